@@ -1,0 +1,1 @@
+//! The drop-in: allocates with Tessera when no hook is installed.

@@ -1,0 +1,9 @@
+//! A decoupled register allocator with regalloc2's interface.
+
+#![no_std]
+#![forbid(unsafe_code)]
+
+extern crate alloc;
+
+mod index;
+mod machine;
