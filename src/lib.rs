@@ -7,3 +7,4 @@ extern crate alloc;
 
 mod index;
 mod machine;
+pub mod record;
