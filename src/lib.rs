@@ -5,6 +5,9 @@
 
 extern crate alloc;
 
+mod check;
 mod index;
 mod machine;
 pub mod record;
+
+pub use check::{CheckError, check, check_debug_locations};
