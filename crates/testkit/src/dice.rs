@@ -1,0 +1,67 @@
+//! The source of every random choice.
+
+/// Makes choices from a seed or from a fuzzer's bytes. A roll of 0 is always the simplest choice,
+/// and is what exhausted bytes give.
+pub struct Dice<'a>(Source<'a>);
+
+enum Source<'a> {
+    /// The state of a SplitMix64 generator.
+    Seed(u64),
+    Bytes(&'a [u8]),
+}
+
+impl<'a> Dice<'a> {
+    /// An endless stream that depends only on `seed`.
+    pub fn from_seed(seed: u64) -> Self {
+        Self(Source::Seed(seed))
+    }
+
+    /// Spends about one byte a choice, so that a fuzzer's small changes stay small.
+    pub fn from_bytes(bytes: &'a [u8]) -> Self {
+        Self(Source::Bytes(bytes))
+    }
+
+    /// A number in `0..bound`, which must not be empty.
+    pub fn below(&mut self, bound: usize) -> usize {
+        let roll = match &mut self.0 {
+            Source::Seed(state) => {
+                *state = state.wrapping_add(0x9e37_79b9_7f4a_7c15);
+                let mixed = (*state ^ *state >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+                let mixed = (mixed ^ mixed >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
+                mixed ^ mixed >> 31
+            }
+            Source::Bytes(bytes) => {
+                let needed = bound.next_power_of_two().ilog2().div_ceil(8) as usize;
+                let spent;
+                (spent, *bytes) = bytes.split_at(needed.min(bytes.len()));
+                spent.iter().fold(0, |roll, &byte| roll << 8 | u64::from(byte))
+            }
+        };
+        (roll % bound as u64) as usize
+    }
+
+    /// True `percent` times in a hundred.
+    pub fn chance(&mut self, percent: usize) -> bool {
+        self.below(100) + percent >= 100
+    }
+
+    /// One of `items`, which must not be empty.
+    pub fn pick<T: Copy>(&mut self, items: &[T]) -> T {
+        items[self.below(items.len())]
+    }
+
+    /// One of `items`, if there is any.
+    pub fn pick_from<T: Copy>(&mut self, items: impl IntoIterator<Item = T>) -> Option<T> {
+        let items: Vec<T> = items.into_iter().collect();
+        (!items.is_empty()).then(|| self.pick(&items))
+    }
+
+    /// A permutation of `0..count`.
+    pub fn permutation(&mut self, count: usize) -> Vec<usize> {
+        let mut order: Vec<usize> = (0..count).collect();
+        for index in 0..count {
+            order.swap(index, index + self.below(count - index));
+        }
+        order
+    }
+}

@@ -1,0 +1,215 @@
+//! Generates whole functions.
+
+use crate::case::{Case, CaseBlock, Edge};
+use crate::instruction::{Builder, Form};
+use crate::target::Target;
+use crate::{Dice, graph};
+use regalloc2::{Inst, VReg};
+
+/// Which of the contract's features a problem may use.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Dialect {
+    /// All of them, in any satisfiable combination.
+    Full,
+    /// Every kind of constraint, but not in the combinations that Ion refuses or gets wrong.
+    Ion,
+}
+
+/// A random problem on a random `MachineEnv`.
+pub fn generate(dice: &mut Dice, dialect: Dialect) -> Case {
+    let target = Target::random(dice, if dialect == Dialect::Ion { 2 } else { 1 });
+    generate_for(dice, dialect, target)
+}
+
+/// How often, in percent, one function does each thing. Many rates are zero in any one function, so
+/// that rare features also appear without the others in their way.
+pub(crate) struct Style {
+    pub fixed: usize,
+    pub limit: usize,
+    pub any: usize,
+    pub stack: usize,
+    /// Of late uses and early defs.
+    pub unusual_position: usize,
+    pub ties: usize,
+    pub clobbers: usize,
+    pub calls: usize,
+    /// Of instructions that take as many registers as they can get.
+    pub crowded: usize,
+    /// Of operands that repeat an earlier one's value.
+    pub repeats: usize,
+    /// Of uses that reach far back, which is what makes pressure.
+    pub distant: usize,
+}
+
+impl Style {
+    fn random(dice: &mut Dice) -> Self {
+        Self {
+            fixed: dice.pick(&[0, 5, 20, 50]),
+            limit: dice.pick(&[0, 0, 10, 40]),
+            any: dice.pick(&[0, 10, 30]),
+            stack: dice.pick(&[0, 0, 5, 15]),
+            unusual_position: dice.pick(&[0, 10, 35]),
+            ties: dice.pick(&[0, 20, 60]),
+            clobbers: dice.pick(&[0, 0, 10, 30]),
+            calls: dice.pick(&[0, 5, 20]),
+            crowded: dice.pick(&[0, 3, 25]),
+            repeats: dice.pick(&[0, 5, 25]),
+            distant: dice.pick(&[10, 40, 90]),
+        }
+    }
+}
+
+pub(crate) struct Generator<'a, 'b> {
+    pub dice: &'a mut Dice<'b>,
+    pub dialect: Dialect,
+    pub style: Style,
+    pub case: Case,
+    /// The values whose definitions dominate the current point, oldest first.
+    pub visible: Vec<VReg>,
+}
+
+pub(crate) fn generate_for(dice: &mut Dice, dialect: Dialect, target: Target) -> Case {
+    let most_blocks = dice.pick(&[1, 3, 3, 6, 6, 12, 12, 30]);
+    let block_count = 1 + dice.below(most_blocks);
+    let graph = graph::random(dice, block_count);
+    let case = Case {
+        target,
+        kinds: Vec::new(),
+        blocks: vec![CaseBlock::default(); graph.len()],
+        entry: 0,
+        labels: Vec::new(),
+        slots_named_by_last: dice.chance(25),
+        repeated_defs: dice.chance(20),
+    };
+    let style = Style::random(dice);
+    let mut generator = Generator { dice, dialect, style, case, visible: Vec::new() };
+    generator.declare_blocks(&graph);
+    generator.fill_blocks(&graph);
+    generator.add_labels();
+    let Generator { mut case, .. } = generator;
+    if dice.chance(35) {
+        case.reorder(&dice.permutation(graph.len()));
+    }
+    case
+}
+
+impl Generator<'_, '_> {
+    pub fn new_value(&mut self, kind: usize) -> VReg {
+        self.case.kinds.push(kind);
+        VReg::new(self.case.kinds.len() - 1, self.case.target.kinds[kind].file)
+    }
+
+    pub fn random_kind(&mut self) -> usize {
+        self.dice.below(self.case.target.kinds.len())
+    }
+
+    pub fn kind_of(&self, value: VReg) -> usize {
+        self.case.kinds[value.vreg()]
+    }
+
+    /// One of `values`; unless the use is a distant one, among the last few.
+    pub fn pick_value(&mut self, values: &[VReg]) -> Option<VReg> {
+        let reach = if self.dice.chance(self.style.distant) { values.len() } else { 4 };
+        self.dice.pick_from(values.iter().rev().take(reach).copied())
+    }
+
+    fn declare_blocks(&mut self, graph: &graph::Graph) {
+        let most = self.dice.pick(&[0, 2, 4, 10]);
+        let cold = self.dice.pick(&[0, 0, 25]);
+        for (block, is_join) in graph::joins(graph).into_iter().enumerate() {
+            self.case.blocks[block].cold = self.dice.chance(cold);
+            if block != 0 && (is_join || self.dice.chance(25)) {
+                for _ in 0..self.dice.below(most + 1) {
+                    let kind = self.random_kind();
+                    let parameter = self.new_value(kind);
+                    self.case.blocks[block].parameters.push(parameter);
+                }
+            }
+        }
+    }
+
+    fn fill_blocks(&mut self, graph: &graph::Graph) {
+        let (dominators, joins) = (graph::immediate_dominators(graph), graph::joins(graph));
+        let mut order = graph::reachable(graph, 0);
+        order.extend((1..graph.len()).filter(|&block| dominators[block].is_none()));
+        let longest = self.dice.pick(&[2, 5, 5, 12, 30]);
+        let mut visible_after = vec![Vec::new(); graph.len()];
+        for block in order {
+            self.visible = visible_after[dominators[block].unwrap_or(0)].clone();
+            self.visible.extend(&self.case.blocks[block].parameters);
+            if block == 0 {
+                self.add_instruction(block, Form::Arguments);
+            }
+            let is_bare = block != 0 && self.dice.chance(25);
+            for _ in 0..if is_bare { 0 } else { self.dice.below(longest + 1) } {
+                let form = self.random_form();
+                self.add_instruction(block, form);
+            }
+            self.end_block(block, &graph[block], &joins);
+            visible_after[block] = std::mem::take(&mut self.visible);
+        }
+    }
+
+    fn random_form(&mut self) -> Form {
+        if self.dice.chance(self.style.calls) {
+            Form::Call
+        } else if self.dice.chance(self.style.crowded) {
+            Form::Crowded
+        } else {
+            Form::Ordinary
+        }
+    }
+
+    fn add_instruction(&mut self, block: usize, form: Form) {
+        let instruction = Builder::build(self, form);
+        self.case.blocks[block].instructions.push(instruction);
+    }
+
+    fn end_block(&mut self, block: usize, successors: &[usize], joins: &[bool]) {
+        let parameters = successors.iter().flat_map(|&target| &self.case.blocks[target].parameters);
+        for kind in parameters.map(|&parameter| self.kind_of(parameter)).collect::<Vec<_>>() {
+            if !self.visible.iter().any(|&value| self.kind_of(value) == kind) {
+                self.add_instruction(block, Form::Constant(kind));
+            }
+        }
+        let form = match successors {
+            [] if self.dice.chance(60) => Form::Sink,
+            &[target] if joins[target] => Form::Jump,
+            _ => self.random_form(),
+        };
+        self.add_instruction(block, form);
+        for &target in successors {
+            let parameters = self.case.blocks[target].parameters.clone();
+            let arguments = parameters.iter().map(|&p| self.argument(p, &parameters)).collect();
+            self.case.blocks[block].edges.push(Edge { target, arguments });
+        }
+    }
+
+    /// Often one of the target's own `parameters`, which makes the edge's moves cyclic.
+    fn argument(&mut self, parameter: VReg, parameters: &[VReg]) -> VReg {
+        let mut fitting = self.visible.clone();
+        fitting.retain(|&value| self.kind_of(value) == self.kind_of(parameter));
+        let own = fitting.iter().copied().filter(|value| parameters.contains(value));
+        let own = if self.dice.chance(40) { self.dice.pick_from(own) } else { None };
+        own.or_else(|| self.pick_value(&fitting)).expect("`end_block` defines one of each kind")
+    }
+
+    fn add_labels(&mut self) {
+        if self.case.kinds.is_empty() || !self.dice.chance(35) {
+            return;
+        }
+        let count: usize = self.case.blocks.iter().map(|block| block.instructions.len()).sum();
+        let overlap = self.dice.pick(&[0, 0, 0, 30]);
+        for label in 0..1 + self.dice.below(12) as u32 {
+            let mut from = self.dice.below(count) / 2;
+            while from < count {
+                let to = count - self.dice.below(count - from);
+                let number = self.dice.below(self.case.kinds.len());
+                let value = VReg::new(number, self.case.target.kinds[self.case.kinds[number]].file);
+                self.case.labels.push((value, Inst::new(from), Inst::new(to), label));
+                from = if self.dice.chance(overlap) { from + 1 } else { to + self.dice.below(2) };
+            }
+        }
+        self.case.labels.sort_unstable();
+    }
+}
