@@ -1,7 +1,11 @@
-"""What the scripts share: the project's folders, and failing with one clear line."""
+"""What the scripts share: folders, running commands, and failing with a clear message."""
 
+import json
+import os
+import shlex
+import subprocess
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -20,3 +24,25 @@ def run_main(main: Callable[[], None]) -> None:
         sys.exit(f"error: {error}")
     except KeyboardInterrupt:
         sys.exit(130)
+
+
+def run(*command: str | Path, cwd: Path = ROOT, env: Mapping[str, str] | None = None) -> str:
+    """Run a command with `env` added to the environment, and return its standard output."""
+    environment = {**os.environ, **(env or {})}
+    try:
+        result = subprocess.run(
+            command, cwd=cwd, env=environment, stdout=subprocess.PIPE, text=True, check=False
+        )
+    except FileNotFoundError:
+        raise Failure(f"{command[0]} is not installed") from None
+    if result.returncode != 0:
+        words = shlex.join(map(str, command))
+        raise Failure(f"`{words}` ended with status {result.returncode}\n{result.stdout}".strip())
+    return result.stdout
+
+
+def build_command() -> Path:
+    """Bring the `tessera` command up to date, and return its path."""
+    log = run("cargo", "build", "--release", "--locked", "--message-format=json-render-diagnostics")
+    executables = (json.loads(line).get("executable") for line in log.splitlines())
+    return next(Path(path) for path in executables if path and Path(path).stem == "tessera")
