@@ -180,3 +180,15 @@ impl<I: Id, T> IndexMut<Run<I>> for Table<I, T> {
         &mut self.items[run.start.to_usize()..run.end.to_usize()]
     }
 }
+
+impl<I: Id + PartialEq> Table<I, I> {
+    /// The root of an item's tree, where the table holds each item's parent and a root is its own.
+    #[inline]
+    pub fn find_root(&mut self, mut item: I) -> I {
+        while self[item] != item {
+            self[item] = self[self[item]];
+            item = self[item];
+        }
+        item
+    }
+}

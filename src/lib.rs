@@ -5,9 +5,24 @@
 
 extern crate alloc;
 
+mod allocator;
+mod analysis;
+mod assign;
 mod check;
+mod error;
 mod index;
 mod machine;
+mod measure;
+mod merge;
+mod options;
+mod patch;
+mod problem;
+mod puzzle;
 pub mod record;
+mod spill;
 
+pub use allocator::Allocator;
 pub use check::{CheckError, check, check_debug_locations};
+pub use error::Error;
+pub use measure::{BlockProfile, Statistics, block_profiles, measure};
+pub use options::{Choice, ChoiceError, Options};

@@ -17,6 +17,9 @@ pub(crate) type Units = u64;
 /// A register within a known file and class, as its first unit.
 pub(crate) type Register = u8;
 
+/// Stands for no register; as a place, it means the value's spill slot.
+pub(crate) const NO_REGISTER: Register = Register::MAX;
+
 /// The files, in the order that indexes them.
 pub(crate) const FILES: [RegClass; 3] = [RegClass::Int, RegClass::Float, RegClass::Vector];
 

@@ -1,0 +1,113 @@
+//! The driver: one function through every phase.
+
+use crate::analysis::{Analyser, Analysis};
+use crate::assign::{Assignment, Plan, Planner, Scan};
+use crate::machine::{ClassId, Machine};
+use crate::merge::Webs;
+use crate::patch::{Decisions, Patcher};
+use crate::problem::{Lowering, Problem};
+use crate::spill::{Residence, Spiller};
+use crate::{Error, Options};
+use alloc::borrow::ToOwned;
+use alloc::boxed::Box;
+use alloc::vec::Vec;
+use regalloc2::{Function, MachineEnv, Output};
+
+/// After a function with more instructions than this, the buffers are given back.
+const LARGEST_KEPT: usize = 1 << 17;
+
+/// Allocates functions one after another, and reuses its buffers between them.
+#[derive(Default)]
+pub struct Allocator {
+    options: Options,
+    phases: Box<Phases>,
+}
+
+/// Each phase, followed by its result.
+#[derive(Default)]
+struct Phases {
+    lowering: Lowering,
+    problem: Problem,
+    analyser: Analyser,
+    analysis: Analysis,
+    spiller: Spiller,
+    residence: Residence,
+    webs: Webs,
+    planner: Planner,
+    plan: Plan,
+    scan: Scan,
+    assignment: Assignment,
+    patcher: Patcher,
+}
+
+impl Allocator {
+    /// An allocator that runs the pipeline which `options` select.
+    pub fn new(options: Options) -> Self {
+        Self { options, phases: Box::default() }
+    }
+
+    /// The options that it was made with.
+    pub fn options(&self) -> &Options {
+        &self.options
+    }
+
+    /// Allocates `function` on the registers of `env`, and overwrites `output` with the result.
+    ///
+    /// # Errors
+    ///
+    /// If the function is invalid, cannot be allocated on `env`, or is past a limit. `output` is
+    /// then unspecified.
+    pub fn allocate(
+        &mut self,
+        function: &dyn Function,
+        env: &MachineEnv,
+        output: &mut Output,
+    ) -> Result<(), Error> {
+        self.phases.problem.machine.load(env, function);
+        let result = self.phases.run(function, &[], output);
+        self.shrink_after(function);
+        result
+    }
+
+    /// As `allocate`, on any machine and with a class for each vreg. `edit_classes` receives the
+    /// class of what each edit moves.
+    #[allow(dead_code, reason = "banks will call it")]
+    pub(crate) fn allocate_on(
+        &mut self,
+        function: &dyn Function,
+        machine: &Machine,
+        classes: &[ClassId],
+        output: &mut Output,
+        edit_classes: &mut Vec<ClassId>,
+    ) -> Result<(), Error> {
+        self.phases.problem.machine.clone_from(machine);
+        let result = self.phases.run(function, classes, output);
+        self.phases.patcher.edit_classes().clone_into(edit_classes);
+        self.shrink_after(function);
+        result
+    }
+
+    fn shrink_after(&mut self, function: &dyn Function) {
+        if function.num_insts().max(function.num_vregs()) > LARGEST_KEPT {
+            *self.phases = Phases::default();
+        }
+    }
+}
+
+impl Phases {
+    fn run(
+        &mut self,
+        function: &dyn Function,
+        classes: &[ClassId],
+        output: &mut Output,
+    ) -> Result<(), Error> {
+        let Self { problem, analysis, residence, webs, plan, assignment, .. } = self;
+        self.lowering.run(function, classes, problem)?;
+        self.analyser.run(problem, analysis)?;
+        self.spiller.run(problem, analysis, residence)?;
+        webs.compute(problem, analysis, residence);
+        self.planner.run(problem, analysis, residence, webs, plan);
+        self.scan.run(problem, residence, plan, assignment)?;
+        self.patcher.run(Decisions { problem, analysis, residence, assignment }, output)
+    }
+}

@@ -1,0 +1,46 @@
+//! Safe live ranges for far values, which the liveness walk lost track of.
+
+use super::Liveness;
+use crate::index::Table;
+use crate::problem::{BlockId, Point, Problem};
+
+/// Gives each far value one range: from the head of its block to the last point from which
+/// backward edges could lead to one of its uses.
+pub(super) fn widen_ranges(problem: &Problem, liveness: &mut Liveness) {
+    let cycle_ends = cycle_ends(problem);
+    for value in problem.values.ids() {
+        let last = liveness.ranges.ends[value].1;
+        if !liveness.is_far(value) || !last.is_some() {
+            continue;
+        }
+        let home = &problem.blocks[problem.values[value].block];
+        let last_use = Point::new(liveness.ranges.all[last].end.index() - 1).inst();
+        let mut last_block = cycle_ends[problem.block_of(last_use)];
+        // What a branch defines is stored at the head of each successor.
+        let branch = &problem.operands[problem.insts[home.insts.last()].operands];
+        if branch.iter().find(|operand| operand.is_def()).is_some_and(|first| first.value <= value)
+        {
+            last_block = BlockId::new(problem.blocks.len() - 1);
+        }
+        liveness.ranges.replace(
+            value,
+            home.insts.start.early(),
+            problem.blocks[last_block].insts.end.early(),
+        );
+    }
+}
+
+/// For each block, the last one from which it can be reached.
+fn cycle_ends(problem: &Problem) -> Table<BlockId, BlockId> {
+    let mut ends: Table<BlockId, BlockId> = Table::default();
+    let mut furthest = BlockId::new(0);
+    for block in problem.blocks.ids() {
+        let latest = problem.predecessors(block).last().map(|&edge| problem.edges[edge].from);
+        furthest = furthest.max(block).max(latest.unwrap_or(block));
+        ends.push(furthest);
+    }
+    for block in problem.blocks.ids().rev() {
+        ends[block] = ends[ends[block]];
+    }
+    ends
+}

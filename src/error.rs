@@ -1,0 +1,47 @@
+//! Why a function could not be allocated.
+
+use alloc::string::{String, ToString};
+use core::fmt;
+use regalloc2::RegAllocError;
+
+/// An invalid, unsatisfiable or oversized problem. It displays as the cause and the place, and
+/// converts to the nearest `RegAllocError`.
+#[derive(Clone, Debug)]
+pub struct Error {
+    kind: RegAllocError,
+    message: String,
+}
+
+impl Error {
+    #[cold]
+    pub(crate) fn new(kind: RegAllocError, message: fmt::Arguments<'_>) -> Self {
+        Self { kind, message: message.to_string() }
+    }
+
+    /// No placement meets the constraints of the instruction with this index in the client's function.
+    #[cold]
+    pub(crate) fn unsatisfiable(inst: regalloc2::Inst, cause: &str) -> Self {
+        let message = format_args!("instruction {} cannot be allocated: {cause}", inst.index());
+        Self::new(RegAllocError::TooManyLiveRegs, message)
+    }
+
+    /// The problem is past a limit of the allocator.
+    #[cold]
+    pub(crate) fn too_large(message: fmt::Arguments<'_>) -> Self {
+        Self::new(RegAllocError::TooManyLiveRegs, message)
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(&self.message)
+    }
+}
+
+impl core::error::Error for Error {}
+
+impl From<Error> for RegAllocError {
+    fn from(error: Error) -> Self {
+        error.kind
+    }
+}

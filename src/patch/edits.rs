@@ -1,0 +1,150 @@
+//! Lists the edits: the transfers within blocks, and the copies on edges.
+
+use super::sequence::{Move, Place, Sequencer, Setting, is_memory};
+use super::slots::Slots;
+use super::{Decisions, allocation};
+use crate::assign::Transfer;
+use crate::machine::{ClassId, NO_REGISTER, Register, Units};
+use crate::problem::{BlockId, EdgeId, Value};
+use alloc::vec::Vec;
+use regalloc2::{Edit, ProgPoint};
+
+#[derive(Default)]
+pub(super) struct Editor {
+    /// The class of what each edit moves.
+    pub classes: Vec<ClassId>,
+    sequencer: Sequencer,
+    /// The parallel copy being gathered, by file.
+    copies: [Vec<Move>; 3],
+}
+
+struct Writer<'a> {
+    decisions: Decisions<'a>,
+    editor: &'a mut Editor,
+    slots: &'a mut Slots,
+    edits: &'a mut Vec<(ProgPoint, Edit)>,
+}
+
+impl Editor {
+    pub fn run(
+        &mut self,
+        decisions: Decisions<'_>,
+        slots: &mut Slots,
+        edits: &mut Vec<(ProgPoint, Edit)>,
+    ) {
+        edits.clear();
+        self.classes.clear();
+        self.sequencer.reset();
+        let mut writer = Writer { decisions, editor: self, slots, edits };
+        decisions.problem.layout.iter().for_each(|&block| writer.write_block(block));
+    }
+}
+
+impl Writer<'_> {
+    #[inline]
+    fn write_block(&mut self, id: BlockId) {
+        let Decisions { problem, assignment, .. } = self.decisions;
+        let block = &problem.blocks[id];
+        let before = |inst| ProgPoint::before(problem.original_in(id, inst));
+        if let [edge] = *problem.predecessors(id) {
+            self.write_edge(edge, before(block.insts.start));
+        }
+        for transfer in &assignment.transfers[assignment.block_transfers[id]] {
+            self.write_transfer(transfer, before(transfer.inst));
+        }
+        if block.successors.len() == 1 && !problem.moves_at_head(block.successors.start) {
+            self.write_edge(block.successors.start, before(block.insts.last()));
+        }
+    }
+
+    #[inline]
+    fn write_transfer(&mut self, transfer: &Transfer, point: ProgPoint) {
+        let Transfer { value, from, to, .. } = *transfer;
+        let info = self.decisions.problem.values[value];
+        let one =
+            Move { from: self.place(value, from), to: self.place(value, to), class: info.class };
+        let machine = &self.decisions.problem.machine;
+        let is_alone =
+            !transfer.is_parallel && self.editor.copies[usize::from(info.file)].is_empty();
+        if is_alone
+            && !(is_memory(one.from, one.class, machine) && is_memory(one.to, one.class, machine))
+        {
+            return self.push(one, info.file, point);
+        }
+        self.editor.copies[usize::from(info.file)].push(one);
+        if !transfer.is_parallel {
+            self.flush(info.file, transfer.kept, point);
+        }
+    }
+
+    #[inline]
+    fn write_edge(&mut self, edge: EdgeId, point: ProgPoint) {
+        let Decisions { problem, residence, assignment, .. } = self.decisions;
+        let links = &residence.links[residence.edge_links[edge]];
+        let mut has_moves = false;
+        for link in links {
+            let from = assignment.exits.get(link.from.index()).copied().unwrap_or(NO_REGISTER);
+            if link.to.is_some() && assignment.entries[link.to] != from {
+                has_moves |=
+                    self.gather(link.source, from, link.target, assignment.entries[link.to]);
+            }
+            if link.stores {
+                has_moves |= self.gather(link.source, from, link.target, NO_REGISTER);
+            }
+        }
+        if !has_moves {
+            return;
+        }
+        let mut kept = [0; 3];
+        for link in links.iter().filter(|link| link.to.is_some()) {
+            let class = problem.class_of(link.target);
+            kept[usize::from(class.file)] |= class.units(assignment.entries[link.to]);
+        }
+        (0..3).for_each(|file| self.flush(file, kept[usize::from(file)], point));
+    }
+
+    /// Adds a move to the parallel copy, unless it would do nothing.
+    fn gather(&mut self, source: Value, from: Register, target: Value, to: Register) -> bool {
+        let info = self.decisions.problem.values[target];
+        let one =
+            Move { from: self.place(source, from), to: self.place(target, to), class: info.class };
+        self.editor.copies[usize::from(info.file)].extend((one.from != one.to).then_some(one));
+        one.from != one.to
+    }
+
+    fn flush(&mut self, file: u8, kept: Units, point: ProgPoint) {
+        let copy = &mut self.editor.copies[usize::from(file)];
+        if copy.is_empty() {
+            return;
+        }
+        let cheap = self.decisions.assignment.cheap[usize::from(file)];
+        let mut setting = Setting {
+            machine: &self.decisions.problem.machine,
+            frame: &mut self.slots.frame,
+            kept,
+            cheap,
+        };
+        self.editor.sequencer.sequence(copy, &mut setting);
+        copy.clear();
+        for index in 0..self.editor.sequencer.moves.len() {
+            self.push(self.editor.sequencer.moves[index], file, point);
+        }
+    }
+
+    #[inline]
+    fn place(&self, value: Value, register: Register) -> Place {
+        match register {
+            NO_REGISTER => Place::Slot(self.slots.of(&self.decisions.analysis.groups, value)),
+            _ => Place::Register(register),
+        }
+    }
+
+    #[inline]
+    fn push(&mut self, one: Move, file: u8, point: ProgPoint) {
+        self.edits.push((
+            point,
+            Edit::Move { from: allocation(one.from, file), to: allocation(one.to, file) },
+        ));
+        self.editor.classes.push(one.class);
+    }
+}

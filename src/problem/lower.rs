@@ -1,0 +1,305 @@
+//! Builds a `Problem` from a `Function`, and rejects invalid ones.
+
+use super::operands::Operands;
+use super::order::Order;
+use super::{Block, BlockId, Edge, EdgeId, Label, ListId, Problem, Value};
+use crate::Error;
+use crate::index::Run;
+use crate::machine::ClassId;
+use alloc::vec::Vec;
+use regalloc2::{Function, Inst, OperandKind, RegAllocError};
+
+/// Keeps points, and the spiller's clock, within 32 bits.
+const MAX_INSTS: usize = 1 << 24;
+
+/// The first phase.
+#[derive(Default)]
+pub(crate) struct Lowering {
+    order: Order,
+    operands: Operands,
+    worklist: Vec<Value>,
+}
+
+impl Lowering {
+    /// Fills `problem`, whose machine is already set. `classes` gives each vreg's class on an
+    /// aliased machine.
+    pub fn run(
+        &mut self,
+        function: &dyn Function,
+        classes: &[ClassId],
+        problem: &mut Problem,
+    ) -> Result<(), Error> {
+        if function.num_insts() > MAX_INSTS {
+            let count = function.num_insts();
+            return Err(Error::too_large(format_args!(
+                "the function has {count} instructions; the limit is {MAX_INSTS}"
+            )));
+        }
+        self.order.compute(function)?;
+        self.operands.begin(function, classes);
+        problem.clear();
+        problem.slots_named_by_last = function.multi_spillslot_named_by_last_slot();
+        for position in 0..self.order.reachable {
+            self.lower_block(function, position, problem)?;
+        }
+        self.lower_labels(function, problem);
+        for position in self.order.reachable..self.order.blocks.len() {
+            self.lower_block(function, position, problem)?;
+        }
+        link_predecessors(problem);
+        validate_edges(problem)?;
+        lay_out(function, problem)?;
+        self.drop_unused_arguments(problem);
+        Ok(())
+    }
+
+    fn lower_block(
+        &mut self,
+        function: &dyn Function,
+        position: usize,
+        problem: &mut Problem,
+    ) -> Result<(), Error> {
+        let original = self.order.blocks[position];
+        let is_reachable = position < self.order.reachable;
+        let insts = function.block_insns(original);
+        if insts.len() == 0 || insts.last().index() >= function.num_insts() {
+            return Err(invalid_block(original, "is empty or runs past the last instruction"));
+        }
+        let first_value = problem.values.end();
+        if is_reachable {
+            for &parameter in function.block_params(original) {
+                self.operands.define(parameter, Inst::invalid(), problem)?;
+            }
+        } else {
+            self.isolate(function, original, problem)?;
+        }
+        let mut block = Block {
+            insts: Run::new(problem.insts.end(), problem.insts.end()),
+            parameters: Run::new(first_value, problem.values.end()),
+            successors: Run::new(problem.edges.end(), problem.edges.end()),
+            original: original.raw_u32(),
+            original_start: insts.first().raw_u32(),
+            cold: function.is_block_cold(original),
+            ..Block::default()
+        };
+        for inst in insts.iter() {
+            block.calls += u32::from(self.operands.lower(function, inst, problem)?);
+        }
+        if is_reachable {
+            self.lower_edges(function, original, insts.last(), problem)?;
+        }
+        block.insts.end = problem.insts.end();
+        block.successors.end = problem.edges.end();
+        problem.blocks.push(block);
+        Ok(())
+    }
+
+    /// An unreachable block needs only well-formed operands. It loses its edges, and whatever it
+    /// reads from elsewhere becomes a parameter that nobody passes.
+    fn isolate(
+        &mut self,
+        function: &dyn Function,
+        block: regalloc2::Block,
+        problem: &mut Problem,
+    ) -> Result<(), Error> {
+        let first = problem.values.end();
+        self.operands.allow_redefinition();
+        for inst in function.block_insns(block).iter() {
+            for operand in function.inst_operands(inst) {
+                let reads = operand.kind() == OperandKind::Use
+                    && operand.as_fixed_nonallocatable().is_none();
+                if reads && self.operands.value(operand.vreg()).is_none_or(|value| value < first) {
+                    self.operands.define(operand.vreg(), inst, problem)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn lower_edges(
+        &mut self,
+        function: &dyn Function,
+        block: regalloc2::Block,
+        last: Inst,
+        problem: &mut Problem,
+    ) -> Result<(), Error> {
+        let successors = function.block_succs(block);
+        if !function.is_branch(last) {
+            if function.is_ret(last) && successors.is_empty() {
+                return Ok(());
+            }
+            return Err(invalid_block(block, "ends in neither a branch nor a return"));
+        }
+        for (index, &successor) in successors.iter().enumerate() {
+            let start = problem.arguments.end();
+            for &argument in function.branch_blockparams(block, last, index) {
+                let value = self.operands.resolve(argument, last, problem)?;
+                problem.arguments.push(value);
+            }
+            problem.edges.push(Edge {
+                from: problem.blocks.end(),
+                to: self.order.position(successor),
+                arguments: Run::new(start, problem.arguments.end()),
+            });
+        }
+        Ok(())
+    }
+
+    fn lower_labels(&self, function: &dyn Function, problem: &mut Problem) {
+        let labels = function.debug_value_labels().iter().filter_map(|&(vreg, from, to, label)| {
+            let value = self.operands.value(vreg)?;
+            Some(Label { value, label, from: from.raw_u32(), to: to.raw_u32() })
+        });
+        problem.labels.extend(labels);
+    }
+
+    /// Passing a value to a parameter that no instruction ever reads does not keep it alive.
+    fn drop_unused_arguments(&mut self, problem: &mut Problem) {
+        let Problem { blocks, edges, incoming, arguments, values, .. } = problem;
+        if arguments.is_empty() {
+            return;
+        }
+        let parameters = blocks.iter().flat_map(|block| block.parameters.iter());
+        self.worklist.extend(parameters.filter(|&parameter| values[parameter].used));
+        while let Some(parameter) = self.worklist.pop() {
+            let block = &blocks[values[parameter].block];
+            let position = parameter.index() - block.parameters.start.index();
+            for &edge in &incoming[block.predecessors] {
+                let argument = arguments[edges[edge].arguments][position];
+                let info = &mut values[argument];
+                if !info.used && argument < blocks[info.block].parameters.end {
+                    self.worklist.push(argument);
+                }
+                info.used = true;
+            }
+        }
+        for edge in edges.iter() {
+            let parameters = &values[blocks[edge.to].parameters];
+            for (argument, parameter) in arguments[edge.arguments].iter_mut().zip(parameters) {
+                if !parameter.used {
+                    *argument = Value::NONE;
+                }
+            }
+        }
+    }
+}
+
+impl Problem {
+    fn clear(&mut self) {
+        self.blocks.clear();
+        self.edges.clear();
+        self.arguments.clear();
+        self.insts.clear();
+        self.reserved.clear();
+        self.operands.clear();
+        self.ties.clear();
+        self.values.clear();
+        self.vregs.clear();
+        self.labels.clear();
+        self.layout.clear();
+        self.has_values = [false; 3];
+    }
+}
+
+/// Sorts the edges by target, by counting.
+fn link_predecessors(problem: &mut Problem) {
+    let Problem { blocks, edges, incoming, .. } = problem;
+    for edge in edges.iter() {
+        let list = &mut blocks[edge.to].predecessors;
+        list.end = list.end.next();
+    }
+    let mut start = 0;
+    for block in blocks.iter_mut() {
+        let count = block.predecessors.len();
+        block.predecessors = Run::new(ListId::new(start), ListId::new(start));
+        start += count;
+    }
+    incoming.reset(edges.len(), EdgeId::NONE);
+    for edge in edges.ids() {
+        let list = &mut blocks[edges[edge].to].predecessors;
+        incoming[list.end] = edge;
+        list.end = list.end.next();
+    }
+}
+
+fn validate_edges(problem: &mut Problem) -> Result<(), Error> {
+    let entry = &problem.blocks[BlockId::new(0)];
+    if !entry.parameters.is_empty() {
+        let block = regalloc2::Block::new(entry.original as usize);
+        return Err(invalid_block(block, "is the entry, so it cannot have parameters"));
+    }
+    for id in problem.edges.ids() {
+        let edge = problem.edges[id];
+        let (from, to) = (&problem.blocks[edge.from], &problem.blocks[edge.to]);
+        let branch = problem.original_in(edge.from, from.insts.last());
+        let arguments = &problem.arguments[edge.arguments];
+        let parameters = &problem.values[to.parameters];
+        let matches = |(&argument, parameter): (&Value, &super::ValueInfo)| {
+            problem.values[argument].class == parameter.class
+        };
+        if arguments.len() != parameters.len() || !arguments.iter().zip(parameters).all(matches) {
+            return Err(Error::new(
+                RegAllocError::Branch(branch),
+                format_args!(
+                    "the arguments of instruction {} do not match the parameters of block {}",
+                    branch.index(),
+                    to.original
+                ),
+            ));
+        }
+        if to.predecessors.len() > 1 || edge.to.index() == 0 {
+            validate_jump(problem, from, to, branch)?;
+            let clobbers = problem.insts[from.insts.last()].reserved.is_some();
+            problem.blocks[edge.to].enters_in_memory |= clobbers;
+        }
+    }
+    Ok(())
+}
+
+/// The moves of an edge into a join go before the jump, which must therefore be a bare one.
+fn validate_jump(problem: &Problem, from: &Block, to: &Block, branch: Inst) -> Result<(), Error> {
+    let (source, target) = (from.original, to.original);
+    if from.successors.len() > 1 {
+        let name = |index| regalloc2::Block::new(index as usize);
+        return Err(Error::new(
+            RegAllocError::CritEdge(name(source), name(target)),
+            format_args!("the edge from block {source} to block {target} is critical; split it"),
+        ));
+    }
+    if !problem.insts[from.insts.last()].operands.is_empty() {
+        return Err(Error::new(
+            RegAllocError::DisallowedBranchArg(branch),
+            format_args!(
+                "instruction {} has operands, and jumps to block {target}, \
+                 which has several predecessors; split the edge",
+                branch.index()
+            ),
+        ));
+    }
+    Ok(())
+}
+
+/// Orders the blocks as the client's instructions are, which they must partition.
+fn lay_out(function: &dyn Function, problem: &mut Problem) -> Result<(), Error> {
+    let Problem { blocks, layout, .. } = problem;
+    layout.extend(blocks.ids());
+    layout.sort_unstable_by_key(|&block| blocks[block].original_start);
+    let mut next = 0;
+    for (position, &id) in layout.iter().enumerate() {
+        let block = &blocks[id];
+        let follows = block.original_start as usize == next;
+        next += block.insts.len();
+        if !follows || (position + 1 == layout.len() && next != function.num_insts()) {
+            let name = regalloc2::Block::new(block.original as usize);
+            return Err(invalid_block(
+                name,
+                "overlaps another, or borders instructions of no block",
+            ));
+        }
+    }
+    Ok(())
+}
+
+fn invalid_block(block: regalloc2::Block, fault: &str) -> Error {
+    Error::new(RegAllocError::BB(block), format_args!("block {} {fault}", block.index()))
+}

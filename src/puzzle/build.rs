@@ -1,0 +1,180 @@
+//! Turns an instruction's operands, and the values around it, into pieces.
+
+use super::{NO_PIECE, Piece, PieceIndex, Puzzle, Shape};
+use crate::machine::{Class, NO_REGISTER, Register, Units};
+use crate::problem::{Constraint, InstId, Operand, Problem, Role, Value};
+
+/// A value that is in a register when the instruction begins, or is loaded for it.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Resident {
+    pub value: Value,
+    /// It is still in a register afterwards.
+    pub survives: bool,
+    /// If it survives and a fixed operand reads it from elsewhere, it keeps this register and is
+    /// copied. With `NO_REGISTER` it moves there for good when it can, which takes least room.
+    pub keeps: Register,
+    /// The piece that it lives on in; set by `build`.
+    pub home: PieceIndex,
+}
+
+impl Resident {
+    pub fn new(value: Value, survives: bool, keeps: Register) -> Self {
+        Self { value, survives, keeps, home: NO_PIECE }
+    }
+}
+
+impl Puzzle {
+    /// Makes the pieces of `residents`, and of the operands in `file` for whose positions
+    /// `in_register` holds.
+    pub fn build(
+        &mut self,
+        problem: &Problem,
+        inst: InstId,
+        file: usize,
+        in_register: impl Fn(usize) -> bool,
+    ) {
+        let reserved = problem.reservations(inst);
+        self.board.early |= reserved.early[file];
+        self.board.late |= reserved.late[file];
+        let operands = &problem.operands[problem.insts[inst].operands];
+        self.operand_pieces.clear();
+        self.operand_pieces.resize(operands.len(), NO_PIECE);
+        let seated = operands.iter().enumerate().filter(|&(position, _)| in_register(position));
+        for resident in 0..self.residents.len() {
+            let value = self.residents[resident].value;
+            self.add_resident(
+                problem,
+                resident,
+                seated.clone().filter(|(_, operand)| operand.value == value),
+            );
+        }
+        for (position, def) in
+            seated.filter(|(_, operand)| operand.is_def() && usize::from(operand.file) == file)
+        {
+            self.operand_pieces[position] = match def.constraint {
+                Constraint::Tied(input) => self.operand_pieces[usize::from(input)],
+                _ => self.add_operand(problem.touched_class_of(def.value), def, None),
+            };
+        }
+    }
+
+    /// Adds a value that only has to be somewhere: at the entry of a block.
+    pub fn add_resting(&mut self, class: &Class) -> PieceIndex {
+        self.add(Piece::new(
+            Shape { allowed: class.registers, width: class.width, early: true, late: true },
+            None,
+        ))
+    }
+
+    /// Fixed and overwritten operands get pieces of their own. All other needs of the value share
+    /// its *home*, which is one of those pieces if any will do.
+    fn add_resident<'a>(
+        &mut self,
+        problem: &Problem,
+        resident: usize,
+        uses: impl Iterator<Item = (usize, &'a Operand)> + Clone,
+    ) {
+        let Resident { value, survives, .. } = self.residents[resident];
+        let resting = problem.class_of(value);
+        let touched = problem.touched_class_of(value);
+        let first = self.pieces.len();
+        let mut home =
+            Shape { allowed: resting.registers, width: resting.width, early: true, late: survives };
+        let mut is_read = false;
+        for (position, operand) in uses.clone() {
+            if has_own_piece(operand) {
+                self.operand_pieces[position] = self.add_input(first, touched, operand, resident);
+            } else {
+                if !core::mem::replace(&mut is_read, true) {
+                    (home.allowed, home.width) = (touched.registers, touched.width);
+                }
+                home.allowed &= limit_of(operand);
+                home.late |= operand.role == Role::LateUse;
+            }
+        }
+        if !is_read && !survives {
+            return;
+        }
+        let home = self
+            .share_home(first, resident, home)
+            .unwrap_or_else(|| self.add(Piece::new(home, Some(resident as u8))));
+        self.residents[resident].home = home;
+        for (position, _) in uses.filter(|(_, operand)| !has_own_piece(operand)) {
+            self.operand_pieces[position] = home;
+        }
+    }
+
+    /// A value fixed twice to one register needs it only once.
+    fn add_input(
+        &mut self,
+        first: usize,
+        class: &Class,
+        operand: &Operand,
+        resident: usize,
+    ) -> PieceIndex {
+        let is_same = |piece: &Piece| {
+            piece.is_fixed && operand.constraint == Constraint::Fixed(piece.register)
+        };
+        match self.pieces[first..].iter().position(is_same) {
+            Some(offset) => {
+                self.pieces[first + offset].shape.late |= operand.role == Role::LateUse;
+                (first + offset) as PieceIndex
+            }
+            None => self.add_operand(class, operand, Some(resident as u8)),
+        }
+    }
+
+    fn add_operand(&mut self, class: &Class, operand: &Operand, holds: Option<u8>) -> PieceIndex {
+        let shape = Shape {
+            allowed: class.registers & limit_of(operand),
+            width: class.width,
+            early: operand.role != Role::LateDef,
+            late: operand.role != Role::EarlyUse
+                || matches!(operand.constraint, Constraint::Overwritten(_)),
+        };
+        let mut piece = Piece::new(shape, holds);
+        if let Constraint::Fixed(register) = operand.constraint {
+            (piece.register, piece.is_fixed) = (register, true);
+        }
+        self.add(piece)
+    }
+
+    /// The piece, from `first` on, that can serve as the resident's home.
+    fn share_home(&mut self, first: usize, resident: usize, home: Shape) -> Option<PieceIndex> {
+        let keeps = self.residents[resident].keeps;
+        for (index, piece) in self.pieces.iter_mut().enumerate().skip(first) {
+            let serves = if piece.is_fixed {
+                let rest = Shape { early: false, ..home };
+                let lasts =
+                    piece.shape.late || self.board.openings(&rest) >> piece.register & 1 != 0;
+                let is_wanted = keeps == NO_REGISTER || keeps == piece.register;
+                home.allowed >> piece.register & 1 != 0 && (!home.late || (lasts && is_wanted))
+            } else {
+                !home.late && piece.shape.allowed & !home.allowed == 0
+            };
+            if serves {
+                if piece.is_fixed {
+                    self.board = self.board.with(&home, piece.register);
+                }
+                return Some(index as PieceIndex);
+            }
+        }
+        None
+    }
+
+    fn add(&mut self, piece: Piece) -> PieceIndex {
+        self.pieces.push(piece);
+        (self.pieces.len() - 1) as PieceIndex
+    }
+}
+
+fn has_own_piece(operand: &Operand) -> bool {
+    matches!(operand.constraint, Constraint::Fixed(_) | Constraint::Overwritten(_))
+}
+
+fn limit_of(operand: &Operand) -> Units {
+    match operand.constraint {
+        Constraint::Limit(limit) | Constraint::Overwritten(limit) => Units::MAX >> (64 - limit),
+        _ => Units::MAX,
+    }
+}

@@ -1,0 +1,134 @@
+//! Withdraws the entries that cost more than they save.
+//!
+//! The walk seats values at a join on a guess. Afterwards it is known how likely each is to be used
+//! before it is evicted, and so whether reloading it on the edges that lack it pays.
+
+use super::{Input, Origin, Residence, StayId};
+use crate::index::{Run, Table};
+use crate::problem::BlockId;
+
+#[derive(Default)]
+pub(super) struct Settle {
+    /// For each stay, the chance that the value is used before it leaves the registers.
+    chances: Table<StayId, f32>,
+}
+
+impl Settle {
+    pub fn run(&mut self, input: Input<'_>, residence: &mut Residence) {
+        let (blocks, headers) = (&input.problem.blocks, &input.analysis.flow.headers);
+        self.chances.reset(residence.stays.len(), 0.0);
+        for block in blocks.ids().rev() {
+            self.estimate(input, block, false, residence);
+        }
+        if let Some(&first) = headers.first() {
+            // Going round a loop gains nothing for its header, but it does for the joins inside.
+            headers.iter().for_each(|&header| self.decide(input, header, residence));
+            for block in Run::new(first, blocks.end()).iter().rev() {
+                let place = input.analysis.flow.blocks[block];
+                if place.depth > 0 && !place.is_header {
+                    self.estimate(input, block, true, residence);
+                }
+            }
+        }
+        for block in blocks.ids() {
+            self.decide(input, block, residence);
+        }
+        let Residence { links, stays, .. } = residence;
+        for link in links.iter_mut() {
+            for end in [&mut link.from, &mut link.to] {
+                if stays.get(end.index()).is_some_and(|stay| stay.origin == Origin::Absent) {
+                    *end = StayId::NONE;
+                }
+            }
+            if stays.get(link.to.index()).is_some_and(|stay| stay.origin == Origin::Reload) {
+                link.to = StayId::NONE;
+            }
+        }
+    }
+
+    #[inline]
+    fn estimate(
+        &mut self,
+        input: Input<'_>,
+        block: BlockId,
+        goes_round: bool,
+        residence: &Residence,
+    ) {
+        let entries = residence.entries[block];
+        if entries.is_empty() {
+            return;
+        }
+        for (chance, stay) in self.chances[entries].iter_mut().zip(&residence.stays[entries]) {
+            *chance = f32::from(u8::from(stay.first.is_some()));
+        }
+        for edge in input.problem.blocks[block].successors.iter() {
+            if !goes_round && input.problem.edges[edge].is_backward() {
+                continue;
+            }
+            let taken = input.analysis.flow.chance[edge];
+            for link in &residence.links[residence.edge_links[edge]] {
+                if link.from < entries.end && link.to.is_some() {
+                    self.chances[link.from] =
+                        (self.chances[link.from] + taken * self.chances[link.to]).min(1.0);
+                }
+            }
+        }
+    }
+
+    #[inline]
+    fn decide(&mut self, input: Input<'_>, block: BlockId, residence: &mut Residence) {
+        let entries = residence.entries[block];
+        if let [edge] = *input.problem.predecessors(block) {
+            for (position, id) in entries.iter().enumerate() {
+                let from = residence.links[residence.link_to(edge, position)].from;
+                if !is_present(residence, from) {
+                    self.withdraw(id, residence);
+                }
+            }
+            return;
+        }
+        for id in entries.iter() {
+            if residence.stays[id].origin == Origin::Entry && !self.pays(input, id, residence) {
+                self.withdraw(id, residence);
+            }
+        }
+    }
+
+    #[inline]
+    fn pays(&self, input: Input<'_>, id: StayId, residence: &Residence) -> bool {
+        let (problem, flow) = (input.problem, &input.analysis.flow);
+        let (mut loads, mut stores, mut is_held) = (0.0, 0.0, false);
+        for (edge, link) in residence.links_into(problem, id) {
+            let is_present = is_present(residence, link.from);
+            is_held |= is_present;
+            if !is_present && !link.dirty {
+                loads += flow.edge_cost(problem, edge);
+            } else if link.dirty && link.source != link.target {
+                stores += flow.edge_cost(problem, edge);
+            }
+        }
+        let (stay, chance) = (&residence.stays[id], self.chances[id]);
+        let cost = flow.cost(stay.block);
+        if stores > 0.0 {
+            // A parameter that is evicted unused is stored all the same, whole.
+            return loads + (1.0 - chance) * cost <= stores + chance * cost;
+        }
+        (loads == 0.0 && is_held) || loads < chance * cost
+    }
+
+    #[inline]
+    fn withdraw(&mut self, id: StayId, residence: &mut Residence) {
+        let stay = &mut residence.stays[id];
+        self.chances[id] = 0.0;
+        if stay.first.is_some() {
+            (stay.origin, stay.start) = (Origin::Reload, stay.first.early());
+        } else {
+            stay.origin = Origin::Absent;
+        }
+    }
+}
+
+#[inline]
+fn is_present(residence: &Residence, stay: StayId) -> bool {
+    residence.stays.get(stay.index()).is_some_and(|stay| stay.origin != Origin::Absent)
+}
