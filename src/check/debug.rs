@@ -1,10 +1,10 @@
 //! Checks debug locations.
 
-use super::CheckError;
 use super::demands::Reader;
 use super::error::require;
 use super::flow::{self, Probe};
 use super::subject::{Place, Subject, User, describe, describe_point};
+use super::{CheckError, Depth};
 use alloc::format;
 use alloc::string::String;
 use alloc::vec::Vec;
@@ -43,17 +43,8 @@ fn error(subject: &Subject, index: usize, cause: impl Display) -> CheckError {
     ))
 }
 
-/// Checks that the locations are sorted and disjoint. Ion passes on the overlaps of a label's
-/// requests, so those labels are excused.
-pub(super) fn check_order(subject: &Subject) -> Result<(), CheckError> {
-    let overlapping: Vec<u32> = (requests(subject).array_windows())
-        .filter(|[first, second]| first.label == second.label && second.from < first.to)
-        .map(|[first, _]| first.label)
-        .collect();
-    check_order_excusing(subject, &overlapping)
-}
-
-fn check_order_excusing(subject: &Subject, excused: &[u32]) -> Result<(), CheckError> {
+/// Checks that the locations are sorted and, at full depth, that those of a label are disjoint.
+pub(super) fn check_order(subject: &Subject, depth: Depth) -> Result<(), CheckError> {
     let locations = &subject.output.debug_locations;
     let check = |index: usize| -> Result<(), String> {
         let (label, from, to, _) = locations[index];
@@ -62,7 +53,7 @@ fn check_order_excusing(subject: &Subject, excused: &[u32]) -> Result<(), CheckE
         if let Some(&(last_label, last_from, last_to, _)) = locations[..index].last() {
             require!((last_label, last_from) <= (label, from), "it is out of order");
             require!(
-                last_label != label || last_to <= from || excused.binary_search(&label).is_ok(),
+                last_label != label || last_to <= from || depth == Depth::Code,
                 "it overlaps the one before"
             );
         }
@@ -82,7 +73,6 @@ struct Claim {
 }
 
 pub(super) fn check_truth(subject: &Subject) -> Result<(), CheckError> {
-    check_order_excusing(subject, &[])?;
     let mut claims = claims(subject)?;
     let mut probes = probes(subject, &claims);
     while let Err(conflict) = flow::check(subject, &probes) {

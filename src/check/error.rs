@@ -18,7 +18,7 @@ impl CheckError {
         self.instruction
     }
 
-    pub(super) fn new(cause: impl Display) -> Self {
+    pub(crate) fn new(cause: impl Display) -> Self {
         Self { instruction: None, message: cause.to_string() }
     }
 

@@ -27,12 +27,12 @@ use subject::Subject;
 ///
 /// Beyond what regalloc2's checker looks at, this covers tied operands, early defs, late uses,
 /// scratch registers, classes, allocatability, the bounds, alignment and overlap of spill slots,
-/// and the order of edits and debug locations. Whether the debug locations are *true* is left to
+/// and the order of edits and debug locations. Whether those are disjoint and *true* is left to
 /// [`check_debug_locations`], because Ion's are not always.
 ///
 /// Unreachable blocks need only meet their constraints. No `output` makes this panic.
 pub fn check(function: &dyn Function, env: &MachineEnv, output: &Output) -> Result<(), CheckError> {
-    on_env(function, env, output, check_subject)
+    check_on_env(function, env, output, Depth::Code)
 }
 
 /// Does all that [`check`] does, and checks that the debug locations are true.
@@ -46,10 +46,14 @@ pub fn check_debug_locations(
     env: &MachineEnv,
     output: &Output,
 ) -> Result<(), CheckError> {
-    on_env(function, env, output, |subject| {
-        check_subject(subject)?;
-        debug::check_truth(subject)
-    })
+    check_on_env(function, env, output, Depth::DebugLocations)
+}
+
+/// How much of an output to check.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Depth {
+    Code,
+    DebugLocations,
 }
 
 /// [`check`] on any machine, with a class for each value and for each edit.
@@ -59,28 +63,35 @@ pub(crate) fn check_on(
     classes: &[ClassId],
     output: &Output,
     edit_classes: &[ClassId],
+    depth: Depth,
 ) -> Result<(), CheckError> {
     shape::check_function(function)?;
-    check_subject(&Subject::new(function, machine, classes, output, edit_classes))
+    check_subject(&Subject::new(function, machine, classes, output, edit_classes), depth)
 }
 
-fn on_env(
+/// On a `MachineEnv` an edit has the class of its register.
+pub(crate) fn plain_edit_classes(output: &Output) -> Vec<ClassId> {
+    output.edits.iter().map(subject::class_of_plain_edit).collect()
+}
+
+fn check_on_env(
     function: &dyn Function,
     env: &MachineEnv,
     output: &Output,
-    run: impl FnOnce(&Subject) -> Result<(), CheckError>,
+    depth: Depth,
 ) -> Result<(), CheckError> {
     let files = shape::check_function(function)?;
     let classes: Vec<_> = files.into_iter().map(|file| ClassId::new(file as usize)).collect();
-    let edit_classes: Vec<_> = output.edits.iter().map(subject::class_of_plain_edit).collect();
+    let edit_classes = plain_edit_classes(output);
     let mut machine = Machine::default();
     machine.load(env, function);
-    run(&Subject::new(function, &machine, &classes, output, &edit_classes))
+    check_subject(&Subject::new(function, &machine, &classes, output, &edit_classes), depth)
 }
 
-fn check_subject(subject: &Subject) -> Result<(), CheckError> {
+fn check_subject(subject: &Subject, depth: Depth) -> Result<(), CheckError> {
     shape::check_output(subject)?;
     local::check(subject)?;
-    debug::check_order(subject)?;
-    flow::check(subject, &[]).map_err(|conflict| conflict.explain(subject))
+    debug::check_order(subject, depth)?;
+    flow::check(subject, &[]).map_err(|conflict| conflict.explain(subject))?;
+    if depth == Depth::DebugLocations { debug::check_truth(subject) } else { Ok(()) }
 }

@@ -207,7 +207,6 @@ fn is_well_formed(allocation: Allocation) -> bool {
         || index <= SpillSlot::MAX && allocation == Allocation::stack(SpillSlot::new(index))
 }
 
-/// On a `MachineEnv` an edit has the class of its register.
 pub(super) fn class_of_plain_edit(&(_, Edit::Move { from, to }): &(ProgPoint, Edit)) -> ClassId {
     let mut ends = [from, to].into_iter().filter(|&end| is_well_formed(end));
     ClassId::new(ends.find_map(Allocation::as_reg).map_or(0, |register| register.class() as usize))

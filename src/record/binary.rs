@@ -1,7 +1,8 @@
 //! The binary form of problems; docs/formats.md gives its layout.
 
 use super::wire::{Cause, DecodeError, Reader, Result, Writer, checksum};
-use super::{BlockRecord, InstructionRecord, MAX_SLOT_SIZE, Problem};
+use super::{BlockRecord, InstructionRecord, Problem};
+use crate::bank::MAX_SLOT_SIZE;
 use crate::machine::FILES;
 use alloc::vec::Vec;
 use regalloc2::{

@@ -1,13 +1,15 @@
 //! Problems that outlive the compiler that posed them.
 //!
 //! A [`Problem`] owns all that an allocator can ask of a function and its machine, so it can be
-//! stored, sent with a bug report and replayed without Cranelift.
+//! stored, sent with a bug report and replayed without Cranelift. A [`Listing`] is one as text.
 
 mod binary;
+mod listing;
 mod lists;
 mod wire;
 
 pub use binary::{decode, encode};
+pub use listing::Listing;
 pub use wire::DecodeError;
 
 use crate::machine::FILES;
@@ -16,9 +18,6 @@ use alloc::string::String;
 use alloc::vec::Vec;
 use lists::Lists;
 use regalloc2::{Block, Function, Inst, InstRange, MachineEnv, Operand, PRegSet, RegClass, VReg};
-
-/// The most logical slots that a stored problem may give one value.
-pub(crate) const MAX_SLOT_SIZE: usize = 256;
 
 /// A named function with the machine to allocate it on.
 #[derive(Clone, Debug, PartialEq, Eq)]

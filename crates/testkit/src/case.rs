@@ -3,7 +3,7 @@
 use crate::graph::{self, Graph};
 use crate::target::Target;
 use regalloc2::{Block, Function, Inst, InstRange, Operand, PReg, PRegSet, RegClass, VReg};
-use tessera_regalloc::record::Problem;
+use tessera_regalloc::record::Listing;
 
 /// A valid problem, with a place for each operand that shows it to be satisfiable.
 #[derive(Clone, Debug)]
@@ -48,42 +48,51 @@ pub(crate) struct Planted {
 
 impl Case {
     /// The problem to allocate.
-    pub fn problem(&self) -> Problem {
-        Problem::capture("random", &Flat::new(self), &self.target.env)
+    pub fn listing(&self) -> Listing {
+        let mut function = Flat::new(&self.blocks, self.kinds.len());
+        function.entry = self.entry;
+        function.slots_named_by_last = self.slots_named_by_last;
+        function.repeated_defs = self.repeated_defs;
+        // Shrinking removes instructions from under the labels.
+        let end = Inst::new(function.num_insts());
+        let labels =
+            self.labels.iter().map(|&(value, from, to, label)| (value, from, to.min(end), label));
+        function.labels = labels.filter(|(_, from, to, _)| from < to).collect();
+        let classes: Vec<_> =
+            self.kinds.iter().map(|&kind| self.target.kinds[kind].class).collect();
+        Listing::capture("", &function, &self.target.bank, &classes)
     }
 
     pub(crate) fn graph(&self) -> Graph {
-        let targets = |block: &CaseBlock| block.edges.iter().map(|edge| edge.target).collect();
-        self.blocks.iter().map(targets).collect()
+        graph::of(&self.blocks)
     }
 
-    /// Keeps the blocks in `order`, which must include their successors, and numbers them so.
+    /// Keeps the blocks in `order`, which must include the entry and their successors.
     pub(crate) fn reorder(&mut self, order: &[usize]) {
-        let mut numbers = vec![usize::MAX; self.blocks.len()];
-        order.iter().enumerate().for_each(|(new, &old)| numbers[old] = new);
-        self.blocks = order.iter().map(|&old| std::mem::take(&mut self.blocks[old])).collect();
-        self.entry = numbers[self.entry];
-        for edge in self.blocks.iter_mut().flat_map(|block| &mut block.edges) {
-            edge.target = numbers[edge.target];
-        }
+        self.entry = graph::reorder(&mut self.blocks, order)[self.entry];
     }
 }
 
-/// A case, indexed as `Function` wants.
+/// Blocks, indexed as `Function` wants.
+#[derive(Default)]
 pub(crate) struct Flat<'a> {
-    case: &'a Case,
+    blocks: &'a [CaseBlock],
+    value_count: usize,
     starts: Vec<usize>,
     successors: Vec<Vec<Block>>,
     predecessors: Vec<Vec<Block>>,
     /// Each instruction's operands and clobbers, and the block that it ends.
     instructions: Vec<(Vec<Operand>, PRegSet, Option<&'a CaseBlock>)>,
     labels: Vec<(VReg, Inst, Inst, u32)>,
+    entry: usize,
+    slots_named_by_last: bool,
+    pub repeated_defs: bool,
 }
 
 impl<'a> Flat<'a> {
-    pub fn new(case: &'a Case) -> Self {
+    pub fn new(blocks: &'a [CaseBlock], value_count: usize) -> Self {
         let (mut starts, mut instructions) = (vec![0], Vec::new());
-        for block in &case.blocks {
+        for block in blocks {
             for (index, instruction) in block.instructions.iter().enumerate() {
                 let operands = instruction.operands.iter().map(|planted| planted.operand).collect();
                 let ends = (index + 1 == block.instructions.len()).then_some(block);
@@ -91,16 +100,20 @@ impl<'a> Flat<'a> {
             }
             starts.push(instructions.len());
         }
-        // Shrinking removes instructions from under the labels.
-        let end = Inst::new(instructions.len());
-        let labels =
-            case.labels.iter().map(|&(value, from, to, label)| (value, from, to.min(end), label));
-        let labels = labels.filter(|(_, from, to, _)| from < to).collect();
         let typed = |graph: Graph| -> Vec<Vec<Block>> {
             graph.into_iter().map(|list| list.into_iter().map(Block::new).collect()).collect()
         };
-        let predecessors = typed(graph::predecessors(&case.graph()));
-        Self { case, starts, successors: typed(case.graph()), predecessors, instructions, labels }
+        let graph = graph::of(blocks);
+        let (predecessors, successors) = (typed(graph::predecessors(&graph)), typed(graph));
+        Self {
+            blocks,
+            value_count,
+            starts,
+            successors,
+            predecessors,
+            instructions,
+            ..Self::default()
+        }
     }
 }
 
@@ -110,11 +123,11 @@ impl Function for Flat<'_> {
     }
 
     fn num_blocks(&self) -> usize {
-        self.case.blocks.len()
+        self.blocks.len()
     }
 
     fn entry_block(&self) -> Block {
-        Block::new(self.case.entry)
+        Block::new(self.entry)
     }
 
     fn block_insns(&self, block: Block) -> InstRange {
@@ -131,7 +144,7 @@ impl Function for Flat<'_> {
     }
 
     fn block_params(&self, block: Block) -> &[VReg] {
-        &self.case.blocks[block.index()].parameters
+        &self.blocks[block.index()].parameters
     }
 
     fn is_ret(&self, inst: Inst) -> bool {
@@ -143,7 +156,7 @@ impl Function for Flat<'_> {
     }
 
     fn branch_blockparams(&self, block: Block, _: Inst, edge: usize) -> &[VReg] {
-        &self.case.blocks[block.index()].edges[edge].arguments
+        &self.blocks[block.index()].edges[edge].arguments
     }
 
     fn inst_operands(&self, inst: Inst) -> &[Operand] {
@@ -155,26 +168,27 @@ impl Function for Flat<'_> {
     }
 
     fn num_vregs(&self) -> usize {
-        self.case.kinds.len()
+        self.value_count
     }
 
     fn debug_value_labels(&self) -> &[(VReg, Inst, Inst, u32)] {
         &self.labels
     }
 
-    fn spillslot_size(&self, class: RegClass) -> usize {
-        self.case.target.slot_sizes[class as usize]
+    fn spillslot_size(&self, _: RegClass) -> usize {
+        // A listing takes its slot sizes from its bank.
+        1
     }
 
     fn multi_spillslot_named_by_last_slot(&self) -> bool {
-        self.case.slots_named_by_last
+        self.slots_named_by_last
     }
 
     fn allow_multiple_vreg_defs(&self) -> bool {
-        self.case.repeated_defs
+        self.repeated_defs
     }
 
     fn is_block_cold(&self, block: Block) -> bool {
-        self.case.blocks[block.index()].cold
+        self.blocks[block.index()].cold
     }
 }

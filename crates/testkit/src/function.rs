@@ -2,23 +2,21 @@
 
 use crate::case::{Case, CaseBlock, Edge};
 use crate::instruction::{Builder, Form};
-use crate::target::Target;
+use crate::target::{Target, random_aliased_bank, random_plain_bank};
 use crate::{Dice, graph};
 use regalloc2::{Inst, VReg};
-
-/// Which of the contract's features a problem may use.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Dialect {
-    /// All of them, in any satisfiable combination.
-    Full,
-    /// Every kind of constraint, but not in the combinations that Ion refuses or gets wrong.
-    Ion,
-}
+use tessera_regalloc::bank::Bank;
 
 /// A random problem on a random `MachineEnv`.
-pub fn generate(dice: &mut Dice, dialect: Dialect) -> Case {
-    let target = Target::random(dice, if dialect == Dialect::Ion { 2 } else { 1 });
-    generate_for(dice, dialect, target)
+pub fn generate(dice: &mut Dice) -> Case {
+    let bank = random_plain_bank(dice);
+    generate_on(dice, &bank)
+}
+
+/// A random problem of mixed widths on a random bank with aliasing.
+pub fn generate_aliased(dice: &mut Dice) -> Case {
+    let bank = random_aliased_bank(dice);
+    generate_on(dice, &bank)
 }
 
 /// How often, in percent, one function does each thing. Many rates are zero in any one function, so
@@ -61,14 +59,15 @@ impl Style {
 
 pub(crate) struct Generator<'a, 'b> {
     pub dice: &'a mut Dice<'b>,
-    pub dialect: Dialect,
     pub style: Style,
     pub case: Case,
     /// The values whose definitions dominate the current point, oldest first.
     pub visible: Vec<VReg>,
 }
 
-pub(crate) fn generate_for(dice: &mut Dice, dialect: Dialect, target: Target) -> Case {
+/// A random problem on `bank`, which must have a register to allocate.
+pub fn generate_on(dice: &mut Dice, bank: &Bank) -> Case {
+    let target = Target::new(dice, bank);
     let most_blocks = dice.pick(&[1, 3, 3, 6, 6, 12, 12, 30]);
     let block_count = 1 + dice.below(most_blocks);
     let graph = graph::random(dice, block_count);
@@ -82,7 +81,7 @@ pub(crate) fn generate_for(dice: &mut Dice, dialect: Dialect, target: Target) ->
         repeated_defs: dice.chance(20),
     };
     let style = Style::random(dice);
-    let mut generator = Generator { dice, dialect, style, case, visible: Vec::new() };
+    let mut generator = Generator { dice, style, case, visible: Vec::new() };
     generator.declare_blocks(&graph);
     generator.fill_blocks(&graph);
     generator.add_labels();

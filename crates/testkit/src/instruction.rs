@@ -4,7 +4,7 @@
 //! constraint is then one that this place meets. So the board can be filled to the last unit.
 
 use crate::case::{Instruction, Planted};
-use crate::function::{Dialect, Generator};
+use crate::function::Generator;
 use regalloc2::OperandConstraint::{Any, FixedReg, Limit, Reg, Reuse, Stack};
 use regalloc2::OperandKind::{Def, Use};
 use regalloc2::OperandPos::{Early, Late};
@@ -63,10 +63,6 @@ impl<'g, 'a, 'b> Builder<'g, 'a, 'b> {
         self.generator.dice.chance(percent)
     }
 
-    fn is_full_dialect(&self) -> bool {
-        self.generator.dialect == Dialect::Full
-    }
-
     fn fill(&mut self) {
         let kinds = &self.generator.case.target.kinds;
         let registers: usize = kinds.iter().map(|kind| kind.registers.len()).sum();
@@ -107,8 +103,6 @@ impl<'g, 'a, 'b> Builder<'g, 'a, 'b> {
         let percent = match self.form {
             Form::Call => 100,
             Form::Arguments => 0,
-            // Ion puts the edge's moves before the jump, into registers that the jump destroys.
-            Form::Jump if !self.is_full_dialect() => 0,
             Form::Jump => self.generator.style.clobbers / 8,
             _ => self.generator.style.clobbers,
         };
@@ -141,10 +135,12 @@ impl<'g, 'a, 'b> Builder<'g, 'a, 'b> {
             let Some(register) = self.plant_register(kind, Hold::Both) else { continue };
             let constraint = match self.register_constraint(register) {
                 Reg if self.chance(self.generator.style.any) => Any,
-                strict if self.is_full_dialect() => strict,
-                // Ion moves the input to wherever the def is, whatever its constraint.
-                _ => Reg,
+                strict => strict,
             };
+            let kinds = &self.generator.case.target.kinds;
+            let alike =
+                (0..kinds.len()).filter(|&other| kinds[other].has_registers_of(&kinds[kind]));
+            let kind = self.generator.dice.pick_from(alike).unwrap_or(kind);
             let (input, result) = (self.instruction.operands.len(), self.generator.new_value(kind));
             self.push(value, (constraint, Some(register)), Use, Early);
             self.push(result, (Reuse(input), Some(register)), Def, Late);
@@ -172,9 +168,9 @@ impl<'g, 'a, 'b> Builder<'g, 'a, 'b> {
 
     fn add_use(&mut self) {
         let Some(value) = self.value_to_use() else { return };
-        let earlier: Vec<Planted> = self.uses().filter(|p| p.operand.vreg() == value).collect();
+        let earlier = self.uses().find(|planted| planted.operand.vreg() == value);
         // Two reads of one value can share a place, so the second costs no register.
-        if let Some(&first) = earlier.first()
+        if let Some(first) = earlier
             && matches!(first.operand.constraint(), Reg | Limit(_))
             && self.ties <= 1
             && self.chance(40)
@@ -185,9 +181,7 @@ impl<'g, 'a, 'b> Builder<'g, 'a, 'b> {
             if self.chance(self.generator.style.unusual_position) { Late } else { Early };
         let hold = if position == Late || self.ties > 0 { Hold::Both } else { Hold::Early };
         let Some(place) = self.plant(self.generator.kind_of(value), hold) else { return };
-        if self.is_full_dialect() || ion_can_add(&earlier, place.0, position, hold) {
-            self.push(value, place, Use, position);
-        }
+        self.push(value, place, Use, position);
     }
 
     fn add_def(&mut self, kind: usize) {
@@ -197,7 +191,7 @@ impl<'g, 'a, 'b> Builder<'g, 'a, 'b> {
         let Some(place) = self.plant(kind, hold) else { return };
         let value = self.generator.new_value(kind);
         self.push(value, place, Def, position);
-        if self.generator.case.repeated_defs && self.is_full_dialect() && self.chance(15) {
+        if self.generator.case.repeated_defs && self.chance(15) {
             self.push(value, place, Def, position);
         }
     }
@@ -260,7 +254,9 @@ impl<'g, 'a, 'b> Builder<'g, 'a, 'b> {
         let target = &self.generator.case.target;
         let mut places =
             if in_register { &target.reserved } else { &target.env.fixed_stack_slots }.clone();
-        places.retain(|place| place.class() == target.kinds[kind].file);
+        places.retain(|place| {
+            (place.class(), 1) == (target.kinds[kind].file, target.kinds[kind].width)
+        });
         self.claim(kind, places, hold)
     }
 
@@ -303,22 +299,6 @@ impl<'g, 'a, 'b> Builder<'g, 'a, 'b> {
         order.extend(count..self.instruction.operands.len());
         self.instruction.rearrange(&order);
     }
-}
-
-/// Whether Ion copes with one more use of a value beside its `earlier` ones. It panics if one is
-/// `Stack`, and it copies to a second fixed register too late for a use that it takes as late.
-fn ion_can_add(
-    earlier: &[Planted],
-    constraint: OperandConstraint,
-    position: OperandPos,
-    hold: Hold,
-) -> bool {
-    earlier.iter().all(|planted| {
-        let pair = [planted.operand.constraint(), constraint];
-        let is_loose = pair.iter().all(|constraint| matches!(constraint, Any | Reg));
-        let is_early = hold == Hold::Early && planted.operand.pos() == position;
-        !pair.contains(&Stack) && (is_loose || is_early)
-    })
 }
 
 impl Instruction {

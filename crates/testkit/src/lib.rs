@@ -2,19 +2,25 @@
 //!
 //! [`generate`] turns [`Dice`], from a seed or from a fuzzer's bytes, into a [`Case`]: a valid
 //! problem with a planted solution, which proves it satisfiable. [`assert_seeds`] runs a test over
-//! many cases and reports the first failure, shrunk.
+//! many cases and reports the first failure, shrunk, as a problem file.
 
 mod case;
 mod dice;
+mod execute;
 mod function;
 mod graph;
 mod instruction;
+mod perturb;
 mod reference;
+mod report;
 mod shrink;
 mod target;
 mod verdict;
 
 pub use case::Case;
 pub use dice::Dice;
-pub use function::{Dialect, generate};
-pub use verdict::{assert_case, assert_seeds, both_checkers, ion, seeds};
+pub use execute::execute;
+pub use function::{generate, generate_aliased, generate_on};
+pub use report::{assert_seeds, catching, seeds, try_case};
+pub use target::{random_aliased_bank, random_plain_bank};
+pub use verdict::{Verdict, both_checkers, ion, regalloc2_checker};

@@ -4,15 +4,11 @@
 use crate::case::{Case, CaseBlock, Edge, Instruction, Planted};
 use crate::graph;
 use regalloc2::{Allocation, Edit, Inst, OperandKind, Output, PReg, ProgPoint, SpillSlot, VReg};
+use tessera_regalloc::bank::{BankOutput, Class};
 
 impl Case {
     /// A correct and very slow allocation, which proves that the problem has one.
-    pub fn planted_output(&self) -> Output {
-        self.solve().0
-    }
-
-    /// The output, and the value that each edit moves.
-    pub(crate) fn solve(&self) -> (Output, Vec<VReg>) {
+    pub fn planted(&self) -> BankOutput {
         let stride = self.target.kinds.iter().map(|kind| kind.slot_size).max().unwrap_or(1);
         let output = Output { num_spillslots: 2 * stride * self.kinds.len(), ..Output::default() };
         let point = ProgPoint::from_index(0);
@@ -28,7 +24,7 @@ impl Case {
             }
             solver.block(block, block.edges.first().filter(|edge| is_join(edge.target)));
         }
-        (solver.output, solver.moved)
+        BankOutput::new(solver.output, solver.moved)
     }
 }
 
@@ -38,7 +34,7 @@ struct Solver<'a> {
     stride: usize,
     point: ProgPoint,
     output: Output,
-    moved: Vec<VReg>,
+    moved: Vec<Class>,
 }
 
 impl Solver<'_> {
@@ -113,13 +109,13 @@ impl Solver<'_> {
     }
 
     fn copy(&mut self, value: VReg, from: Allocation, to: Allocation) {
+        let kind = &self.case.target.kinds[self.case.kinds[value.vreg()]];
         if self.is_on_stack(from) && self.is_on_stack(to) {
-            let kind = &self.case.target.kinds[self.case.kinds[value.vreg()]];
             let register = Allocation::reg(kind.registers[0]);
             self.copy(value, from, register);
             return self.copy(value, register, to);
         }
         self.output.edits.push((self.point, Edit::Move { from, to }));
-        self.moved.push(value);
+        self.moved.push(kind.class);
     }
 }

@@ -1,0 +1,4 @@
+//! The checker accepts right allocations and rejects wrong ones.
+
+mod faults;
+mod mutants;
