@@ -71,7 +71,6 @@ impl Allocator {
 
     /// As `allocate`, on any machine and with a class for each vreg. `edit_classes` receives the
     /// class of what each edit moves.
-    #[allow(dead_code, reason = "banks will call it")]
     pub(crate) fn allocate_on(
         &mut self,
         function: &dyn Function,

@@ -2,27 +2,38 @@
 
 use alloc::string::{String, ToString};
 use core::fmt;
-use regalloc2::RegAllocError;
+use regalloc2::{Inst, RegAllocError};
 
 /// An invalid, unsatisfiable or oversized problem. It displays as the cause and the place, and
 /// converts to the nearest `RegAllocError`.
 #[derive(Clone, Debug)]
 pub struct Error {
     kind: RegAllocError,
+    instruction: Option<Inst>,
     message: String,
 }
 
 impl Error {
+    /// The instruction at fault, if it is one instruction.
+    pub fn instruction(&self) -> Option<Inst> {
+        match self.kind {
+            RegAllocError::SSA(_, inst)
+            | RegAllocError::Branch(inst)
+            | RegAllocError::DisallowedBranchArg(inst) => inst.is_valid().then_some(inst),
+            _ => self.instruction,
+        }
+    }
+
     #[cold]
     pub(crate) fn new(kind: RegAllocError, message: fmt::Arguments<'_>) -> Self {
-        Self { kind, message: message.to_string() }
+        Self { kind, instruction: None, message: message.to_string() }
     }
 
     /// No placement meets the constraints of the instruction with this index in the client's function.
     #[cold]
-    pub(crate) fn unsatisfiable(inst: regalloc2::Inst, cause: &str) -> Self {
+    pub(crate) fn unsatisfiable(inst: Inst, cause: &str) -> Self {
         let message = format_args!("instruction {} cannot be allocated: {cause}", inst.index());
-        Self::new(RegAllocError::TooManyLiveRegs, message)
+        Self { instruction: Some(inst), ..Self::new(RegAllocError::TooManyLiveRegs, message) }
     }
 
     /// The problem is past a limit of the allocator.

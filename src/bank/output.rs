@@ -3,6 +3,7 @@
 use super::{Bank, Class};
 use crate::check::{self, CheckError, Depth};
 use crate::machine::ClassId;
+use crate::{Allocator, Error};
 use alloc::vec::Vec;
 use regalloc2::{Function, Output};
 
@@ -42,6 +43,29 @@ impl BankOutput {
 }
 
 impl Bank {
+    /// Allocates `function` on this bank, and overwrites `output` with the result. `classes` has
+    /// one class for each vreg. A block parameter has the class of its arguments.
+    ///
+    /// # Errors
+    ///
+    /// As for [`Allocator::allocate`], and if an operand asks for what its class cannot give.
+    pub fn allocate(
+        &self,
+        allocator: &mut Allocator,
+        function: &dyn Function,
+        classes: &[Class],
+        output: &mut BankOutput,
+    ) -> Result<(), Error> {
+        let classes = self.admit(function, classes)?;
+        allocator.allocate_on(
+            function,
+            &self.machine,
+            &classes,
+            &mut output.output,
+            &mut output.edit_classes,
+        )
+    }
+
     /// Does what [`check`](crate::check) does, unit by unit. `classes` has one class for each vreg.
     pub fn check(
         &self,
@@ -69,8 +93,7 @@ impl Bank {
         classes: &[Class],
         output: &BankOutput,
     ) -> Result<(), CheckError> {
-        let classes =
-            self.admit(function, classes).map_err(|misfit| CheckError::new(misfit.message))?;
+        let classes = self.admit(function, classes).map_err(CheckError::new)?;
         check::check_on(
             function,
             &self.machine,

@@ -19,6 +19,13 @@ pub fn generate_aliased(dice: &mut Dice) -> Case {
     generate_on(dice, &bank)
 }
 
+/// A random problem on a random `MachineEnv` that is in SSA form, but may have no solution.
+pub fn generate_perturbed(dice: &mut Dice) -> Case {
+    let mut case = generate(dice);
+    case.perturb(dice);
+    case
+}
+
 /// How often, in percent, one function does each thing. Many rates are zero in any one function, so
 /// that rare features also appear without the others in their way.
 pub(crate) struct Style {

@@ -7,7 +7,7 @@ use regalloc2::{Operand, OperandPos};
 impl Case {
     /// Changes a few constraints, positions and clobbers. The function stays in SSA form, but the
     /// planted solution no longer holds, and there may be none.
-    pub fn perturb(&mut self, dice: &mut Dice) {
+    pub(crate) fn perturb(&mut self, dice: &mut Dice) {
         for _ in 0..dice.pick(&[1, 2, 4, 10]) {
             let block = dice.below(self.blocks.len());
             let instructions = &mut self.blocks[block].instructions;

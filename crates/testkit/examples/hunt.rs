@@ -1,0 +1,84 @@
+//! Runs many seeds through one pipeline, and prints the smallest example of each way it fails.
+//!
+//! `cargo run -p tessera-testkit --example hunt -- ALLOCATOR FAMILY FIRST..END`
+//!
+//! The family is `plain`, `aliased`, `perturbed` or the name of a shipped bank.
+
+use std::collections::BTreeMap;
+use std::process::ExitCode;
+use tessera_regalloc::bank::Bank;
+use tessera_regalloc::record::Listing;
+use tessera_testkit::{
+    Case, Dice, Pipeline, catching, generate, generate_aliased, generate_on, generate_perturbed,
+    try_case,
+};
+
+/// How many failures of one kind are shrunk in search of the smallest.
+const SHRUNK: usize = 4;
+
+type Generator = Box<dyn Fn(&mut Dice) -> Case>;
+
+fn generator(family: &str) -> Option<Generator> {
+    Some(match family {
+        "plain" => Box::new(generate),
+        "aliased" => Box::new(generate_aliased),
+        "perturbed" => Box::new(generate_perturbed),
+        name => {
+            let bank = Bank::shipped(name)?;
+            Box::new(move |dice| generate_on(dice, &bank))
+        }
+    })
+}
+
+/// A message without its numbers and operands, which leaves the kind of failure.
+fn kind(message: &str) -> String {
+    if message.starts_with("panicked") {
+        return message.split(": ").next().unwrap_or(message).into();
+    }
+    let words = message.split_whitespace().filter(|word| word.chars().all(char::is_alphabetic));
+    words.filter(|word| !["before", "after"].contains(word)).take(16).collect::<Vec<_>>().join(" ")
+}
+
+fn hunt(allocator: &str, family: &str, seeds: &str) -> Option<bool> {
+    let (first, end) = seeds.split_once("..")?;
+    let (generate, mut pipeline) = (generator(family)?, Pipeline::new(allocator));
+    let judge =
+        if family == "perturbed" { Pipeline::solves_what_ion_does } else { Pipeline::solves };
+    let mut test = |listing: &mut Listing| catching(|| judge(&mut pipeline, listing));
+    let mut failures = BTreeMap::<String, Vec<u64>>::new();
+    for seed in first.parse().ok()?..end.parse().ok()? {
+        if let Err(message) = test(&mut generate(&mut Dice::from_seed(seed)).listing()) {
+            failures.entry(kind(&message)).or_default().push(seed);
+        }
+    }
+    for (wanted, seeds) in &failures {
+        let mut same = |listing: &mut Listing| match test(listing) {
+            Err(message) if kind(&message) == *wanted => Err(message),
+            _ => Ok(()),
+        };
+        let cases = seeds.iter().take(SHRUNK).map(|&seed| generate(&mut Dice::from_seed(seed)));
+        let smallest =
+            cases.filter_map(|case| try_case(case, &mut same).err()).min_by_key(String::len);
+        let smallest = smallest.unwrap_or_else(|| format!("# Only after other problems: {wanted}"));
+        println!(
+            "# {} seeds fail like this, the first being {}\n{smallest}",
+            seeds.len(),
+            seeds[0]
+        );
+    }
+    let failed: usize = failures.values().map(Vec::len).sum();
+    println!("# {allocator}, {family}, seeds {seeds}: {failed} failed");
+    Some(failed == 0)
+}
+
+fn main() -> ExitCode {
+    let arguments: Vec<String> = std::env::args().skip(1).collect();
+    let passed = match &arguments[..] {
+        [allocator, family, seeds] => hunt(allocator, family, seeds),
+        _ => None,
+    };
+    if passed.is_none() {
+        eprintln!("usage: hunt ALLOCATOR plain|aliased|perturbed|BANK FIRST..END");
+    }
+    if passed == Some(true) { ExitCode::SUCCESS } else { ExitCode::FAILURE }
+}

@@ -1,0 +1,93 @@
+//! Tessera's pipelines, and what tests ask of each.
+
+use crate::{Verdict, both_checkers, catching, ion, regalloc2_checker};
+use regalloc2::{Output, RegAllocError};
+use tessera_regalloc::bank::BankOutput;
+use tessera_regalloc::record::Listing;
+use tessera_regalloc::{Allocator, Choice, Error};
+
+/// Every pipeline that the random tests and the fuzzers run, as `--allocator` takes it.
+#[rustfmt::skip]
+const PIPELINES: &[&str] = &[
+    "default",
+];
+
+/// All pipelines, or the one that the environment variable `TESSERA_RANDOM_ALLOCATOR` names.
+pub fn pipelines() -> Vec<Pipeline> {
+    match std::env::var("TESSERA_RANDOM_ALLOCATOR") {
+        Ok(text) => vec![Pipeline::new(&text)],
+        Err(_) => PIPELINES.iter().map(|text| Pipeline::new(text)).collect(),
+    }
+}
+
+/// An allocator and an output that serve one problem after another, as a client's do.
+pub struct Pipeline {
+    allocator: Allocator,
+    output: Output,
+    bank_output: BankOutput,
+}
+
+impl Pipeline {
+    /// The pipeline that `text` names; it panics if that is none of Tessera's.
+    pub fn new(text: &str) -> Self {
+        let options = match text.parse() {
+            Ok(Choice::Tessera(options)) => options,
+            Ok(other) => panic!("{other} is not a pipeline of Tessera's"),
+            Err(error) => panic!("{error}"),
+        };
+        let (output, bank_output) = Default::default();
+        Self { allocator: Allocator::new(options), output, bank_output }
+    }
+
+    /// Its text.
+    pub fn name(&self) -> String {
+        self.allocator.options().to_string()
+    }
+
+    /// Sets the listing's allocation. A plain bank goes the way of a `MachineEnv`.
+    pub fn allocate(&mut self, listing: &mut Listing) -> Result<(), Error> {
+        listing.set_allocation(None);
+        let (bank, problem) = (listing.bank(), listing.problem());
+        // A panic takes the allocator with it, and leaves a clean one for the next problem.
+        let spare = Allocator::new(self.allocator.options().clone());
+        let mut allocator = std::mem::replace(&mut self.allocator, spare);
+        let result = if bank.is_plain() {
+            (allocator.allocate(problem, problem.env(), &mut self.output))
+                .map(|()| BankOutput::plain(self.output.clone()))
+        } else {
+            (bank.allocate(&mut allocator, problem, listing.classes(), &mut self.bank_output))
+                .map(|()| self.bank_output.clone())
+        };
+        self.allocator = allocator;
+        listing.set_allocation(Some(result?));
+        Ok(())
+    }
+
+    /// It must allocate the problem, to the satisfaction of both checkers.
+    pub fn solves(&mut self, listing: &mut Listing) -> Verdict {
+        self.allocate(listing).map_err(|error| format!("refused: {error}"))?;
+        both_checkers(listing)
+    }
+
+    /// Whatever it allocates must be right. It may refuse anything.
+    pub fn solves_or_refuses(&mut self, listing: &mut Listing) -> Verdict {
+        self.allocate(listing).map_or(Ok(()), |()| both_checkers(listing))
+    }
+
+    /// It may refuse a valid problem only as unsatisfiable, and only if Ion gets it no better.
+    pub fn solves_what_ion_does(&mut self, listing: &mut Listing) -> Verdict {
+        let Err(error) = self.allocate(listing) else { return both_checkers(listing) };
+        if !matches!(error.clone().into(), RegAllocError::TooManyLiveRegs) {
+            return Err(format!("refused as invalid: {error}"));
+        }
+        let problem = listing.problem();
+        let correct = catching(|| {
+            let output = ion(problem)?;
+            tessera_regalloc::check(problem, problem.env(), &output).map_err(|e| e.to_string())?;
+            regalloc2_checker(problem, &output).map(|()| output)
+        });
+        let Ok(output) = correct else { return Ok(()) };
+        listing.set_allocation(Some(BankOutput::plain(output)));
+        Err(format!("refused what Ion allocates, as shown: {error}"))
+    }
+}

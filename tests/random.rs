@@ -1,0 +1,66 @@
+//! Every pipeline on random problems. The list of pipelines is in crates/testkit/src/pipeline.rs.
+//!
+//! `TESSERA_RANDOM_COUNT`, `TESSERA_RANDOM_SEED` and `TESSERA_RANDOM_ALLOCATOR` choose how many
+//! seeds to run, from which, and one pipeline alone. A failure is shown shrunk, as a problem file.
+
+use tessera_regalloc::bank::Bank;
+use tessera_regalloc::record::Listing;
+use tessera_testkit::{
+    Case, Dice, Pipeline, Verdict, assert_seeds, execute, generate, generate_aliased, generate_on,
+    generate_perturbed, pipelines, seeds,
+};
+
+/// Runs `count` seeds through the first pipeline, the default one, and a fifth as many through others.
+fn run(
+    count: u64,
+    generate: impl Fn(&mut Dice) -> Case,
+    test: fn(&mut Pipeline, &mut Listing) -> Verdict,
+) {
+    for (index, mut pipeline) in pipelines().into_iter().enumerate() {
+        let seeds = seeds(if index == 0 { count } else { count / 5 });
+        assert_seeds(&pipeline.name(), seeds, &generate, |listing| test(&mut pipeline, listing));
+    }
+}
+
+#[test]
+fn problems_on_plain_machines_pass_both_checkers() {
+    run(1000, generate, Pipeline::solves);
+}
+
+#[test]
+fn mixed_widths_pass_on_random_banks() {
+    run(400, generate_aliased, Pipeline::solves);
+}
+
+#[test]
+fn mixed_widths_pass_on_every_shipped_bank() {
+    for bank in Bank::shipped_names().filter_map(Bank::shipped) {
+        run(100, |dice| generate_on(dice, &bank), Pipeline::solves);
+    }
+}
+
+#[test]
+fn what_ion_allocates_is_allocated() {
+    run(500, generate_perturbed, Pipeline::solves_what_ion_does);
+}
+
+#[test]
+fn allocations_and_debug_locations_hold_when_executed() {
+    for generate in [generate, generate_aliased] {
+        run(100, generate, |pipeline, listing| {
+            pipeline.allocate(listing).map_err(|error| error.to_string())?;
+            execute(listing, &mut Dice::from_seed(0), 50)
+        });
+    }
+}
+
+#[test]
+fn a_used_allocator_gives_what_a_new_one_does() {
+    run(200, generate_perturbed, |used, listing| {
+        let [first, second] = [&mut Pipeline::new(&used.name()), used].map(|pipeline| {
+            let refusal = pipeline.allocate(listing).err().map(|error| error.to_string());
+            refusal.unwrap_or_else(|| listing.to_string())
+        });
+        if first == second { Ok(()) } else { Err(format!("a new allocator gives\n{first}")) }
+    });
+}
