@@ -34,6 +34,11 @@ pub fn encode(problems: &[Problem]) -> Vec<u8> {
     writer.0
 }
 
+/// Whether `bytes` start as a recording of any version does.
+pub fn is_recording(bytes: &[u8]) -> bool {
+    bytes.starts_with(MAGIC)
+}
+
 /// Reads what [`encode`] wrote, in memory proportional to `bytes`.
 ///
 /// Every block, instruction and value that a decoded function names exists. Whether it is a

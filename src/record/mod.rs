@@ -8,7 +8,7 @@ mod listing;
 mod lists;
 mod wire;
 
-pub use binary::{decode, encode};
+pub use binary::{decode, encode, is_recording};
 pub use listing::Listing;
 pub use wire::DecodeError;
 

@@ -1,2 +1,11 @@
 //! The `tessera` command.
-fn main() {}
+
+use std::process::ExitCode;
+use tessera_cli::allocation::heap::CountingHeap;
+
+#[global_allocator]
+static HEAP: CountingHeap = CountingHeap;
+
+fn main() -> ExitCode {
+    tessera_cli::command::main()
+}

@@ -1,0 +1,74 @@
+//! What an allocation costs, in figures that add up over blocks and functions.
+
+use anyhow::Result;
+use regalloc2::hook::Request;
+use regalloc2::{Output, RegClass};
+use std::ops::AddAssign;
+use tessera_regalloc::Statistics;
+
+/// Static counts for a block, a function or a whole input.
+#[derive(Clone, Copy, Debug, Default, serde::Serialize)]
+#[non_exhaustive]
+pub struct Counts {
+    /// VCode instructions, before allocation.
+    pub instructions: u64,
+    /// Copies between registers.
+    pub moves: u64,
+    /// Stores to spill slots.
+    pub spills: u64,
+    /// Loads from spill slots.
+    pub reloads: u64,
+    /// Operands that an instruction takes straight from a slot.
+    pub stack_operands: u64,
+    /// Callee-saved registers that are written.
+    pub callee_saves: u64,
+    /// The allocator's share of the frame: spill slots and saved registers.
+    pub frame_bytes: u64,
+    /// Edits, stack operands and saves, weighed by estimated block frequency.
+    pub weighted_cost: f64,
+}
+
+impl Counts {
+    /// The counts of a whole function.
+    pub fn of_function(request: &Request<'_>, output: &Output) -> Result<Self> {
+        let statistics = tessera_regalloc::measure(request.function(), request.env(), output)?;
+        let counts = Self::of_code(&statistics);
+        // An integer register has eight bytes on every target, and Cranelift pads both areas.
+        let slot_bytes = 8 / request.function().spillslot_size(RegClass::Int).max(1);
+        let spill_area = (output.num_spillslots * slot_bytes).next_multiple_of(16) as u64;
+        let save_area = (counts.callee_saves * 8).next_multiple_of(16);
+        Ok(Self { frame_bytes: spill_area + save_area, ..counts })
+    }
+
+    /// The counts of a stretch of code, which has no frame of its own.
+    pub fn of_code(statistics: &Statistics) -> Self {
+        Self {
+            instructions: statistics.instructions(),
+            moves: statistics.moves(),
+            spills: statistics.spills(),
+            reloads: statistics.reloads(),
+            stack_operands: statistics.stack_operands(),
+            callee_saves: statistics.callee_saves(),
+            frame_bytes: 0,
+            weighted_cost: statistics.weighted_cost(),
+        }
+    }
+
+    /// Spills, reloads and stack operands together.
+    pub fn spill_code(&self) -> u64 {
+        self.spills + self.reloads + self.stack_operands
+    }
+}
+
+impl AddAssign for Counts {
+    fn add_assign(&mut self, part: Self) {
+        self.instructions += part.instructions;
+        self.moves += part.moves;
+        self.spills += part.spills;
+        self.reloads += part.reloads;
+        self.stack_operands += part.stack_operands;
+        self.callee_saves += part.callee_saves;
+        self.frame_bytes += part.frame_bytes;
+        self.weighted_cost += part.weighted_cost;
+    }
+}

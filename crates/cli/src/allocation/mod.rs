@@ -1,0 +1,108 @@
+//! What stands behind Cranelift's call to the register allocator.
+
+mod counts;
+pub mod heap;
+pub mod panics;
+pub mod session;
+
+pub use counts::Counts;
+
+use anyhow::{Context, Result, anyhow};
+use regalloc2::hook::Request;
+use regalloc2::{Algorithm, Ctx, Output};
+use std::fmt;
+use std::str::FromStr;
+use tessera_regalloc::{Allocator, Choice};
+
+/// An allocator, with the text that the user named it by.
+#[derive(Clone)]
+pub struct Selection {
+    name: String,
+    choice: Choice,
+}
+
+impl FromStr for Selection {
+    type Err = anyhow::Error;
+
+    fn from_str(name: &str) -> Result<Self> {
+        let choice = name.parse().map_err(|error| anyhow!("{error}"))?;
+        Ok(Self { name: name.into(), choice })
+    }
+}
+
+impl fmt::Display for Selection {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.name)
+    }
+}
+
+impl From<Choice> for Selection {
+    fn from(choice: Choice) -> Self {
+        Self { name: choice.to_string(), choice }
+    }
+}
+
+impl Selection {
+    /// What the name stands for.
+    pub fn choice(&self) -> &Choice {
+        &self.choice
+    }
+
+    /// Allocates into `ctx.output`. The context keeps the allocator's buffers and options, so it
+    /// serves one selection only.
+    pub fn allocate(&self, request: &Request<'_>, ctx: &mut Ctx) -> Result<()> {
+        let result = match &self.choice {
+            Choice::Ion => request.run_upstream(Algorithm::Ion, ctx).map_err(Into::into),
+            Choice::Fastalloc => {
+                request.run_upstream(Algorithm::Fastalloc, ctx).map_err(Into::into)
+            }
+            Choice::Tessera(options) => {
+                let (allocator, output) = ctx.state(|| Allocator::new(options.clone()));
+                allocator.allocate(request.function(), request.env(), output).map_err(Into::into)
+            }
+            _ => Err(anyhow!("this command does not know how to run it")),
+        };
+        result.with_context(|| format!("allocator `{self}` failed"))
+    }
+
+    /// Runs Tessera's checker and regalloc2's on what this allocator made.
+    pub fn check(&self, request: &Request<'_>, output: &Output) -> Result<()> {
+        // regalloc2's allocators do not promise true debug locations.
+        let check = match self.choice {
+            Choice::Tessera(_) => tessera_regalloc::check_debug_locations,
+            _ => tessera_regalloc::check,
+        };
+        // Ours first: regalloc2's panics on an output of the wrong shape.
+        check(request.function(), request.env(), output)
+            .with_context(|| format!("Tessera's checker rejects the allocation by `{self}`"))?;
+        request.check_upstream(output).map_err(|errors| {
+            let errors: String = format!("{errors:?}").chars().take(600).collect();
+            anyhow!("regalloc2's checker rejects the allocation by `{self}`: {errors}")
+        })
+    }
+}
+
+/// How to allocate the functions of a compilation.
+#[derive(Clone)]
+pub struct Setup {
+    /// The allocator.
+    pub allocator: Selection,
+    /// Whether both checkers verify each allocation.
+    pub check: bool,
+}
+
+impl Setup {
+    /// Allocates into `ctx.output`, and checks the result if asked to.
+    pub fn allocate(&self, request: &Request<'_>, ctx: &mut Ctx) -> Result<()> {
+        self.allocator.allocate(request, ctx)?;
+        if self.check {
+            self.allocator.check(request, &ctx.output)?;
+        }
+        Ok(())
+    }
+
+    /// A [`session::Handler`] that does no more than that.
+    pub fn handler(&self) -> impl FnMut(&Request<'_>, &mut Ctx) -> Result<()> {
+        |request, ctx| self.allocate(request, ctx)
+    }
+}

@@ -1,0 +1,52 @@
+//! Turns panics into errors, without the usual message on standard error.
+
+use anyhow::{Error, Result, anyhow};
+use std::cell::Cell;
+use std::panic::{self, AssertUnwindSafe};
+use std::sync::Once;
+
+thread_local! {
+    static CATCHING: Cell<bool> = const { Cell::new(false) };
+    static PLACE: Cell<Option<String>> = const { Cell::new(None) };
+}
+
+/// Runs `work`, and blames `culprit` for a panic in it. The caller must not rely on what `work`
+/// was changing when it failed. With `RUST_BACKTRACE` set, the panic is printed as well.
+pub fn catch<T>(culprit: &str, work: impl FnOnce() -> T) -> Result<T> {
+    install_hook();
+    let outer = CATCHING.replace(true);
+    let result = panic::catch_unwind(AssertUnwindSafe(work));
+    CATCHING.set(outer);
+    result.map_err(|payload| match payload.downcast::<Error>() {
+        Ok(error) => *error,
+        Err(payload) => {
+            let text = payload.downcast_ref::<String>().map(String::as_str);
+            let text = text.or(payload.downcast_ref::<&str>().copied()).unwrap_or("no message");
+            let place = PLACE.take().map(|place| format!(" ({place})")).unwrap_or_default();
+            anyhow!("{culprit} gave up: {text}{place}")
+        }
+    })
+}
+
+/// Unwinds to the nearest [`catch`], which returns `error` as it is.
+pub fn raise(error: Error) -> ! {
+    panic::resume_unwind(Box::new(error))
+}
+
+fn install_hook() {
+    static INSTALL: Once = Once::new();
+    INSTALL.call_once(|| {
+        let print = panic::take_hook();
+        let verbose = std::env::var_os("RUST_BACKTRACE").is_some_and(|value| value != "0");
+        panic::set_hook(Box::new(move |info| {
+            PLACE.set(info.location().map(|place| {
+                let mut parts: Vec<_> = place.file().rsplit('/').take(3).collect();
+                parts.reverse();
+                format!("{}:{}", parts.join("/"), place.line())
+            }));
+            if verbose || !CATCHING.get() {
+                print(info);
+            }
+        }));
+    });
+}

@@ -1,0 +1,103 @@
+//! Compiles Cranelift functions one at a time.
+
+use crate::allocation::session::{self, Handler};
+use crate::input::ClifFunction;
+use anyhow::{Error, Result};
+use cranelift_codegen::control::ControlPlane;
+use cranelift_codegen::ir::{self, entities::AnyEntity};
+use cranelift_codegen::isa::TargetIsa;
+use cranelift_codegen::{CodegenError, CompiledCode, Context};
+use std::fmt;
+
+/// A function's machine code.
+pub struct Compiled {
+    /// As in [`ClifFunction::name`].
+    pub name: String,
+    /// The function as it was lowered, after Cranelift's optimisations.
+    pub body: ir::Function,
+    /// The bytes, with their relocations and tables.
+    pub code: CompiledCode,
+}
+
+/// Cranelift's own refusal of a function, which no allocator has a part in.
+#[derive(Debug)]
+pub struct Refusal(String);
+
+impl fmt::Display for Refusal {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+impl std::error::Error for Refusal {}
+
+/// Compiles for one machine, reusing Cranelift's buffers and one allocator's.
+pub struct Compiler<'a> {
+    isa: &'a dyn TargetIsa,
+    context: Context,
+    keep_vcode: bool,
+}
+
+impl<'a> Compiler<'a> {
+    /// A compiler for `isa`.
+    pub fn new(isa: &'a dyn TargetIsa) -> Self {
+        Self { isa, context: Context::new(), keep_vcode: false }
+    }
+
+    /// Whether each result's `code.vcode` holds the listing with its registers.
+    pub fn keeping_vcode(self, keep_vcode: bool) -> Self {
+        Self { keep_vcode, ..self }
+    }
+
+    /// Compiles one function. An error names it and its place, and holds a [`Refusal`] if it is
+    /// one.
+    pub fn compile(
+        &mut self,
+        function: &ClifFunction,
+        handler: &mut Handler<'_>,
+    ) -> Result<Compiled> {
+        self.context.clear();
+        self.context.func = function.body.clone();
+        self.context.set_disasm(self.keep_vcode);
+        session::set_function_name(Some(&function.name));
+        let result = session::run(handler, || {
+            let result = self.context.compile(self.isa, &mut ControlPlane::default());
+            result.map(|_| ()).map_err(|error| error.inner)
+        });
+        let (entity, error) = match result {
+            Ok(Ok(())) => return Ok(self.take_result(function)),
+            Ok(Err(error)) => refusal(&error),
+            Err(error) => (AnyEntity::Function, error),
+        };
+        // A panic may have left the buffers in any state.
+        self.context = Context::new();
+        Err(error.context(function.title(entity)))
+    }
+
+    /// Compiles each of `functions`, and stops at the first error.
+    pub fn compile_all<'f>(
+        &mut self,
+        functions: impl IntoIterator<Item = &'f ClifFunction>,
+        handler: &mut Handler<'_>,
+    ) -> Result<Vec<Compiled>> {
+        functions.into_iter().map(|function| self.compile(function, handler)).collect()
+    }
+
+    fn take_result(&mut self, function: &ClifFunction) -> Compiled {
+        Compiled {
+            name: function.name.clone(),
+            body: std::mem::replace(&mut self.context.func, ir::Function::new()),
+            code: self.context.take_compiled_code().expect("the function was compiled"),
+        }
+    }
+}
+
+fn refusal(error: &CodegenError) -> (AnyEntity, Error) {
+    let (entity, message) = match error {
+        CodegenError::Verifier(errors) if let Some(first) = errors.0.first() => {
+            (first.location, format!("verifier error: {first}"))
+        }
+        _ => (AnyEntity::Function, error.to_string()),
+    };
+    (entity, Refusal(message).into())
+}

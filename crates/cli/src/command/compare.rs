@@ -1,0 +1,111 @@
+//! `tessera compare`.
+
+use super::options::{GuestOptions, allocator_from_environment};
+use crate::allocation::Selection;
+use crate::codegen::Program;
+use crate::compare::{self, Plan, html, json, table};
+use crate::target::TargetOptions;
+use crate::{output, progress};
+use anyhow::{Result, ensure};
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+use std::process::ExitCode;
+use tessera_regalloc::Choice;
+
+const EXAMPLES: &str = "\
+Examples:
+  tessera compare filetests/*.clif
+  tessera compare lua.wasm --allocator default --per-function
+  tessera compare --run python.wasm --repeat 21 -- -c 'print(sum(range(10**7)))'
+  tessera compare --run kernel.wasm -a ion -a ion -a default     Ion twice shows the noise
+  tessera compare *.wasm --html report.html";
+
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Arguments {
+    /// .clif, .wasm or .wat files, or recordings
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
+
+    /// An allocator to measure; may be repeated [default: ion, fastalloc, default and
+    /// $TESSERA_ALLOCATOR]
+    #[arg(long = "allocator", short, value_name = "ALLOCATOR")]
+    allocators: Vec<Selection>,
+
+    /// Verify every allocation with Tessera's checker and regalloc2's, outside the timers
+    #[arg(long)]
+    check: bool,
+
+    /// Also time each file as a WASI command, and verify that its outputs agree
+    #[arg(long)]
+    run: bool,
+
+    /// How often to run the program, or without --run, to compile it [default: 11 runs; as many
+    /// compilations as fit in a moment]
+    #[arg(long, value_name = "N")]
+    repeat: Option<NonZeroUsize>,
+
+    /// List the functions whose weighted cost is furthest above Ion's
+    #[arg(long)]
+    per_function: bool,
+
+    /// How many functions to list
+    #[arg(long, value_name = "N", default_value_t = 10, requires = "per_function")]
+    top: usize,
+
+    /// Print JSON, not a table
+    #[arg(long)]
+    json: bool,
+
+    /// Also draw the results, as one self-contained page
+    #[arg(long, value_name = "OUT")]
+    html: Option<PathBuf>,
+
+    #[command(flatten)]
+    target: TargetOptions,
+    #[command(flatten)]
+    guest: GuestOptions,
+}
+
+impl Arguments {
+    pub fn run(self) -> Result<ExitCode> {
+        ensure!(
+            self.run || self.guest.is_empty(),
+            "--dir, --env and arguments after -- need --run"
+        );
+        let plan = Plan {
+            allocators: self.allocators()?,
+            check: self.check,
+            repeat: self.repeat,
+            invocation: self.run.then(|| self.guest.invocation()),
+        };
+        // A bad file should not show only after the others' long measurements.
+        let programs = self.files.iter().map(|path| Program::open(path, &self.target));
+        let programs = programs.collect::<Result<Vec<_>>>()?;
+        let report = compare::measure(&programs, &plan, &progress::bar(programs.len()))?;
+        output::print(match (self.json, self.per_function) {
+            (true, _) => json::render(&report, self.per_function)?,
+            (false, false) => table::summary(&report),
+            (false, true) => table::summary(&report) + &table::losses(&report, self.top),
+        })?;
+        if let Some(path) = &self.html {
+            output::write_file(path, html::render(&report))?;
+        }
+        Ok(ExitCode::SUCCESS)
+    }
+
+    fn allocators(&self) -> Result<Vec<Selection>> {
+        let mut allocators = self.allocators.clone();
+        let has = |list: &[Selection], choice: &Choice| list.iter().any(|a| a.choice() == choice);
+        if allocators.is_empty() {
+            allocators = [Choice::Ion, Choice::Fastalloc, Choice::default()].map(Into::into).into();
+            let extra = allocator_from_environment()?;
+            allocators.extend(extra.filter(|extra| !has(&allocators, extra.choice())));
+        }
+        // Tables and pages show ratios to Ion. JSON holds only what was asked for.
+        if (!self.json || self.html.is_some()) && !has(&allocators, &Choice::Ion) {
+            allocators.insert(0, Choice::Ion.into());
+        }
+        Ok(allocators)
+    }
+}

@@ -1,0 +1,73 @@
+//! The command line. Each subcommand has a file with its `Arguments` and a `run` method.
+
+mod compare;
+mod compile;
+mod options;
+mod record;
+mod run;
+mod test;
+
+use crate::output;
+use anyhow::Result;
+use clap::{CommandFactory, Parser, Subcommand};
+use std::process::ExitCode;
+
+const EXAMPLES: &str = "\
+Examples:
+  tessera compare filetests/dispatch.clif     Tessera against Ion and fastalloc
+  tessera compile f.clif --emit vcode         the registers that were chosen
+  tessera test filetests                      run and check a folder of filetests
+  tessera run python.wasm -- -c 'print(1)'    run a WASI command
+
+`tessera help COMMAND` has more.";
+
+/// Compiles, tests, runs and compares programs with the Tessera register allocator
+#[derive(Parser)]
+#[command(name = "tessera", version, after_help = EXAMPLES)]
+struct CommandLine {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Compile CLIF or WebAssembly to a disassembly, to VCode or to an object file
+    Compile(compile::Arguments),
+    /// Compile, check and run Cranelift filetests
+    Test(test::Arguments),
+    /// Run a WASI command in Wasmtime
+    Run(run::Arguments),
+    /// Measure allocators side by side on the same functions
+    Compare(compare::Arguments),
+    /// Store a program's allocation problems, to replay them without Cranelift
+    Record(record::Arguments),
+    /// Print a script that completes this command in a shell
+    #[command(after_help = "Example:\n  source <(tessera completions bash)")]
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+}
+
+/// Does what the process's arguments ask, and reports any error.
+pub fn main() -> ExitCode {
+    let result = match CommandLine::parse().command {
+        Command::Compile(arguments) => arguments.run(),
+        Command::Test(arguments) => arguments.run(),
+        Command::Run(arguments) => arguments.run(),
+        Command::Compare(arguments) => arguments.run(),
+        Command::Record(arguments) => arguments.run(),
+        Command::Completions { shell } => print_completions(shell),
+    };
+    result.unwrap_or_else(|error| {
+        output::report(&error);
+        ExitCode::FAILURE
+    })
+}
+
+fn print_completions(shell: clap_complete::Shell) -> Result<ExitCode> {
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut CommandLine::command(), "tessera", &mut script);
+    output::print(script)?;
+    Ok(ExitCode::SUCCESS)
+}

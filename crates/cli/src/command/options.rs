@@ -1,0 +1,68 @@
+//! Options that several subcommands share.
+
+use crate::allocation::{Selection, Setup};
+use crate::execute::wasi::{Invocation, Mount};
+use anyhow::{Context, Result};
+use tessera_regalloc::Choice;
+
+/// `--allocator` and `--check`.
+#[derive(clap::Args)]
+pub struct AllocatorOptions {
+    /// The register allocator, such as default, ion or fastalloc
+    /// [default: $TESSERA_ALLOCATOR, else default]
+    #[arg(long, short)]
+    allocator: Option<Selection>,
+
+    /// Verify every allocation with Tessera's checker and regalloc2's
+    #[arg(long)]
+    check: bool,
+}
+
+impl AllocatorOptions {
+    pub fn setup(&self) -> Result<Setup> {
+        let allocator = match &self.allocator {
+            Some(allocator) => allocator.clone(),
+            None => allocator_from_environment()?.unwrap_or_else(|| Choice::default().into()),
+        };
+        Ok(Setup { allocator, check: self.check })
+    }
+}
+
+/// What `TESSERA_ALLOCATOR` names, unless it is unset or empty.
+pub fn allocator_from_environment() -> Result<Option<Selection>> {
+    const VARIABLE: &str = "TESSERA_ALLOCATOR";
+    let value = std::env::var_os(VARIABLE).unwrap_or_default();
+    let text = value.to_string_lossy();
+    (!text.trim().is_empty()).then(|| text.parse().context(VARIABLE)).transpose()
+}
+
+/// What a WASI command is given.
+#[derive(clap::Args)]
+pub struct GuestOptions {
+    /// Let the program use the folder HOST, under the name GUEST; may be repeated
+    #[arg(long = "dir", value_name = "HOST[::GUEST]")]
+    mounts: Vec<Mount>,
+
+    /// Set an environment variable for the program; may be repeated
+    #[arg(long = "env", value_name = "NAME=VALUE", value_parser = parse_variable)]
+    variables: Vec<(String, String)>,
+
+    /// The program's own arguments
+    #[arg(last = true, value_name = "ARGS")]
+    arguments: Vec<String>,
+}
+
+impl GuestOptions {
+    pub fn is_empty(&self) -> bool {
+        self.mounts.is_empty() && self.variables.is_empty() && self.arguments.is_empty()
+    }
+
+    pub fn invocation(self) -> Invocation {
+        Invocation { arguments: self.arguments, variables: self.variables, mounts: self.mounts }
+    }
+}
+
+fn parse_variable(text: &str) -> Result<(String, String)> {
+    let (name, value) = text.split_once('=').context("expected NAME=VALUE")?;
+    Ok((name.into(), value.into()))
+}

@@ -1,0 +1,59 @@
+//! The `; run:` and `; print:` comments of a function.
+
+use crate::allocation::panics;
+use crate::execute::Call;
+use crate::input::ClifFunction;
+use anyhow::{Context, Result, anyhow};
+use cranelift_codegen::data_value::{DataValue, DisplayDataValues};
+use cranelift_reader::RunCommand;
+
+/// One call of the function that it follows.
+pub struct RunLine<'a> {
+    pub function: &'a ClifFunction,
+    /// `FILE:LINE: TEXT`.
+    pub title: String,
+    command: RunCommand,
+}
+
+impl<'a> RunLine<'a> {
+    pub fn all_of(function: &'a ClifFunction) -> impl Iterator<Item = Result<Self>> {
+        function.comments.iter().filter_map(move |(line, comment)| {
+            let text = comment.trim_start_matches([';', ' ', '\t']).trim_end();
+            // A comment that only starts with one of the words is prose.
+            let word = text.split([':', ';']).next().unwrap_or_default().trim_end();
+            matches!(word, "run" | "print").then(|| {
+                let title = format!("{}: {text}", function.place_of_line(*line));
+                let command = parse(function, text, word == text).context(title.clone())?;
+                Ok(Self { function, title, command })
+            })
+        })
+    }
+
+    pub fn call(&self) -> Call<'_> {
+        let (RunCommand::Print(invocation) | RunCommand::Run(invocation, ..)) = &self.command;
+        Call { callee: &self.function.body, arguments: &invocation.args }
+    }
+
+    /// What the line prints, if anything, or else how `results` are wrong.
+    pub fn judge(&self, results: &[DataValue]) -> Result<Option<String>> {
+        let shown = DisplayDataValues(results);
+        if let RunCommand::Print(_) = self.command {
+            return Ok(Some(format!("{} -> {shown}", self.title)));
+        }
+        let verdict = self.command.run(|_, _| Ok(results.to_vec()));
+        verdict.map(|()| None).map_err(|_| anyhow!("{}: the result is {shown}", self.title))
+    }
+}
+
+fn parse(function: &ClifFunction, text: &str, is_bare: bool) -> Result<RunCommand> {
+    let signature = &function.body.signature;
+    let parse = || cranelift_reader::parse_run_command(text, signature);
+    let parsed = panics::catch("Cranelift's parser", parse)?;
+    let mut command = parsed.map_err(|error| anyhow!(error.message))?.context("not a run line")?;
+    // A bare `run` wants a result other than zero. The parser's zero is an `i8`, which no wider
+    // result would ever equal.
+    if is_bare && let RunCommand::Run(_, _, expected) = &mut command {
+        *expected = vec![DataValue::from_integer(0, signature.returns[0].value_type)?];
+    }
+    Ok(command)
+}

@@ -1,0 +1,80 @@
+//! The one place that reads input files and tells their kinds apart.
+
+mod clif;
+mod text;
+
+pub use clif::{ClifFile, ClifFunction, TestLine};
+pub use text::Text;
+
+use anyhow::{Context, Result, anyhow, bail, ensure};
+use std::path::{Path, PathBuf};
+use tessera_regalloc::record::{self, Problem};
+
+/// The contents of an input file.
+pub enum Input {
+    /// Cranelift functions.
+    Clif(ClifFile),
+    /// A WebAssembly module, from binary or text.
+    Wasm(WasmFile),
+    /// Problems that `tessera record` stored.
+    Recording(Recording),
+}
+
+/// A WebAssembly module, not yet validated.
+pub struct WasmFile {
+    /// Where it was read from.
+    pub path: PathBuf,
+    /// Its binary form.
+    pub bytes: Vec<u8>,
+}
+
+/// Allocation problems without the code that posed them.
+pub struct Recording {
+    /// Where they were read from.
+    pub path: PathBuf,
+    /// One a function.
+    pub problems: Vec<Problem>,
+}
+
+const WASM_MAGIC: &[u8] = b"\0asm";
+
+/// Reads a file of any kind. Its contents tell which; its name only helps where they do not.
+pub fn read(path: &Path) -> Result<Input> {
+    let place = path.display();
+    ensure!(!path.is_dir(), "{place}: this is a folder, not a file");
+    let bytes = std::fs::read(path).with_context(|| format!("cannot read {place}"))?;
+    if bytes.starts_with(WASM_MAGIC) {
+        return Ok(Input::Wasm(WasmFile { path: path.into(), bytes }));
+    }
+    if record::is_recording(&bytes) {
+        let problems = record::decode(&bytes).with_context(|| place.to_string())?;
+        return Ok(Input::Recording(Recording { path: path.into(), problems }));
+    }
+    let text = Text::decode(path, &bytes);
+    match &text {
+        Ok(text) if text.content().trim().is_empty() => bail!("{place}: the file is empty"),
+        Ok(text) if has_extension(path, "wat") || looks_like_wat(text) => read_wat(text),
+        _ if has_extension(path, "wasm") => {
+            bail!("{place}: not a WebAssembly module: it does not start with `\\0asm`")
+        }
+        _ => ClifFile::parse(&text?).map(Input::Clif),
+    }
+}
+
+/// Whether the file's name ends in `.extension`, in either case.
+pub fn has_extension(path: &Path, extension: &str) -> bool {
+    path.extension().is_some_and(|found| found.eq_ignore_ascii_case(extension))
+}
+
+fn looks_like_wat(text: &Text) -> bool {
+    let mut lines = text.content().lines().map(str::trim_start);
+    let first = lines.find(|line| !line.is_empty() && !line.starts_with(';'));
+    first.is_some_and(|line| line.starts_with('('))
+}
+
+fn read_wat(text: &Text) -> Result<Input> {
+    let parser = wat::Parser::new();
+    let bytes = parser.parse_str(Some(text.path()), text.content());
+    let bytes = bytes.map_err(|error| anyhow!(Text::explain(&error.to_string())))?;
+    Ok(Input::Wasm(WasmFile { path: text.path().into(), bytes }))
+}
