@@ -42,7 +42,12 @@ impl Cursor<'_> {
             return Ok(());
         }
         self.build(inst, file, false);
-        if self.solve_near_guides(file) || self.puzzle.solve(false, UNGUIDED_STEPS) {
+        let stays = &self.residence.operand_stays[self.problem.insts[inst].operands];
+        let in_register = |position: usize| stays[position].is_some();
+        if self.solve_near_guides(file)
+            || self.puzzle.solve(false, UNGUIDED_STEPS)
+            || self.puzzle.solve_parted(self.problem, inst, file, in_register, UNGUIDED_STEPS)
+        {
             return Ok(());
         }
         Err(Error::unsatisfiable(self.problem.original(inst), "its puzzle is too hard to solve"))

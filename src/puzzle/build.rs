@@ -1,8 +1,12 @@
 //! Turns an instruction's operands, and the values around it, into pieces.
 
-use super::{NO_PIECE, Piece, PieceIndex, Puzzle, Shape};
+use super::{Board, NO_PIECE, Piece, PieceIndex, Puzzle, Shape};
 use crate::machine::{Class, NO_REGISTER, Register, Units};
 use crate::problem::{Constraint, InstId, Operand, Problem, Role, Value};
+use alloc::vec::Vec;
+
+/// Values of one instruction that `solve_parted` tries in two registers.
+const MAX_PARTED: usize = 6;
 
 /// A value that is in a register when the instruction begins, or is loaded for it.
 #[derive(Clone, Copy, Debug)]
@@ -15,11 +19,13 @@ pub(crate) struct Resident {
     pub keeps: Register,
     /// The piece that it lives on in; set by `build`.
     pub home: PieceIndex,
+    /// Its fixed and limited early uses are apart from its home.
+    is_parted: bool,
 }
 
 impl Resident {
     pub fn new(value: Value, survives: bool, keeps: Register) -> Self {
-        Self { value, survives, keeps, home: NO_PIECE }
+        Self { value, survives, keeps, home: NO_PIECE, is_parted: false }
     }
 }
 
@@ -58,6 +64,43 @@ impl Puzzle {
         }
     }
 
+    /// The last resort for a puzzle that was built and found unsolvable. A value that is read both
+    /// late and under a constraint may need two registers, so this tries each way of parting a few such.
+    #[cold]
+    pub fn solve_parted(
+        &mut self,
+        problem: &Problem,
+        inst: InstId,
+        file: usize,
+        in_register: impl Fn(usize) -> bool,
+        steps: u32,
+    ) -> bool {
+        let operands = &problem.operands[problem.insts[inst].operands];
+        let is_read_late = |value| {
+            operands.iter().any(|other| other.value == value && other.role == Role::LateUse)
+        };
+        let limited = operands.iter().filter(|operand| {
+            let is_bound =
+                matches!(operand.constraint, Constraint::Limit(_) | Constraint::Fixed(_));
+            is_bound && operand.role == Role::EarlyUse && usize::from(operand.file) == file
+        });
+        let mut values: Vec<Value> =
+            limited.map(|operand| operand.value).filter(|&value| is_read_late(value)).collect();
+        values.sort_unstable();
+        values.dedup();
+        values.truncate(MAX_PARTED);
+        (1..1u32 << values.len()).any(|subset| {
+            for resident in &mut self.residents {
+                let position = values.binary_search(&resident.value);
+                resident.is_parted = position.is_ok_and(|position| subset >> position & 1 != 0);
+            }
+            self.board = Board::default();
+            self.pieces.clear();
+            self.build(problem, inst, file, &in_register);
+            self.solve(false, steps)
+        })
+    }
+
     /// Adds a value that only has to be somewhere: at the entry of a block.
     pub fn add_resting(&mut self, class: &Class) -> PieceIndex {
         self.add(Piece::new(
@@ -74,7 +117,9 @@ impl Puzzle {
         resident: usize,
         uses: impl Iterator<Item = (usize, &'a Operand)> + Clone,
     ) {
-        let Resident { value, survives, .. } = self.residents[resident];
+        let Resident { value, survives, is_parted, .. } = self.residents[resident];
+        let has_own_piece =
+            |operand: &Operand| has_own_piece(operand) || (is_parted && is_limited_early(operand));
         let resting = problem.class_of(value);
         let touched = problem.touched_class_of(value);
         let first = self.pieces.len();
@@ -104,7 +149,7 @@ impl Puzzle {
         }
     }
 
-    /// A value fixed twice to one register needs it only once.
+    /// A value fixed twice to one register needs it only once; so with limits, if it is parted.
     fn add_input(
         &mut self,
         first: usize,
@@ -112,12 +157,16 @@ impl Puzzle {
         operand: &Operand,
         resident: usize,
     ) -> PieceIndex {
-        let is_same = |piece: &Piece| {
-            piece.is_fixed && operand.constraint == Constraint::Fixed(piece.register)
+        let is_same = |piece: &Piece| match operand.constraint {
+            Constraint::Fixed(register) => piece.is_fixed && piece.register == register,
+            Constraint::Limit(_) => !piece.is_fixed && !piece.shape.late,
+            _ => false,
         };
         match self.pieces[first..].iter().position(is_same) {
             Some(offset) => {
-                self.pieces[first + offset].shape.late |= operand.role == Role::LateUse;
+                let shape = &mut self.pieces[first + offset].shape;
+                shape.late |= operand.role == Role::LateUse;
+                shape.allowed &= limit_of(operand);
                 (first + offset) as PieceIndex
             }
             None => self.add_operand(class, operand, Some(resident as u8)),
@@ -141,25 +190,24 @@ impl Puzzle {
 
     /// The piece, from `first` on, that can serve as the resident's home.
     fn share_home(&mut self, first: usize, resident: usize, home: Shape) -> Option<PieceIndex> {
-        let keeps = self.residents[resident].keeps;
-        for (index, piece) in self.pieces.iter_mut().enumerate().skip(first) {
-            let serves = if piece.is_fixed {
-                let rest = Shape { early: false, ..home };
-                let lasts =
-                    piece.shape.late || self.board.openings(&rest) >> piece.register & 1 != 0;
-                let is_wanted = keeps == NO_REGISTER || keeps == piece.register;
-                home.allowed >> piece.register & 1 != 0 && (!home.late || (lasts && is_wanted))
-            } else {
-                !home.late && piece.shape.allowed & !home.allowed == 0
-            };
-            if serves {
-                if piece.is_fixed {
-                    self.board = self.board.with(&home, piece.register);
-                }
-                return Some(index as PieceIndex);
+        let Resident { keeps, is_parted, .. } = self.residents[resident];
+        let serves = |piece: &Piece| {
+            if !piece.is_fixed {
+                return !home.late && piece.shape.allowed & !home.allowed == 0;
             }
+            let rest = Shape { early: false, ..home };
+            let is_open = self.board.openings(&rest) >> piece.register & 1 != 0;
+            let lasts = piece.shape.late || (is_open && !is_parted);
+            let is_wanted = keeps == NO_REGISTER || keeps == piece.register;
+            home.allowed >> piece.register & 1 != 0 && (!home.late || (lasts && is_wanted))
+        };
+        // One that holds both rows already takes no more room.
+        let candidates = self.pieces.iter().enumerate().skip(first).filter(|pair| serves(pair.1));
+        let (index, piece) = candidates.min_by_key(|pair| !pair.1.shape.late)?;
+        if piece.is_fixed {
+            self.board = self.board.with(&home, piece.register);
         }
-        None
+        Some(index as PieceIndex)
     }
 
     fn add(&mut self, piece: Piece) -> PieceIndex {
@@ -170,6 +218,10 @@ impl Puzzle {
 
 fn has_own_piece(operand: &Operand) -> bool {
     matches!(operand.constraint, Constraint::Fixed(_) | Constraint::Overwritten(_))
+}
+
+fn is_limited_early(operand: &Operand) -> bool {
+    operand.role == Role::EarlyUse && matches!(operand.constraint, Constraint::Limit(_))
 }
 
 fn limit_of(operand: &Operand) -> Units {

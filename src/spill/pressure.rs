@@ -228,9 +228,15 @@ impl Judge<'_> {
             ));
         }
         let stays = &residence.operand_stays[problem.insts[self.site.inst].operands];
-        puzzle.build(problem, self.site.inst, self.file, |position| stays[position].is_some());
-        let steps = if demand.evictable() == 0 { LAST_RESORT_STEPS } else { SEARCH_STEPS };
-        (!puzzle.solve(false, steps)).then_some((demand.evictable(), 1))
+        let (inst, in_register) = (self.site.inst, |position: usize| stays[position].is_some());
+        puzzle.build(problem, inst, self.file, in_register);
+        let is_solved = if demand.evictable() != 0 {
+            puzzle.solve(false, SEARCH_STEPS)
+        } else {
+            puzzle.solve(false, LAST_RESORT_STEPS)
+                || puzzle.solve_parted(problem, inst, self.file, in_register, LAST_RESORT_STEPS)
+        };
+        (!is_solved).then_some((demand.evictable(), 1))
     }
 
     /// Sends the operands that may be anywhere to the slots of evicted values.
