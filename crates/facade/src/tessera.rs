@@ -1,1 +1,103 @@
-//! The drop-in: allocates with Tessera when no hook is installed.
+//! The drop-in: allocates with Tessera when no hook is installed, and proves that it did.
+//!
+//! The environment variable `TESSERA_ALLOCATOR`, read once, takes the text of the `tessera`
+//! command's `--allocator`. It alone selects: the compiler's own `RegallocOptions::algorithm`, and
+//! so Cranelift's `single_pass` setting, is ignored. Without the feature `std` there is no
+//! environment, and Tessera's default pipeline runs.
+
+use crate::Ctx;
+use crate::hook::Request;
+use alloc::format;
+use alloc::string::String;
+use core::fmt;
+use core::sync::atomic::{AtomicUsize, Ordering};
+use tessera_regalloc::{Allocator, Choice};
+use upstream::{Algorithm, RegAllocError};
+
+const VARIABLE: &str = "TESSERA_ALLOCATOR";
+
+/// How many functions Tessera has allocated through [`allocate`], on any thread. It wraps.
+static ALLOCATED: AtomicUsize = AtomicUsize::new(0);
+
+/// Allocates a request as the drop-in does. A [hook](crate::hook) may call it to wrap it.
+///
+/// # Panics
+///
+/// If `TESSERA_ALLOCATOR` is not valid, which `RegAllocError` cannot say. [`prove`] returns that as
+/// an error instead.
+pub fn allocate(request: &Request<'_>, ctx: &mut Ctx) -> Result<(), RegAllocError> {
+    match choice().unwrap_or_else(|error| panic!("{error}")) {
+        Choice::Ion => request.run_upstream(Algorithm::Ion, ctx),
+        Choice::Fastalloc => request.run_upstream(Algorithm::Fastalloc, ctx),
+        Choice::Tessera(options) => {
+            let (allocator, output) = ctx.state(|| Allocator::new(options));
+            allocator.allocate(request.function(), request.env(), output)?;
+            ALLOCATED.fetch_add(1, Ordering::Relaxed);
+            Ok(())
+        }
+        other => panic!("{VARIABLE}: the drop-in cannot run `{other}`"),
+    }
+}
+
+/// Runs `compile`, and returns its result if Tessera allocated a function meanwhile.
+///
+/// Cargo can leave Cranelift on the real regalloc2 without a word, and this is how a program finds
+/// out. Compilers use thread pools, so allocations on every thread count: call it while nothing
+/// else compiles, such as at start-up.
+///
+/// # Errors
+///
+/// If `TESSERA_ALLOCATOR` is not valid or names one of regalloc2's allocators, in which case
+/// `compile` does not run, or if no function reached Tessera.
+///
+/// ```
+/// let error = regalloc2::tessera::prove(|| "compiles nothing").unwrap_err();
+/// assert!(error.to_string().contains("cargo update"));
+/// ```
+pub fn prove<T>(compile: impl FnOnce() -> T) -> Result<T, NotTessera> {
+    let choice = choice()?;
+    if !matches!(choice, Choice::Tessera(_)) {
+        return Err(NotTessera(format!("{VARIABLE} selects `{choice}`, which is not Tessera")));
+    }
+    let before = ALLOCATED.load(Ordering::Relaxed);
+    let result = compile();
+    if ALLOCATED.load(Ordering::Relaxed) == before {
+        return Err(NotTessera(String::from(
+            "Tessera allocated no function: either none was compiled, or Cranelift still links the \
+             real regalloc2 (check `[patch.crates-io]`, then run `cargo update -p cranelift-codegen`)",
+        )));
+    }
+    Ok(result)
+}
+
+/// Why [`prove`] found no allocation by Tessera. It displays as the cause.
+#[derive(Clone, Debug)]
+pub struct NotTessera(String);
+
+impl fmt::Display for NotTessera {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(&self.0)
+    }
+}
+
+impl core::error::Error for NotTessera {}
+
+#[cfg(feature = "std")]
+fn choice() -> Result<Choice, NotTessera> {
+    static CHOICE: std::sync::LazyLock<Result<Choice, NotTessera>> =
+        std::sync::LazyLock::new(|| match std::env::var_os(VARIABLE) {
+            Some(text) if !text.is_empty() => parse(&text.to_string_lossy()),
+            _ => Ok(Choice::default()),
+        });
+    CHOICE.clone()
+}
+
+#[cfg(not(feature = "std"))]
+fn choice() -> Result<Choice, NotTessera> {
+    Ok(Choice::default())
+}
+
+#[cfg(feature = "std")]
+fn parse(text: &str) -> Result<Choice, NotTessera> {
+    text.parse().map_err(|error| NotTessera(format!("{VARIABLE}: {error}")))
+}
