@@ -26,18 +26,31 @@ def run_main(main: Callable[[], None]) -> None:
         sys.exit(130)
 
 
-def run(*command: str | Path, cwd: Path = ROOT, env: Mapping[str, str] | None = None) -> str:
-    """Run a command with `env` added to the environment, and return its standard output."""
-    environment = {**os.environ, **(env or {})}
+def run(
+    *command: str | Path,
+    cwd: Path = ROOT,
+    env: Mapping[str, str] | None = None,
+    no_warnings: bool = False,
+) -> str:
+    """Run a command with `env` added to the environment, and return its standard output.
+
+    With `no_warnings`, anything that it writes to standard error is a failure too.
+    """
     try:
         result = subprocess.run(
-            command, cwd=cwd, env=environment, stdout=subprocess.PIPE, text=True, check=False
+            command,
+            cwd=cwd,
+            env={**os.environ, **(env or {})},
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE if no_warnings else None,
+            text=True,
+            check=False,
         )
     except FileNotFoundError:
         raise Failure(f"{command[0]} is not installed") from None
-    if result.returncode != 0:
+    if result.returncode != 0 or result.stderr:
         words = shlex.join(map(str, command))
-        raise Failure(f"`{words}` ended with status {result.returncode}\n{result.stdout}".strip())
+        raise Failure(f"`{words}` failed\n{result.stderr or result.stdout}".strip())
     return result.stdout
 
 
