@@ -5,6 +5,7 @@
 //! | module | job |
 //! |---|---|
 //! | [`output`], [`progress`] | what the user sees |
+//! | [`stopwatch`] | times work |
 //! | [`allocation`] | stands behind Cranelift's call to the allocator |
 //! | [`input`], [`target`] | what to compile, and for which machine |
 //! | [`codegen`] | compiles, links and disassembles |
@@ -21,4 +22,5 @@ pub mod filetest;
 pub mod input;
 pub mod output;
 pub mod progress;
+pub mod stopwatch;
 pub mod target;

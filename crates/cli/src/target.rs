@@ -115,14 +115,15 @@ pub fn extensions(isa: &dyn TargetIsa) -> Vec<&'static str> {
     enabled.map(|flag| flag.name).filter(|name| name.starts_with("has_")).collect()
 }
 
-/// The architecture, with the extensions that it has beyond its baseline.
+/// The architecture, with enough of its extensions to tell a file's targets apart.
 pub fn describe(isa: &dyn TargetIsa) -> String {
     let plain = isa::lookup(isa.triple().clone()).ok();
     let plain = plain.and_then(|builder| builder.finish(isa.flags().clone()).ok());
     let baseline = plain.map(|plain| extensions(&*plain)).unwrap_or_default();
     let added = extensions(isa).into_iter().filter(|name| !baseline.contains(name));
-    let added = added.map(|name| format!(" +{}", name.trim_start_matches("has_")));
-    isa.triple().architecture.to_string() + &added.collect::<String>()
+    let added: Vec<_> = added.map(|name| name.replace("has_", " +")).collect();
+    // Later ones imply earlier ones.
+    isa.triple().architecture.to_string() + &added[added.len().saturating_sub(3)..].concat()
 }
 
 /// Whether the file lists targets, and none has this architecture.

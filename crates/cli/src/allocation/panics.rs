@@ -1,7 +1,8 @@
 //! Turns panics into errors, without the usual message on standard error.
 
-use anyhow::{Error, Result, anyhow};
+use anyhow::{Error, Result};
 use std::cell::Cell;
+use std::fmt;
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::Once;
 
@@ -10,9 +11,31 @@ thread_local! {
     static PLACE: Cell<Option<String>> = const { Cell::new(None) };
 }
 
+/// A panic that was caught.
+#[derive(Debug, PartialEq, Eq)]
+pub struct Panic {
+    culprit: &'static str,
+    message: String,
+}
+
+impl Panic {
+    /// The panic that `error` comes from, if `culprit` is to blame for it.
+    pub fn of<'a>(error: &'a Error, culprit: &str) -> Option<&'a Self> {
+        error.downcast_ref::<Self>().filter(|panic| panic.culprit == culprit)
+    }
+}
+
+impl fmt::Display for Panic {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} gave up: {}", self.culprit, self.message)
+    }
+}
+
+impl std::error::Error for Panic {}
+
 /// Runs `work`, and blames `culprit` for a panic in it. The caller must not rely on what `work`
-/// was changing when it failed. With `RUST_BACKTRACE` set, the panic is printed as well.
-pub fn catch<T>(culprit: &str, work: impl FnOnce() -> T) -> Result<T> {
+/// was changing when it failed. With `TESSERA_BACKTRACE` set, the panic is printed as well.
+pub fn catch<T>(culprit: &'static str, work: impl FnOnce() -> T) -> Result<T> {
     install_hook();
     let outer = CATCHING.replace(true);
     let result = panic::catch_unwind(AssertUnwindSafe(work));
@@ -23,7 +46,7 @@ pub fn catch<T>(culprit: &str, work: impl FnOnce() -> T) -> Result<T> {
             let text = payload.downcast_ref::<String>().map(String::as_str);
             let text = text.or(payload.downcast_ref::<&str>().copied()).unwrap_or("no message");
             let place = PLACE.take().map(|place| format!(" ({place})")).unwrap_or_default();
-            anyhow!("{culprit} gave up: {text}{place}")
+            Panic { culprit, message: format!("{text}{place}") }.into()
         }
     })
 }
@@ -37,7 +60,7 @@ fn install_hook() {
     static INSTALL: Once = Once::new();
     INSTALL.call_once(|| {
         let print = panic::take_hook();
-        let verbose = std::env::var_os("RUST_BACKTRACE").is_some_and(|value| value != "0");
+        let verbose = std::env::var_os("TESSERA_BACKTRACE").is_some_and(|value| value != "0");
         panic::set_hook(Box::new(move |info| {
             PLACE.set(info.location().map(|place| {
                 let mut parts: Vec<_> = place.file().rsplit('/').take(3).collect();

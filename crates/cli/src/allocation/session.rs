@@ -14,6 +14,9 @@ use std::sync::OnceLock;
 /// Fills `ctx.output` for one function.
 pub type Handler<'a> = dyn FnMut(&Request<'_>, &mut Ctx) -> Result<()> + 'a;
 
+/// Who is blamed for a panic outside the handler.
+pub const COMPILER: &str = "Cranelift";
+
 /// As much as a main thread has.
 const STACK_BYTES: usize = 8 << 20;
 
@@ -32,7 +35,7 @@ pub fn run<T>(handler: &mut Handler<'_>, compile: impl FnOnce() -> T) -> Result<
         std::mem::transmute::<NonNull<Handler<'_>>, NonNull<Handler<'static>>>(handler.into())
     };
     let outer = HANDLER.replace(Some(erased));
-    let result = panics::catch("Cranelift", compile);
+    let result = panics::catch(COMPILER, compile);
     HANDLER.set(outer);
     result
 }
@@ -47,7 +50,7 @@ pub fn run_parallel<T: Send>(
         // The pool hands a job's panic to whoever waits for that job.
         run(&mut &handler, || thread.run()).expect("a pool's thread does not fail");
     };
-    let work = |pool: &rayon::ThreadPool| panics::catch("Cranelift", || pool.install(compile));
+    let work = |pool: &rayon::ThreadPool| panics::catch(COMPILER, || pool.install(compile));
     let pool = rayon::ThreadPoolBuilder::new().stack_size(STACK_BYTES);
     pool.build_scoped(serve, work).context("cannot start the compiler's threads")?
 }

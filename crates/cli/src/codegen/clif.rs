@@ -56,6 +56,10 @@ impl<'a> Compiler<'a> {
         function: &ClifFunction,
         handler: &mut Handler<'_>,
     ) -> Result<Compiled> {
+        if function.body.layout.entry_block().is_none() {
+            let refusal = Error::from(Refusal("it has no block".into()));
+            return Err(refusal.context(function.title(AnyEntity::Function)));
+        }
         self.context.clear();
         self.context.func = function.body.clone();
         self.context.set_disasm(self.keep_vcode);

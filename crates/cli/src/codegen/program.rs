@@ -4,12 +4,13 @@ use super::{clif, wasm};
 use crate::allocation::Setup;
 use crate::allocation::session::{self, Handler};
 use crate::input::{self, ClifFile, Input, Recording, WasmFile};
+use crate::stopwatch::Stopwatch;
 use crate::target::TargetOptions;
 use anyhow::{Context, Result, ensure};
 use cranelift_codegen::isa::OwnedTargetIsa;
 use regalloc2::{Ctx, RegallocOptions};
 use std::path::Path;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 /// An input together with the machine to compile it for.
 pub enum Program {
@@ -76,7 +77,7 @@ impl Program {
 
     /// Compiles to machine code under a timer. A recording has no code to give.
     pub fn emit(&self, setup: &Setup) -> Result<Option<Emission>> {
-        let start = Instant::now();
+        let start = Stopwatch::start();
         Ok(Some(match self {
             Self::Clif(file, isa) => {
                 let mut compiler = clif::Compiler::new(&**isa);

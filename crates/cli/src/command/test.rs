@@ -4,7 +4,7 @@ use super::options::AllocatorOptions;
 use crate::allocation::Setup;
 use crate::filetest::{self, Runner, Summary, isolate};
 use crate::target::TargetOptions;
-use crate::{output, progress};
+use crate::{execute, output, progress};
 use anyhow::Result;
 use rayon::prelude::*;
 use std::path::{Path, PathBuf};
@@ -62,6 +62,9 @@ impl Arguments {
             return Ok(ExitCode::SUCCESS);
         }
         let files = filetest::find(&self.paths)?;
+        if self.qemu {
+            execute::require_qemu()?;
+        }
         let program = std::env::current_exe()?;
         let bar = progress::bar(files.len());
         let test = |path: &PathBuf| {

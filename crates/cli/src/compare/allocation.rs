@@ -5,10 +5,11 @@ use super::{Plan, turns};
 use crate::allocation::heap::Account;
 use crate::allocation::{Counts, Selection, session};
 use crate::codegen::Program;
+use crate::stopwatch::Stopwatch;
 use anyhow::Result;
 use regalloc2::Ctx;
 use regalloc2::hook::Request;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 /// One allocator, with the buffers that it reuses from function to function.
 struct Lane<'a> {
@@ -26,7 +27,7 @@ impl<'a> Lane<'a> {
     /// The timer spans what Cranelift waits for: from the function to the finished output.
     fn allocate(&mut self, request: &Request<'_>) -> Result<()> {
         self.heap.charge(|| {
-            let start = Instant::now();
+            let start = Stopwatch::start();
             let result = self.allocator.allocate(request, &mut self.ctx);
             self.time += start.elapsed();
             result

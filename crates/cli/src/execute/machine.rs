@@ -14,6 +14,9 @@ use pulley_interpreter::interp::{DoneReason, Val, Vm, XRegVal};
 use std::ptr::NonNull;
 use target_lexicon::Triple;
 
+/// As much as native code has on a main thread.
+const PULLEY_STACK_BYTES: usize = 8 << 20;
+
 /// A way to execute the code of one target.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -47,17 +50,17 @@ impl Machine {
         }
         if !target::is_host(triple) {
             return match (emulator::supports(triple), qemu) {
-                (true, true) => Ok(Self::Qemu),
+                (true, true) => {
+                    unless_missing(Self::Qemu, "this qemu", emulator::missing_extension(isa))
+                }
                 (true, false) => Err("not the host's architecture; --qemu runs it".into()),
                 (false, _) => Err("not the host's architecture".into()),
             };
         }
         let native = cranelift_native::builder()?.finish(Flags::new(settings::builder()));
         let present = target::extensions(&*native.map_err(|error| error.to_string())?);
-        match target::extensions(isa).iter().find(|wanted| !present.contains(wanted)) {
-            Some(missing) => Err(format!("the host lacks {}", missing.trim_start_matches("has_"))),
-            None => Ok(Self::Native),
-        }
+        let missing = target::extensions(isa).into_iter().find(|wanted| !present.contains(wanted));
+        unless_missing(Self::Native, "the host", missing)
     }
 
     /// Whether code on this machine can call the C library and throw exceptions.
@@ -107,7 +110,8 @@ impl Machine {
             unsafe { std::mem::transmute::<*const u8, extern "C" fn(*mut Slot)>(entry)(buffer) };
             return Ok(());
         }
-        let mut interpreter = Vm::new().ok().context("no memory for Pulley's stack")?;
+        let mut interpreter =
+            Vm::with_stack(PULLEY_STACK_BYTES).ok().context("no memory for Pulley's stack")?;
         let entry = NonNull::new(entry.cast_mut()).context("the function has no address")?;
         // SAFETY: `entry` is bytecode that takes one pointer.
         match unsafe { interpreter.call(entry, &[Val::XReg(XRegVal::new_ptr(buffer))], []) } {
@@ -115,5 +119,16 @@ impl Machine {
             DoneReason::Trap { .. } => bail!("the code trapped"),
             DoneReason::CallIndirectHost { .. } => bail!("the code called out of the interpreter"),
         }
+    }
+}
+
+fn unless_missing(
+    machine: Machine,
+    name: &str,
+    extension: Option<&str>,
+) -> Result<Machine, String> {
+    match extension {
+        Some(extension) => Err(format!("{name} lacks {}", extension.trim_start_matches("has_"))),
+        None => Ok(machine),
     }
 }

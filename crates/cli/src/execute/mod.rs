@@ -2,11 +2,13 @@
 
 mod counter;
 mod emulator;
+mod executable;
 mod jit;
 mod machine;
 mod runtime;
 mod trampoline;
 pub mod wasi;
 
+pub use emulator::require as require_qemu;
 pub use machine::{Call, Machine};
 pub use trampoline::trampoline;

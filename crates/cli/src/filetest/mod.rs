@@ -6,6 +6,7 @@ mod outcome;
 mod run_line;
 mod runner;
 mod summary;
+mod trial;
 
 pub use outcome::{Outcome, Verdict};
 pub use runner::Runner;

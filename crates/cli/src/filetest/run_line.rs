@@ -2,12 +2,12 @@
 
 use crate::allocation::panics;
 use crate::execute::Call;
-use crate::input::ClifFunction;
+use crate::input::{ClifFile, ClifFunction};
 use anyhow::{Context, Result, anyhow};
 use cranelift_codegen::data_value::{DataValue, DisplayDataValues};
 use cranelift_reader::RunCommand;
 
-/// One call of the function that it follows.
+/// One call of the function above it. As in Cranelift's own runner, the name on the line is ignored.
 pub struct RunLine<'a> {
     pub function: &'a ClifFunction,
     /// `FILE:LINE: TEXT`.
@@ -16,17 +16,21 @@ pub struct RunLine<'a> {
 }
 
 impl<'a> RunLine<'a> {
-    pub fn all_of(function: &'a ClifFunction) -> impl Iterator<Item = Result<Self>> {
-        function.comments.iter().filter_map(move |(line, comment)| {
-            let text = comment.trim_start_matches([';', ' ', '\t']).trim_end();
-            // A comment that only starts with one of the words is prose.
-            let word = text.split([':', ';']).next().unwrap_or_default().trim_end();
-            matches!(word, "run" | "print").then(|| {
-                let title = format!("{}: {text}", function.place_of_line(*line));
-                let command = parse(function, text, word == text).context(title.clone())?;
-                Ok(Self { function, title, command })
-            })
-        })
+    pub fn all_of(file: &'a ClifFile) -> Result<Vec<Self>> {
+        let mut lines = Vec::new();
+        for function in &file.functions {
+            for (line, comment) in &function.comments {
+                let text = comment.trim_start_matches([';', ' ', '\t']).trim_end();
+                // A comment that only starts with one of the words is prose.
+                let word = text.split([':', ';']).next().unwrap_or_default().trim_end();
+                if matches!(word, "run" | "print") {
+                    let title = format!("{}: {text}", function.place_of_line(*line));
+                    let command = parse(function, text).context(title.clone())?;
+                    lines.push(Self { function, title, command });
+                }
+            }
+        }
+        Ok(lines)
     }
 
     pub fn call(&self) -> Call<'_> {
@@ -45,14 +49,16 @@ impl<'a> RunLine<'a> {
     }
 }
 
-fn parse(function: &ClifFunction, text: &str, is_bare: bool) -> Result<RunCommand> {
+fn parse(function: &ClifFunction, text: &str) -> Result<RunCommand> {
     let signature = &function.body.signature;
     let parse = || cranelift_reader::parse_run_command(text, signature);
     let parsed = panics::catch("Cranelift's parser", parse)?;
     let mut command = parsed.map_err(|error| anyhow!(error.message))?.context("not a run line")?;
     // A bare `run` wants a result other than zero. The parser's zero is an `i8`, which no wider
     // result would ever equal.
-    if is_bare && let RunCommand::Run(_, _, expected) = &mut command {
+    if let RunCommand::Run(_, _, expected) = &mut command
+        && !text.split(';').next().is_some_and(|line| line.contains(':'))
+    {
         *expected = vec![DataValue::from_integer(0, signature.returns[0].value_type)?];
     }
     Ok(command)

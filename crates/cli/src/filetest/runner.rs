@@ -1,18 +1,12 @@
-//! Tests one file on each of its targets.
+//! Decides what a file asks for, and tests it on each of its targets.
 
 use super::Outcome;
-use super::assertion::Assertion;
 use super::run_line::RunLine;
+use super::trial::{Conditions, Trial};
 use crate::allocation::Setup;
-use crate::codegen::clif::{Compiled, Compiler, Refusal};
-use crate::codegen::link;
-use crate::execute::{self, Machine};
-use crate::input::{self, ClifFile, ClifFunction, Input};
+use crate::input::{self, ClifFile, Input};
 use crate::target::{self, Setting, TargetOptions};
-use anyhow::{Context, Error, Result, bail};
-use cranelift_codegen::ir::entities::AnyEntity;
-use cranelift_codegen::isa::OwnedTargetIsa;
-use std::cell::Cell;
+use anyhow::{Result, bail};
 use std::path::Path;
 use tessera_regalloc::Choice;
 
@@ -51,51 +45,37 @@ impl Runner {
     ///
     /// # Safety
     ///
-    /// The file's functions run in this process, as in [`Machine::execute`].
+    /// The file's functions run in this process, as in [`crate::execute::Machine::execute`].
     pub unsafe fn test(&self, path: &Path, starting: &dyn Fn(&str)) -> Outcome {
-        let mut trial =
-            Trial { runner: self, starting, target: String::new(), outcome: Outcome::default() };
-        if let Err(error) = trial.test_file(path) {
-            trial.outcome.failures.push(format!("{error:#}"));
+        let mut outcome = Outcome::default();
+        if let Err(error) = self.test_file(path, starting, &mut outcome) {
+            outcome.failures.push(format!("{error:#}"));
         }
-        trial.outcome
+        outcome
     }
-}
 
-/// The test of one file, under way.
-struct Trial<'a> {
-    runner: &'a Runner,
-    starting: &'a dyn Fn(&str),
-    /// The current target, for messages.
-    target: String,
-    outcome: Outcome,
-}
-
-impl Trial<'_> {
-    fn test_file(&mut self, path: &Path) -> Result<()> {
+    fn test_file(&self, path: &Path, starting: &dyn Fn(&str), outcome: &mut Outcome) -> Result<()> {
         let Input::Clif(file) = input::read(path)? else {
             bail!("{}: a filetest is a .clif file", path.display());
         };
-        self.outcome.skip = self.reason_to_skip(&file)?;
-        if self.outcome.skip.is_some() {
+        outcome.skip = self.reason_to_skip(&file)?;
+        if outcome.skip.is_some() {
             return Ok(());
         }
-        self.count_omissions(&file);
+        count_omissions(&file, outcome);
         let runs = file.tests.is_empty() || file.has_test("run", None);
-        let lines = file.functions.iter().filter(|_| runs).flat_map(RunLine::all_of);
-        let lines = lines.collect::<Result<Vec<_>>>()?;
-        let mut options = self.runner.target.clone();
+        let lines = if runs { RunLine::all_of(&file)? } else { Vec::new() };
+        let mut options = self.target.clone();
         if !lines.is_empty() {
             // Code is linked in memory, where there is no table for position-independent code.
             options.settings.push(Setting::new("is_pic", "false"));
         }
+        let assert_counts =
+            self.assert_counts || *self.setup.allocator.choice() == Choice::default();
+        let conditions =
+            Conditions { setup: &self.setup, qemu: self.qemu, assert_counts, starting };
         for isa in options.all_for(&file)? {
-            self.target = target::describe(&*isa);
-            let result = match file.has_test("compile", Some("expect-fail")) {
-                true => self.expect_refusals(&file, &isa),
-                false => self.test_target(&file, &isa, &lines),
-            };
-            result.unwrap_or_else(|error| self.fail(&error));
+            Trial::new(&conditions, &isa, outcome).test(&file, &lines);
         }
         Ok(())
     }
@@ -110,166 +90,29 @@ impl Trial<'_> {
             let commands = commands.join("` and `test ");
             return Ok(Some(format!("only `test {commands}`, which tests no allocator")));
         }
-        Ok(match (&self.runner.target.target, &file.unsupported_targets[..]) {
+        Ok(match (&self.target.target, &file.unsupported_targets[..]) {
             (Some(wanted), _) if target::is_excluded(file, wanted) => {
                 Some(format!("no `target` line for {}", wanted.architecture))
             }
-            (None, [(_, line), ..]) if file.targets.is_empty() => {
-                Some(format!("Cranelift has no backend for `{line}`"))
+            (None, [(line, text), ..]) if file.targets.is_empty() => {
+                Some(format!("line {line}: Cranelift has no backend for `{text}`"))
             }
             _ => None,
         })
     }
+}
 
-    fn count_omissions(&mut self, file: &ClifFile) {
-        if file.has_test("compile", None) {
-            let what =
-                "files' precise-output or filecheck text, not compared: it names Ion's registers";
-            let is_filecheck =
-                |text: &str| text.trim_start_matches([';', ' ']).starts_with("check:");
-            let mut comments = file.functions.iter().flat_map(|function| &function.comments);
-            let has_text = file.has_test("compile", Some("precise-output"))
-                || comments.any(|(_, text)| is_filecheck(text));
-            self.outcome.count_omitted(what, has_text.into());
-        }
-        for (_, line) in &file.unsupported_targets {
-            self.outcome.count_omitted(format!("lines `{line}`: Cranelift has no such backend"), 1);
-        }
+fn count_omissions(file: &ClifFile, outcome: &mut Outcome) {
+    if file.has_test("compile", None) {
+        let what =
+            "files' precise-output or filecheck text, not compared: it names Ion's registers";
+        let is_filecheck = |text: &str| text.trim_start_matches([';', ' ']).starts_with("check:");
+        let mut comments = file.functions.iter().flat_map(|function| &function.comments);
+        let has_text = file.has_test("compile", Some("precise-output"))
+            || comments.any(|(_, text)| is_filecheck(text));
+        outcome.count_omitted(what, has_text.into());
     }
-
-    fn fail(&mut self, error: &Error) {
-        self.outcome.failures.push(format!("[{}] {error:#}", self.target));
-    }
-
-    fn start(&self, step: &str) {
-        (self.starting)(&format!("[{}] {step}", self.target));
-    }
-
-    /// Cranelift itself must refuse each function. An allocator's failure does not count.
-    fn expect_refusals(&mut self, file: &ClifFile, isa: &OwnedTargetIsa) -> Result<()> {
-        let mut compiler = Compiler::new(&**isa);
-        for function in &file.functions {
-            match self.compile(&mut compiler, function) {
-                Err(error) if error.is::<Refusal>() => {
-                    self.outcome.count_done("functions refused by Cranelift, as expected", 1);
-                }
-                Err(error) => return Err(error),
-                Ok(_) => bail!(
-                    "{}: compiles, despite `expect-fail`",
-                    function.title(AnyEntity::Function)
-                ),
-            }
-        }
-        Ok(())
-    }
-
-    fn test_target(
-        &mut self,
-        file: &ClifFile,
-        isa: &OwnedTargetIsa,
-        lines: &[RunLine<'_>],
-    ) -> Result<()> {
-        let mut functions = file.functions.clone();
-        let architecture = isa.triple().architecture;
-        let machine = match self.machine(file, isa) {
-            Ok(machine) => Some(machine).filter(|_| !lines.is_empty()),
-            Err(reason) => {
-                let what =
-                    format!("run lines on {architecture}, only compiled and checked: {reason}");
-                self.outcome.count_omitted(what, lines.len());
-                None
-            }
-        };
-        if machine == Some(Machine::Pulley) {
-            // To Pulley, a call that is not colocated leaves the interpreter.
-            let callees = functions.iter_mut().flat_map(|f| f.body.dfg.ext_funcs.values_mut());
-            callees.for_each(|callee| callee.colocated = true);
-        }
-        if machine.is_some() {
-            for group in lines.chunk_by(|a, b| std::ptr::eq(a.function, b.function)) {
-                let callee = group[0].function;
-                functions.push(callee.companion(execute::trampoline(&callee.body, &**isa)?));
-            }
-        }
-        let mut compiler = Compiler::new(&**isa);
-        let mut compiled = Vec::new();
-        for function in &functions {
-            match self.compile(&mut compiler, function) {
-                Ok(code) => compiled.push(code),
-                Err(error) => self.fail(&error),
-            }
-        }
-        match machine {
-            Some(machine) if compiled.len() == functions.len() => {
-                self.execute(machine, isa, &compiled, lines)
-            }
-            _ => Ok(()),
-        }
-    }
-
-    fn machine(&self, file: &ClifFile, isa: &OwnedTargetIsa) -> Result<Machine, String> {
-        let machine = Machine::find(&**isa, self.runner.qemu)?;
-        let bodies: Vec<_> = file.functions.iter().map(|function| &function.body).collect();
-        match link::first_import(&bodies) {
-            Some(name) if !machine.has_runtime() => {
-                Err(format!("only native code can call {name}"))
-            }
-            _ => Ok(machine),
-        }
-    }
-
-    /// Compiles and checks one function, and verifies its assertions.
-    fn compile(
-        &mut self,
-        compiler: &mut Compiler<'_>,
-        function: &ClifFunction,
-    ) -> Result<Compiled> {
-        let Runner { setup, assert_counts, .. } = self.runner;
-        let mut assertions = Assertion::all_of(function)?;
-        if !assert_counts && *setup.allocator.choice() != Choice::default() {
-            let what = "count assertions: they describe the allocator `default`";
-            self.outcome.count_omitted(what, assertions.drain(..).count());
-        }
-        self.start(&function.title(AnyEntity::Function));
-        let mut verdicts = Vec::new();
-        let compiled = compiler.compile(function, &mut |request, ctx| {
-            setup.allocate(request, ctx)?;
-            verdicts.extend(assertions.iter().map(|a| a.verify(request, &ctx.output)));
-            Ok(())
-        })?;
-        self.outcome.count_done("functions compiled and checked", 1);
-        self.outcome.count_done("count assertions", verdicts.len());
-        verdicts.into_iter().filter_map(Result::err).for_each(|error| self.fail(&error));
-        Ok(compiled)
-    }
-
-    fn execute(
-        &mut self,
-        machine: Machine,
-        isa: &OwnedTargetIsa,
-        functions: &[Compiled],
-        lines: &[RunLine<'_>],
-    ) -> Result<()> {
-        let calls: Vec<_> = lines.iter().map(RunLine::call).collect();
-        let current = Cell::new(None);
-        let mut starting = |index: usize| {
-            current.set(Some(index));
-            self.start(&lines[index].title);
-        };
-        // SAFETY: the caller of `Runner::test` has agreed to run this file's code.
-        let results = unsafe { machine.execute(isa, functions, &calls, &mut starting) };
-        let results = results.with_context(|| match current.get() {
-            Some(index) => lines[index].title.clone(),
-            None => format!("{}: cannot be executed", lines[0].title),
-        })?;
-        for (line, results) in lines.iter().zip(results) {
-            match line.judge(&results) {
-                Ok(printed) => self.outcome.printed.extend(printed),
-                Err(error) => self.fail(&error),
-            }
-        }
-        let what = format!("run lines executed on {}", isa.triple().architecture);
-        self.outcome.count_done(what, lines.len());
-        Ok(())
+    for (_, line) in &file.unsupported_targets {
+        outcome.count_omitted(format!("lines `{line}`: Cranelift has no such backend"), 1);
     }
 }

@@ -1,0 +1,129 @@
+//! `tessera test`.
+
+use crate::support::{Folder, SQUARE, assert_contains, filetest, finish};
+
+/// The report on `files`, which must end in `last_line`.
+#[track_caller]
+fn report(files: &[(&str, &str)], options: &str, last_line: &str) -> String {
+    let test = Folder::with(files).tessera(&format!("test . {options}"));
+    assert_eq!(test.stdout.lines().last(), Some(last_line), "{test:#?}");
+    assert_eq!(test.status, Some(!last_line.contains(" 0 failed") as i32));
+    test.stdout
+}
+
+#[test]
+fn the_projects_filetests_pass_with_every_allocator() {
+    for allocator in ["default", "ion", "fastalloc"] {
+        let mut command = Folder::with(&[]).command(&format!("test --allocator {allocator}"));
+        let report = finish(command.current_dir(filetest("")).arg(".")).success();
+        assert!(report.ends_with(" 0 failed, 0 skipped\n"), "{report}");
+        assert_eq!(report.contains("count assertions\n"), allocator == "default", "{report}");
+    }
+}
+
+#[test]
+fn a_wrong_result_a_trap_and_an_endless_loop_each_fail_one_file() {
+    let right = format!("{SQUARE}; run: %square(3) == 9\n; print: %square(4)\n; run this often");
+    let wrong = format!("{SQUARE}; run: %square(3) == 9\n; run: %square(3) == 10");
+    let trap =
+        format!("{}; run: %square(1) == 1\n; run: %square(0) == 1", SQUARE.replace("imul", "udiv"));
+    let zero = "function %f() -> i32 {\nblock0:\nv0 = iconst.i32 0\nreturn v0\n}\n; run";
+    let files = [
+        ("right.clif", &*right),
+        ("wrong.clif", &wrong),
+        ("trap.clif", &trap),
+        ("zero.clif", zero),
+    ];
+    for options in ["", "--target pulley64"] {
+        let report = report(&files, options, "1 passed, 3 failed, 0 skipped");
+        let parts = [
+            "right.clif:7: print: %square(4) -> 16",
+            "wrong.clif:7: run: %square(3) == 10: the result is 9",
+            "trap.clif:7: run: %square(0) == 1: ",
+            "trapped",
+            "zero.clif:6: run: the result is 0",
+        ];
+        assert_contains(&report, &parts);
+    }
+    let endless = "function %f() -> i8 {\nblock0:\njump block1\nblock1:\njump block1\n}\n; run";
+    let report = report(&[("f.clif", endless)], "--timeout 1", "0 passed, 1 failed, 0 skipped");
+    assert_contains(&report, &["f.clif", "out of time"]);
+}
+
+#[test]
+fn expect_fail_must_fail() {
+    let header = "test compile expect-fail\ntarget x86_64\n";
+    let refused = format!("{header}{}", SQUARE.replace("-> i64", "-> i32"));
+    let files = [("refused.clif", &*refused), ("fine.clif", &format!("{header}{SQUARE}"))];
+    let report = report(&files, "", "1 passed, 1 failed, 0 skipped");
+    assert_contains(&report, &["fine.clif:3: function %square: compiles, despite `expect-fail`"]);
+}
+
+#[test]
+fn what_is_left_out_is_counted_with_its_reason() {
+    let [text, foreign, interpreted, old] = [
+        "test compile precise-output\ntarget x86_64",
+        "test run\ntarget pulley32be",
+        "test interpret",
+        "test run\ntarget i686",
+    ]
+    .map(|header| format!("{header}\n{SQUARE}; run: %square(3) == 10"));
+    let files =
+        [("a.clif", &*text), ("b.clif", &foreign), ("c.clif", &interpreted), ("d.clif", &old)];
+    let parts = [
+        "not compared",
+        "1 run lines on pulley32be, only compiled and checked",
+        "SKIP ./c.clif: only `test interpret`",
+        "SKIP ./d.clif: line 2: Cranelift has no backend",
+        "2 functions compiled and checked",
+    ];
+    assert_contains(&report(&files, "", "2 passed, 0 failed, 2 skipped"), &parts);
+    let misspelt = format!("test rnu\n{SQUARE}");
+    assert_contains(
+        &report(&[("f.clif", &misspelt)], "", "0 passed, 1 failed, 0 skipped"),
+        &["`rnu`"],
+    );
+}
+
+#[test]
+fn an_assertion_fails_when_it_is_false_empty_or_misspelt() {
+    let cases = [
+        ("moves >= 9", "the count is 1"),
+        ("moves in loops == 0", "no such block"),
+        ("move == 0", "`move` is not one of"),
+        ("frame_bytes in loops == 0", "`frame_bytes` is not one of"),
+        ("moves in == 0", "not one of: loops, calls"),
+        ("moves == few", "not a number"),
+    ];
+    for (assertion, cause) in cases {
+        let text = format!("target x86_64\n{SQUARE}; assert: {assertion}");
+        let report = report(&[("f.clif", &text)], "", "0 passed, 1 failed, 0 skipped");
+        assert_contains(&report, &[&format!("f.clif:7: assert: {assertion}: "), cause]);
+    }
+}
+
+#[test]
+fn the_assertions_catch_an_allocator_that_spills_in_loops() {
+    let text = std::fs::read_to_string(filetest("loop_between_calls.clif")).unwrap();
+    let options = "--allocator fastalloc --assert-counts";
+    let report = report(&[("f.clif", &text)], options, "0 passed, 1 failed, 0 skipped");
+    assert_contains(&report, &["assert: spill_code in loops == 0: the count is "]);
+}
+
+#[test]
+fn qemu_runs_other_architectures_or_is_reported_missing() {
+    let text = format!(
+        "target aarch64\ntarget riscv64\n{SQUARE}; run: %square(-3) == 9\n; run: %square(2) == 5"
+    );
+    let folder = Folder::with(&[("f.clif", &text)]);
+    finish(folder.command("test f.clif --qemu").env("PATH", "")).fails_with(&["install qemu-user"]);
+    if tessera_cli::execute::require_qemu().is_ok() {
+        let report = folder.tessera("test f.clif --qemu").stdout;
+        assert_contains(
+            &report,
+            &["2 run lines executed on aarch64", "2 run lines executed on riscv64"],
+        );
+        assert_eq!(report.matches("the result is").count(), 2, "{report}");
+        assert_eq!(report.matches("== 5: the result is 4").count(), 2, "{report}");
+    }
+}

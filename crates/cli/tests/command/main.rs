@@ -1,0 +1,9 @@
+//! The `tessera` command, as its users run it. One binary holds all tests, since linking is slow.
+
+mod checking;
+mod compare;
+mod compile;
+mod filetests;
+mod inputs;
+mod run;
+mod support;
