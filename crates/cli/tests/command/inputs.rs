@@ -51,7 +51,7 @@ fn a_bad_file_gets_its_name_its_line_and_the_cause() {
         ("f.clif", wide.as_bytes(), &["f.clif:2", "%square", "i128"]),
         ("f.clif", unknown.as_bytes(), &["f.clif:2", "vax"]),
         ("f.clif", unsupported.as_bytes(), &["f.clif:1", "no backend", "i686"]),
-        ("f.wasm", &module[..module.len() / 2], &["f.wasm", "end-of-file"]),
+        ("f.wasm", &module[..module.len() - 1], &["f.wasm", "end-of-file"]),
         ("f.wasm", b"<html>", &["f.wasm", "not a WebAssembly module"]),
         ("f.wat", b"(module\n(func i32.times))", &["f.wat:2", "unknown operator"]),
         ("f.wat", b"(module\n(data \"caf\xe9\"))", &["f.wat:2", "save the file as UTF-8"]),
