@@ -121,7 +121,7 @@ pub fn block_profiles(
 ) -> Result<Vec<BlockProfile>, Error> {
     let (mut problem, mut flow) = (Problem::default(), Flow::default());
     problem.machine.load(env, function);
-    Lowering::default().run(function, &[], &mut problem)?;
+    Lowering::keeping_blocks().run(function, &[], &mut problem)?;
     flow.compute(&problem);
     let mut profiles = vec![BlockProfile::default(); problem.blocks.len()];
     let mut edits = &output.edits[..];

@@ -1,7 +1,7 @@
 //! Finds the loops and estimates how often each block runs.
 
 use crate::index::Table;
-use crate::problem::{BlockId, EdgeId, Problem};
+use crate::problem::{BlockId, Edge, EdgeId, Problem};
 use alloc::vec::Vec;
 
 /// How often a loop is taken to run each time it is entered.
@@ -156,8 +156,7 @@ impl Flow {
             let successors = problem.blocks[id].successors;
             let mut total = 0.0;
             for edge in &problem.edges[successors] {
-                let odds =
-                    if successors.len() == 1 { 1.0 } else { self.odds(problem, id, edge.to) };
+                let odds = if successors.len() == 1 { 1.0 } else { self.odds(problem, edge) };
                 self.chance.push(odds);
                 total += odds;
             }
@@ -170,12 +169,14 @@ impl Flow {
         }
     }
 
-    fn odds(&self, problem: &Problem, from: BlockId, to: BlockId) -> f32 {
+    fn odds(&self, problem: &Problem, edge: &Edge) -> f32 {
+        let Edge { from, to, .. } = *edge;
+        let arrival = if edge.is_backward() { to } else { self.blocks[to].enclosing };
         if self.blocks[to].cold {
             COLD_ODDS
-        } else if self.loop_of(to) != self.loop_of(from) {
+        } else if arrival != self.loop_of(from) {
             EXIT_ODDS
-        } else if problem.blocks[to].calls > 0 {
+        } else if problem.blocks[to].calls > 0 && problem.blocks[to].predecessors.len() == 1 {
             CALL_ODDS
         } else {
             1.0

@@ -370,7 +370,9 @@ impl Walker {
 fn passage_of(input: Input<'_>, id: EdgeId) -> Passage {
     let edge = &input.problem.edges[id];
     let (from, to) = (input.flow.blocks[edge.from].depth, input.flow.blocks[edge.to].depth);
-    Passage::edge(input.flow.chance[id], from, to < from)
+    // An edge can lead out of one loop and straight into another.
+    let to = to - u8::from(input.flow.blocks[edge.to].is_header && !edge.is_backward());
+    Passage::edge(input.flow.chance[id], from.min(to), to < from)
 }
 
 /// Adds `list`, seen through `passage`, to `live`. Both are in order of value.

@@ -155,7 +155,7 @@ fn translate(decisions: Decisions<'_>, span: Span<Point>, found: &mut Vec<Span<P
         .take_while(|&id| problem.blocks[id].insts.start.early() < span.to)
     {
         let block = &problem.blocks[id];
-        let joins = block.successors.len() == 1 && !problem.moves_at_head(block.successors.start);
+        let joins = problem.edge_before_jump(id).is_some();
         let end = if joins { block.insts.last() } else { block.insts.end };
         let (from, to) = (span.from.max(block.insts.start.early()), span.to.min(end.early()));
         let original = |point: Point| {

@@ -36,7 +36,17 @@ impl Editor {
         self.classes.clear();
         self.sequencer.reset();
         let mut writer = Writer { decisions, editor: self, slots, edits };
-        decisions.problem.layout.iter().for_each(|&block| writer.write_block(block));
+        let problem = decisions.problem;
+        let mut hosted =
+            problem.hosted.iter().map(|&edge| (edge, problem.edges[edge].host)).peekable();
+        for &block in &problem.layout {
+            let start = problem.blocks[block].original_start;
+            while let Some((edge, host)) = hosted.next_if(|pair| pair.1.raw_u32() < start) {
+                writer.write_edge(edge, ProgPoint::before(host));
+            }
+            writer.write_block(block);
+        }
+        hosted.for_each(|(edge, host)| writer.write_edge(edge, ProgPoint::before(host)));
     }
 }
 
@@ -52,8 +62,8 @@ impl Writer<'_> {
         for transfer in &assignment.transfers[assignment.block_transfers[id]] {
             self.write_transfer(transfer, before(transfer.inst));
         }
-        if block.successors.len() == 1 && !problem.moves_at_head(block.successors.start) {
-            self.write_edge(block.successors.start, before(block.insts.last()));
+        if let Some(edge) = problem.edge_before_jump(id) {
+            self.write_edge(edge, before(block.insts.last()));
         }
     }
 

@@ -56,8 +56,10 @@ impl Patcher {
         output.allocs.clear();
         output.inst_alloc_offsets.clear();
         output.allocs.reserve(problem.operands.len());
-        output.inst_alloc_offsets.reserve(problem.insts.len());
+        output.inst_alloc_offsets.reserve(problem.original_count);
         for &block in &problem.layout {
+            let start = problem.blocks[block].original_start as usize;
+            output.inst_alloc_offsets.resize(start, output.allocs.len() as u32);
             let insts = &problem.insts[problem.blocks[block].insts];
             let run = crate::index::Run::new(
                 insts[0].operands.start,
@@ -74,6 +76,7 @@ impl Patcher {
                 _ => Allocation::reg(preg(operand.file.into(), register)),
             }));
         }
+        output.inst_alloc_offsets.resize(problem.original_count, output.allocs.len() as u32);
     }
 
     fn place_without_stay(&self, decisions: Decisions<'_>, id: OperandId) -> Allocation {

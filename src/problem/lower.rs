@@ -2,7 +2,9 @@
 
 use super::operands::Operands;
 use super::order::Order;
-use super::{Block, BlockId, Edge, EdgeId, Label, ListId, Problem, Value};
+use super::outline::{Fate, Outline, Stretch};
+use super::validate::{invalid_block, lay_out, mismatch, validate_edges};
+use super::{Block, Edge, EdgeId, Label, ListId, Problem, Value};
 use crate::Error;
 use crate::index::Run;
 use crate::machine::ClassId;
@@ -16,11 +18,18 @@ const MAX_INSTS: usize = 1 << 24;
 #[derive(Default)]
 pub(crate) struct Lowering {
     order: Order,
+    outline: Outline,
+    keeps_blocks: bool,
     operands: Operands,
     worklist: Vec<Value>,
 }
 
 impl Lowering {
+    /// One that makes a block of each of the client's.
+    pub fn keeping_blocks() -> Self {
+        Self { keeps_blocks: true, ..Self::default() }
+    }
+
     /// Fills `problem`, whose machine is already set. `classes` gives each vreg's class on an
     /// aliased machine.
     pub fn run(
@@ -36,19 +45,21 @@ impl Lowering {
             )));
         }
         self.order.compute(function)?;
+        self.outline.compute(function, &self.order, !self.keeps_blocks);
         self.operands.begin(function, classes);
         problem.clear();
+        problem.original_count = function.num_insts();
         problem.slots_named_by_last = function.multi_spillslot_named_by_last_slot();
-        for position in 0..self.order.reachable {
+        for position in 0..self.outline.reachable {
             self.lower_block(function, position, problem)?;
         }
         self.lower_labels(function, problem);
-        for position in self.order.reachable..self.order.blocks.len() {
+        for position in self.outline.reachable..self.outline.stretches.len() {
             self.lower_block(function, position, problem)?;
         }
         link_predecessors(problem);
         validate_edges(problem)?;
-        lay_out(function, problem)?;
+        lay_out(problem, &self.outline.jumps)?;
         self.drop_unused_arguments(problem);
         Ok(())
     }
@@ -59,10 +70,9 @@ impl Lowering {
         position: usize,
         problem: &mut Problem,
     ) -> Result<(), Error> {
-        let original = self.order.blocks[position];
-        let is_reachable = position < self.order.reachable;
-        let insts = function.block_insns(original);
-        if insts.len() == 0 || insts.last().index() >= function.num_insts() {
+        let Stretch { first: original, last, insts, cold } = self.outline.stretches[position];
+        let is_reachable = position < self.outline.reachable;
+        if insts.len() == 0 || insts.last().index() >= problem.original_count {
             return Err(invalid_block(original, "is empty or runs past the last instruction"));
         }
         let first_value = problem.values.end();
@@ -79,14 +89,14 @@ impl Lowering {
             successors: Run::new(problem.edges.end(), problem.edges.end()),
             original: original.raw_u32(),
             original_start: insts.first().raw_u32(),
-            cold: function.is_block_cold(original),
+            cold,
             ..Block::default()
         };
         for inst in insts.iter() {
             block.calls += u32::from(self.operands.lower(function, inst, problem)?);
         }
         if is_reachable {
-            self.lower_edges(function, original, insts.last(), problem)?;
+            self.lower_edges(function, last, insts.last(), problem)?;
         }
         block.insts.end = problem.insts.end();
         block.successors.end = problem.edges.end();
@@ -131,16 +141,27 @@ impl Lowering {
             return Err(invalid_block(block, "ends in neither a branch nor a return"));
         }
         for (index, &successor) in successors.iter().enumerate() {
+            let mut arguments = function.branch_blockparams(block, last, index);
+            let (mut target, mut branch, mut host) = (successor, last, Inst::invalid());
+            let to = loop {
+                match self.outline.fate(target) {
+                    Fate::Block(to) => break to,
+                    Fate::Hollow(..) if !arguments.is_empty() => {
+                        return Err(mismatch(branch, target.raw_u32()));
+                    }
+                    Fate::Hollow(jump, next) => {
+                        arguments = function.branch_blockparams(target, jump, 0);
+                        (target, branch, host) = (next, jump, jump);
+                    }
+                }
+            };
             let start = problem.arguments.end();
-            for &argument in function.branch_blockparams(block, last, index) {
-                let value = self.operands.resolve(argument, last, problem)?;
+            for &argument in arguments {
+                let value = self.operands.resolve(argument, branch, problem)?;
                 problem.arguments.push(value);
             }
-            problem.edges.push(Edge {
-                from: problem.blocks.end(),
-                to: self.order.position(successor),
-                arguments: Run::new(start, problem.arguments.end()),
-            });
+            let arguments = Run::new(start, problem.arguments.end());
+            problem.edges.push(Edge { from: problem.blocks.end(), to, arguments, host });
         }
         Ok(())
     }
@@ -197,6 +218,7 @@ impl Problem {
         self.vregs.clear();
         self.labels.clear();
         self.layout.clear();
+        self.hosted.clear();
         self.has_values = [false; 3];
     }
 }
@@ -220,86 +242,4 @@ fn link_predecessors(problem: &mut Problem) {
         incoming[list.end] = edge;
         list.end = list.end.next();
     }
-}
-
-fn validate_edges(problem: &mut Problem) -> Result<(), Error> {
-    let entry = &problem.blocks[BlockId::new(0)];
-    if !entry.parameters.is_empty() {
-        let block = regalloc2::Block::new(entry.original as usize);
-        return Err(invalid_block(block, "is the entry, so it cannot have parameters"));
-    }
-    for id in problem.edges.ids() {
-        let edge = problem.edges[id];
-        let (from, to) = (&problem.blocks[edge.from], &problem.blocks[edge.to]);
-        let branch = problem.original_in(edge.from, from.insts.last());
-        let arguments = &problem.arguments[edge.arguments];
-        let parameters = &problem.values[to.parameters];
-        let matches = |(&argument, parameter): (&Value, &super::ValueInfo)| {
-            problem.values[argument].class == parameter.class
-        };
-        if arguments.len() != parameters.len() || !arguments.iter().zip(parameters).all(matches) {
-            return Err(Error::new(
-                RegAllocError::Branch(branch),
-                format_args!(
-                    "the arguments of instruction {} do not match the parameters of block {}",
-                    branch.index(),
-                    to.original
-                ),
-            ));
-        }
-        if to.predecessors.len() > 1 || edge.to.index() == 0 {
-            validate_jump(problem, from, to, branch)?;
-            let clobbers = problem.insts[from.insts.last()].reserved.is_some();
-            problem.blocks[edge.to].enters_in_memory |= clobbers;
-        }
-    }
-    Ok(())
-}
-
-/// The moves of an edge into a join go before the jump, which must therefore be a bare one.
-fn validate_jump(problem: &Problem, from: &Block, to: &Block, branch: Inst) -> Result<(), Error> {
-    let (source, target) = (from.original, to.original);
-    if from.successors.len() > 1 {
-        let name = |index| regalloc2::Block::new(index as usize);
-        return Err(Error::new(
-            RegAllocError::CritEdge(name(source), name(target)),
-            format_args!("the edge from block {source} to block {target} is critical; split it"),
-        ));
-    }
-    if !problem.insts[from.insts.last()].operands.is_empty() {
-        return Err(Error::new(
-            RegAllocError::DisallowedBranchArg(branch),
-            format_args!(
-                "instruction {} has operands, and jumps to block {target}, \
-                 which has several predecessors; split the edge",
-                branch.index()
-            ),
-        ));
-    }
-    Ok(())
-}
-
-/// Orders the blocks as the client's instructions are, which they must partition.
-fn lay_out(function: &dyn Function, problem: &mut Problem) -> Result<(), Error> {
-    let Problem { blocks, layout, .. } = problem;
-    layout.extend(blocks.ids());
-    layout.sort_unstable_by_key(|&block| blocks[block].original_start);
-    let mut next = 0;
-    for (position, &id) in layout.iter().enumerate() {
-        let block = &blocks[id];
-        let follows = block.original_start as usize == next;
-        next += block.insts.len();
-        if !follows || (position + 1 == layout.len() && next != function.num_insts()) {
-            let name = regalloc2::Block::new(block.original as usize);
-            return Err(invalid_block(
-                name,
-                "overlaps another, or borders instructions of no block",
-            ));
-        }
-    }
-    Ok(())
-}
-
-fn invalid_block(block: regalloc2::Block, fault: &str) -> Error {
-    Error::new(RegAllocError::BB(block), format_args!("block {} {fault}", block.index()))
 }

@@ -2,11 +2,14 @@
 //!
 //! Blocks and instructions are renumbered so that every reachable block but the entry follows one
 //! of its predecessors, and only loops branch backwards. Values are numbered in order of
-//! definition, so those of a block are consecutive, parameters first.
+//! definition, so those of a block are consecutive, parameters first. Blocks that only jump are left
+//! out, and straight runs of blocks are joined.
 
 mod lower;
 mod operands;
 mod order;
+mod outline;
+mod validate;
 
 pub(crate) use lower::Lowering;
 
@@ -89,6 +92,9 @@ pub(crate) struct Edge {
     pub to: BlockId,
     /// In `Problem::arguments`, one for each parameter of `to`.
     pub arguments: Run<ListId>,
+    /// The client's jump in a block that the edge passes through, if there is one. Such an edge may
+    /// be critical: its moves have that block to themselves.
+    pub host: regalloc2::Inst,
 }
 
 impl Edge {
@@ -217,6 +223,10 @@ pub(crate) struct Problem {
     pub labels: Vec<Label>,
     /// The blocks in the order of the client's instructions.
     pub layout: Vec<BlockId>,
+    /// The edges into joins that have hosts, in the order of those.
+    pub hosted: Vec<EdgeId>,
+    /// The client's instructions, those of hollow blocks included.
+    pub original_count: usize,
     /// Whether each file has any value.
     pub has_values: [bool; 3],
     pub slots_named_by_last: bool,
@@ -266,7 +276,16 @@ impl Problem {
         value < self.blocks[self.values[value].block].parameters.end
     }
 
-    /// Whether an edge's moves go at the head of its target, not before its source's jump.
+    /// The edge whose moves go before the last instruction of `block`, if any.
+    #[inline]
+    pub fn edge_before_jump(&self, block: BlockId) -> Option<EdgeId> {
+        let successors = self.blocks[block].successors;
+        let edge = successors.start;
+        (successors.len() == 1 && !self.edges[edge].host.is_valid() && !self.moves_at_head(edge))
+            .then_some(edge)
+    }
+
+    /// Whether an edge's moves go at the head of its target, not before a jump.
     #[inline]
     pub fn moves_at_head(&self, edge: EdgeId) -> bool {
         self.blocks[self.edges[edge].to].predecessors.len() == 1

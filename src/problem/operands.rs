@@ -228,12 +228,9 @@ fn tie(problem: &mut Problem, run: Run<OperandId>) -> Result<bool, &'static str>
         }
         let input = operands
             .get_mut(usize::from(tied))
-            .filter(|input| def.is_def() && input.file == def.file)
-            .filter(|input| input.is_use() || input.role == Role::Pinned)
+            .filter(|input| def.is_def() && input.is_use() && input.file == def.file)
             .ok_or("a reuse constraint must tie a definition to a use of its class")?;
-        if input.is_use() {
-            input.role = Role::EarlyUse;
-        }
+        input.role = Role::EarlyUse;
         match input.constraint {
             Constraint::Register | Constraint::Any => {
                 input.constraint = Constraint::Overwritten(NO_LIMIT)
@@ -309,6 +306,9 @@ fn reserve(problem: &Problem, inst: Inst, clobbers: [Units; 3]) -> Result<Reserv
         let class = &machine.classes[problem.values[operand.value].class];
         let units = span(register, machine.classes[class.touched].width);
         let file = usize::from(operand.file);
+        if machine.files[file].scratch == Some(register) {
+            return Err("a value is fixed to the scratch register");
+        }
         let repeats = |late_only: bool| {
             operands[..position].iter().any(|other| {
                 (other.value, other.constraint) == (operand.value, operand.constraint)

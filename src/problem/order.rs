@@ -1,12 +1,15 @@
 //! Chooses the order of the blocks.
 
-use super::BlockId;
 use crate::Error;
 use alloc::vec::Vec;
 use regalloc2::{Block, Function, RegAllocError};
 
-const UNVISITED: u32 = u32::MAX;
-const OPEN: u32 = u32::MAX - 1;
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum State {
+    Unvisited,
+    Open,
+    Closed,
+}
 
 /// The client's own order if only loops branch backwards in it, as in Cranelift's; otherwise a
 /// reverse postorder. Unreachable blocks come last.
@@ -16,8 +19,10 @@ pub(super) struct Order {
     pub blocks: Vec<Block>,
     /// How many of them are reachable.
     pub reachable: usize,
-    /// By the client's index, each block's position.
-    position: Vec<u32>,
+    /// By the client's index, how far the search has got with each block.
+    states: Vec<State>,
+    /// By the client's index, the edges from reachable blocks to each block.
+    entrances: Vec<u32>,
     successors: Vec<Block>,
     stack: Vec<Visit>,
 }
@@ -29,30 +34,30 @@ struct Visit {
 }
 
 impl Order {
-    pub fn position(&self, block: Block) -> BlockId {
-        BlockId::new(self.position[block.index()] as usize)
+    #[inline]
+    pub fn entrances(&self, block: Block) -> u32 {
+        self.entrances[block.index()]
     }
 
     pub fn compute(&mut self, function: &dyn Function) -> Result<(), Error> {
         let count = function.num_blocks();
         self.blocks.clear();
-        self.position.clear();
-        self.position.resize(count, UNVISITED);
+        self.states.clear();
+        self.states.resize(count, State::Unvisited);
+        self.entrances.clear();
+        self.entrances.resize(count, 0);
         let is_forward = self.search(function)?;
         self.reachable = self.blocks.len();
         if is_forward {
             self.blocks.clear();
-            let reached = (0..count).filter(|&block| self.position[block] != UNVISITED);
+            let reached = (0..count).filter(|&block| self.states[block] != State::Unvisited);
             self.blocks.extend(reached.map(Block::new));
         } else {
             self.blocks.reverse();
         }
         if self.reachable < count {
-            let missed = (0..count).filter(|&block| self.position[block] == UNVISITED);
+            let missed = (0..count).filter(|&block| self.states[block] == State::Unvisited);
             self.blocks.extend(missed.map(Block::new));
-        }
-        for (position, block) in self.blocks.iter().enumerate() {
-            self.position[block.index()] = position as u32;
         }
         Ok(())
     }
@@ -66,26 +71,27 @@ impl Order {
         self.open(function, function.entry_block())?;
         while let Some(&Visit { block, floor }) = self.stack.last() {
             if self.successors.len() == floor {
-                self.position[block.index()] = 0;
+                self.states[block.index()] = State::Closed;
                 self.blocks.push(block);
                 self.stack.pop();
             } else if let Some(next) = self.successors.pop() {
-                let state = self.position.get(next.raw_u32() as usize).copied();
-                is_forward &= state == Some(OPEN) || next > block;
-                if state.is_none_or(|state| state == UNVISITED) {
+                let state = self.states.get(next.raw_u32() as usize).copied();
+                is_forward &= state == Some(State::Open) || next > block;
+                if state.is_none_or(|state| state == State::Unvisited) {
                     self.open(function, next)?;
                 }
+                self.entrances[next.index()] += 1;
             }
         }
         Ok(is_forward)
     }
 
     fn open(&mut self, function: &dyn Function, block: Block) -> Result<(), Error> {
-        let Some(state) = self.position.get_mut(block.raw_u32() as usize) else {
+        let Some(state) = self.states.get_mut(block.raw_u32() as usize) else {
             let message = format_args!("block {} does not exist", block.raw_u32());
             return Err(Error::new(RegAllocError::BB(block), message));
         };
-        *state = OPEN;
+        *state = State::Open;
         self.stack.push(Visit { block, floor: self.successors.len() });
         self.successors.extend(function.block_succs(block).iter().copied());
         Ok(())

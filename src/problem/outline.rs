@@ -1,0 +1,108 @@
+//! Decides which of the client's blocks become blocks of the problem.
+//!
+//! The later phases do work for every live value at every border between blocks, and a third of
+//! Cranelift's borders are idle. So a block that only jumps becomes part of the edge through it,
+//! and a block that merely continues the one before it is joined to that.
+
+use super::BlockId;
+use super::order::Order;
+use alloc::vec::Vec;
+use regalloc2::{Block, Function, Inst, InstRange, PRegSet};
+
+/// Blocks of the client, in consecutive instructions, that make one block.
+#[derive(Clone, Copy)]
+pub(super) struct Stretch {
+    pub first: Block,
+    pub last: Block,
+    pub insts: InstRange,
+    pub cold: bool,
+}
+
+/// What became of one of the client's blocks.
+#[derive(Clone, Copy)]
+pub(super) enum Fate {
+    Block(BlockId),
+    /// It is only this jump, to that block.
+    Hollow(Inst, Block),
+}
+
+#[derive(Default)]
+pub(super) struct Outline {
+    pub stretches: Vec<Stretch>,
+    /// How many of them are reachable.
+    pub reachable: usize,
+    /// The jumps of the hollow blocks, in order.
+    pub jumps: Vec<Inst>,
+    fates: Vec<Fate>,
+}
+
+impl Outline {
+    #[inline]
+    pub fn fate(&self, block: Block) -> Fate {
+        self.fates[block.index()]
+    }
+
+    /// Unless it may `simplify`, it keeps every block as it is.
+    pub fn compute(&mut self, function: &dyn Function, order: &Order, simplify: bool) {
+        self.stretches.clear();
+        self.jumps.clear();
+        self.fates.clear();
+        self.fates.resize(order.blocks.len(), Fate::Block(BlockId::NONE));
+        for (position, &block) in order.blocks.iter().enumerate() {
+            let is_reachable = position < order.reachable;
+            let stretch = Stretch {
+                first: block,
+                last: block,
+                insts: function.block_insns(block),
+                cold: function.is_block_cold(block),
+            };
+            let is_simple = simplify
+                && is_reachable
+                && position > 0
+                && order.entrances(block) == 1
+                && function.block_params(block).is_empty();
+            if !(is_simple && self.absorb(function, stretch)) {
+                self.fates[block.index()] = Fate::Block(BlockId::new(self.stretches.len()));
+                self.stretches.push(stretch);
+            }
+            if is_reachable {
+                self.reachable = self.stretches.len();
+            }
+        }
+        self.jumps.sort_unstable();
+    }
+
+    /// Tries to do without a block that has one predecessor and no parameters.
+    #[inline]
+    fn absorb(&mut self, function: &dyn Function, stretch: Stretch) -> bool {
+        let Stretch { first: block, insts, cold, .. } = stretch;
+        if insts.len() == 0 || insts.last().index() >= function.num_insts() {
+            return false;
+        }
+        if let Some(before) = self.stretches.last_mut()
+            && before.insts.len() > 0
+            && before.insts.last().next() == insts.first()
+            && before.cold == cold
+            && function.block_succs(before.last) == [block]
+            && function.is_branch(before.insts.last())
+            && function.branch_blockparams(before.last, before.insts.last(), 0).is_empty()
+        {
+            (before.last, before.insts) =
+                (block, InstRange::new(before.insts.first(), insts.last().next()));
+            return true;
+        }
+        let jump = insts.first();
+        if insts.len() == 1
+            && !cold
+            && let [target] = *function.block_succs(block)
+            && function.is_branch(jump)
+            && function.inst_operands(jump).is_empty()
+            && function.inst_clobbers(jump) == PRegSet::empty()
+        {
+            self.fates[block.index()] = Fate::Hollow(jump, target);
+            self.jumps.push(jump);
+            return true;
+        }
+        false
+    }
+}

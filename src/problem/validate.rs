@@ -1,0 +1,104 @@
+//! Rejects problems whose control flow breaks the contract.
+
+use super::{Block, BlockId, Problem, Value, ValueInfo};
+use crate::Error;
+use regalloc2::{Inst, RegAllocError};
+
+pub(super) fn validate_edges(problem: &mut Problem) -> Result<(), Error> {
+    let entry = &problem.blocks[BlockId::new(0)];
+    if !entry.parameters.is_empty() {
+        let block = regalloc2::Block::new(entry.original as usize);
+        return Err(invalid_block(block, "is the entry, so it cannot have parameters"));
+    }
+    for id in problem.edges.ids() {
+        let edge = problem.edges[id];
+        let (from, to) = (&problem.blocks[edge.from], &problem.blocks[edge.to]);
+        let own = problem.original_in(edge.from, from.insts.last());
+        let branch = if edge.host.is_valid() { edge.host } else { own };
+        let arguments = &problem.arguments[edge.arguments];
+        let parameters = &problem.values[to.parameters];
+        let matches = |(&argument, parameter): (&Value, &ValueInfo)| {
+            problem.values[argument].class == parameter.class
+        };
+        if arguments.len() != parameters.len() || !arguments.iter().zip(parameters).all(matches) {
+            return Err(mismatch(branch, to.original));
+        }
+        if to.predecessors.len() == 1 && edge.to.index() != 0 {
+            continue;
+        }
+        if edge.host.is_valid() {
+            problem.hosted.push(id);
+        } else {
+            validate_jump(problem, from, to, branch)?;
+            let clobbers = problem.insts[from.insts.last()].reserved.is_some();
+            problem.blocks[edge.to].enters_in_memory |= clobbers;
+        }
+    }
+    Ok(())
+}
+
+/// The moves of an edge into a join go before the jump, which must therefore be a bare one.
+fn validate_jump(problem: &Problem, from: &Block, to: &Block, branch: Inst) -> Result<(), Error> {
+    let (source, target) = (from.original, to.original);
+    if from.successors.len() > 1 {
+        let name = |index| regalloc2::Block::new(index as usize);
+        return Err(Error::new(
+            RegAllocError::CritEdge(name(source), name(target)),
+            format_args!("the edge from block {source} to block {target} is critical; split it"),
+        ));
+    }
+    if !problem.insts[from.insts.last()].operands.is_empty() {
+        return Err(Error::new(
+            RegAllocError::DisallowedBranchArg(branch),
+            format_args!(
+                "instruction {} has operands, and jumps to block {target}, \
+                 which has several predecessors; split the edge",
+                branch.index()
+            ),
+        ));
+    }
+    Ok(())
+}
+
+/// Orders the blocks as the client's instructions are, which they must partition.
+pub(super) fn lay_out(problem: &mut Problem, hollow_jumps: &[Inst]) -> Result<(), Error> {
+    let Problem { blocks, layout, hosted, edges, .. } = problem;
+    hosted.sort_unstable_by_key(|&edge| edges[edge].host);
+    layout.extend(blocks.ids());
+    layout.sort_unstable_by_key(|&block| blocks[block].original_start);
+    let mut jumps = hollow_jumps.iter().peekable();
+    let mut skip_jumps = |mut next| {
+        while jumps.next_if(|jump| jump.index() == next).is_some() {
+            next += 1;
+        }
+        (next, jumps.len())
+    };
+    let mut next = skip_jumps(0);
+    for (position, &id) in layout.iter().enumerate() {
+        let block = &blocks[id];
+        let follows = block.original_start as usize == next.0;
+        next = skip_jumps(next.0 + block.insts.len());
+        if !follows || (position + 1 == layout.len() && next != (problem.original_count, 0)) {
+            let name = regalloc2::Block::new(block.original as usize);
+            return Err(invalid_block(
+                name,
+                "overlaps another, or borders instructions of no block",
+            ));
+        }
+    }
+    Ok(())
+}
+
+pub(super) fn mismatch(branch: Inst, target: u32) -> Error {
+    let inst = branch.index();
+    Error::new(
+        RegAllocError::Branch(branch),
+        format_args!(
+            "the arguments of instruction {inst} do not match the parameters of block {target}"
+        ),
+    )
+}
+
+pub(super) fn invalid_block(block: regalloc2::Block, fault: &str) -> Error {
+    Error::new(RegAllocError::BB(block), format_args!("block {} {fault}", block.index()))
+}
