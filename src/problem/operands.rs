@@ -228,9 +228,8 @@ fn tie(problem: &mut Problem, run: Run<OperandId>) -> Result<bool, &'static str>
         }
         let input = operands
             .get_mut(usize::from(tied))
-            .filter(|input| def.is_def() && input.is_use() && input.file == def.file)
-            .ok_or("a reuse constraint must tie a definition to a use of its class")?;
-        input.role = Role::EarlyUse;
+            .filter(|input| def.is_def() && input.role == Role::EarlyUse && input.file == def.file)
+            .ok_or("a reuse constraint must tie a definition to an early use of its class")?;
         match input.constraint {
             Constraint::Register | Constraint::Any => {
                 input.constraint = Constraint::Overwritten(NO_LIMIT)
