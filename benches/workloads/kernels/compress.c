@@ -2,7 +2,7 @@
 
 #include "kernel.h"
 
-enum { PASSES = 24, SIZE = 1 << 20, WORDS = 700, PROBES = 24, HASH_BITS = 15 };
+enum { PASSES = 14, SIZE = 1 << 20, WORDS = 700, PROBES = 24, HASH_BITS = 15 };
 enum { DISTANCE_BITS = 15, LENGTH_BITS = 6, WINDOW = 1 << DISTANCE_BITS };
 enum { SHORTEST = 4, LONGEST = SHORTEST + (1 << LENGTH_BITS) - 1 };
 

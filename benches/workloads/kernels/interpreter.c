@@ -7,7 +7,7 @@ enum opcode {
     JUMP, JUMP_IF_ZERO, CALL, RETURN, EMIT, HALT,
 };
 
-enum { LIMIT = 100000, CELLS = 1 << 12, FRAME = 4, FUEL = 1 << 16 };
+enum { LIMIT = 60000, CELLS = 1 << 12, FRAME = 4, FUEL = 1 << 16 };
 
 static int32_t code[256], length;
 static int64_t heap[CELLS];

@@ -3,7 +3,7 @@
 
 #include "kernel.h"
 
-enum { PRODUCTS = 1000, ORDER = 192, LANES = 4, TILE_ROWS = 4, TILE_VECTORS = 3 };
+enum { PRODUCTS = 700, ORDER = 192, LANES = 4, TILE_ROWS = 4, TILE_VECTORS = 3 };
 
 #define EACH(index, count) _Pragma("unroll") for (int index = 0; index < count; index++)
 

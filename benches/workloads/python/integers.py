@@ -1,7 +1,7 @@
 """Compute pi and test Mersenne numbers: long multiplication and division in C loops."""
 
-DIGITS = 12000
-EXPONENTS = (2203, 2213, 3217, 4253)
+DIGITS = 9000
+EXPONENTS = (1279, 2203, 2213, 3217)
 MODULUS = 2**61 - 1
 
 

@@ -3,7 +3,7 @@
 import math
 import zlib
 
-SIZE = 72
+SIZE = 44
 
 
 class Vector:

@@ -3,7 +3,7 @@
 import heapq
 from collections.abc import Iterator
 
-SIDE = 200
+SIDE = 140
 QUEENS = 8
 
 Cell = tuple[int, int]

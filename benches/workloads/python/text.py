@@ -5,7 +5,7 @@ import re
 import zlib
 from collections import Counter
 
-LINES = 25000
+LINES = 8000
 WORDS = ["spill", "reload", "merge", "assign", "patch", "board", "piece", "puzzle", "guide"]
 ENTRY = re.compile(r"(\d+):(\d\d) \[([A-Z]+)\] ((?:/\w+)+) took ([\d.]+)ms")
 
