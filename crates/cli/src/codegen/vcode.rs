@@ -3,10 +3,12 @@
 //! Wasmtime cannot be asked for them. It can write out each function's optimised CLIF, though, and
 //! lowering that again under the same settings gives the same code.
 
+use super::FunctionFilter;
 use super::clif::{self, Compiled};
-use super::{FunctionFilter, wasm};
+use super::wasm::{self, Symbol};
 use crate::allocation::Setup;
 use crate::input::{self, Input, WasmFile};
+use crate::output;
 use crate::target::{Setting, TargetOptions};
 use anyhow::{Context, Result, bail};
 use cranelift_codegen::isa::OwnedTargetIsa;
@@ -37,18 +39,38 @@ pub fn compile(
     filter: &FunctionFilter,
 ) -> Result<Vec<Compiled>> {
     let folder = tempfile::tempdir().context("cannot make a temporary folder")?;
-    let image = wasm::Compiler::new(file, options)?.emitting_clif(folder.path()).compile(setup)?;
+    let image = wasm::Compiler::new(file, options)?.compile(setup)?;
+    let nameless = without_names(file)?;
+    let written = wasm::Compiler::new(&nameless, options)?.emitting_clif(folder.path());
+    let written = written.compile(&Setup { check: false, ..setup.clone() })?;
     let isa = wasmtime_isa(options)?;
     let mut compiler = clif::Compiler::new(&*isa).keeping_vcode(true);
-    let mut compile = |name: &str| {
-        let Input::Clif(clif) = input::read(&clif_path(folder.path(), name)?)? else {
-            bail!("Wasmtime wrote no CLIF for {name}");
+    let compile = |(symbol, stem): (Symbol<'_>, Symbol<'_>)| {
+        let Input::Clif(clif) = input::read(&clif_path(folder.path(), stem.name)?)? else {
+            bail!("Wasmtime wrote no CLIF for {}", symbol.name);
         };
         let compiled = compiler.compile(&clif.functions[0], &mut setup.handler())?;
-        Ok(Compiled { name: name.into(), ..compiled })
+        if compiled.code.code_buffer().len() != symbol.code.len() {
+            output::warn(&format!("{}: this VCode differs from Wasmtime's own", symbol.name));
+        }
+        Ok(Compiled { name: symbol.name.into(), ..compiled })
     };
-    let symbols = filter.select(&file.path, image.symbols()?, |symbol| symbol.name)?;
-    symbols.iter().map(|symbol| compile(symbol.name)).collect()
+    let symbols = image.symbols()?.into_iter().zip(written.symbols()?);
+    filter.select(&file.path, symbols, |pair| pair.0.name)?.into_iter().map(compile).collect()
+}
+
+/// Wasmtime names each file after its function, which fails for names such as Go's `os/signal.f`.
+fn without_names(file: &WasmFile) -> Result<WasmFile> {
+    let mut bytes = file.bytes.clone();
+    for payload in wasmparser::Parser::new(0).parse_all(&file.bytes) {
+        if let wasmparser::Payload::CustomSection(section) = payload?
+            && section.name() == "name"
+        {
+            // The section's own name ends here. Under any other, it is ignored.
+            bytes[section.data_offset() - 1] = b'_';
+        }
+    }
+    Ok(WasmFile { path: file.path.clone(), bytes })
 }
 
 /// Where Wasmtime wrote the function `name`. A trampoline's file has its convention appended.

@@ -48,6 +48,15 @@ fn a_function_is_picked_by_name_or_index() {
 }
 
 #[test]
+fn a_function_may_have_any_name() {
+    let folder = Folder::with(&[("f.wat", "(module (func $os/signal.f) (func $\"a \\\"b\\\"\"))")]);
+    let vcode = folder.tessera("compile f.wat --emit vcode --function os/signal.f").success();
+    assert!(vcode.starts_with("wasm[0]::function[0]::os/signal.f:\n"), "{vcode}");
+    let report = folder.tessera("compare f.wat --per-function --json --repeat 1").success();
+    assert_contains(&report, &["::os/signal.f", r#"\"b\"""#]);
+}
+
+#[test]
 fn settings_reach_cranelift() {
     let sum = "function %f() -> i32 {\nblock0:\nv0 = iconst.i32 20\nv1 = imul v0, v0\nreturn v1\n}";
     let folder = Folder::with(&[("f.clif", sum)]);
