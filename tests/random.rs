@@ -6,7 +6,7 @@
 use tessera_regalloc::bank::Bank;
 use tessera_regalloc::record::Listing;
 use tessera_testkit::{
-    Case, Dice, Pipeline, Verdict, assert_seeds, execute, generate, generate_aliased, generate_on,
+    Case, Dice, Pipeline, Verdict, assert_seeds, generate, generate_aliased, generate_on,
     generate_perturbed, pipelines, seeds,
 };
 
@@ -47,10 +47,7 @@ fn what_ion_allocates_is_allocated() {
 #[test]
 fn allocations_and_debug_locations_hold_when_executed() {
     for generate in [generate, generate_aliased] {
-        run(100, generate, |pipeline, listing| {
-            pipeline.allocate(listing).map_err(|error| error.to_string())?;
-            execute(listing, &mut Dice::from_seed(0), 50)
-        });
+        run(100, generate, Pipeline::runs);
     }
 }
 

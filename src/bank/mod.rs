@@ -167,8 +167,8 @@ impl Bank {
     /// The plain bank with the registers of `env`, and these slot sizes by file. Its classes are
     /// `int`, `float` and `vector`, as far as `env` has registers for them.
     ///
-    /// It fails if `env` gives a register two roles, or if a slot size is not a power of two.
-    pub fn from_env(env: &MachineEnv, slot_sizes: [usize; 3]) -> Result<Self, ParseError> {
+    /// There is none if `env` gives a register two roles, or if a slot size is not a power of two.
+    pub fn from_env(env: &MachineEnv, slot_sizes: [usize; 3]) -> Option<Self> {
         let mut text = alloc::format!("tessera bank {VERSION}\n");
         for (index, name) in FILE_NAMES.into_iter().enumerate() {
             let saved = env.non_preferred_regs_by_class[index];
@@ -186,7 +186,7 @@ impl Bank {
                 }
             }
         }
-        text.parse()
+        text.parse().ok().filter(|bank: &Self| PRegSet::from(&bank.env()) == PRegSet::from(env))
     }
 
     fn model(&self, class: Class) -> &machine::Class {

@@ -5,6 +5,7 @@ use super::error::require;
 use super::flow::{self, Probe};
 use super::subject::{Place, Subject, User, describe, describe_point};
 use super::{CheckError, Depth};
+use crate::machine::FILES;
 use alloc::format;
 use alloc::string::String;
 use alloc::vec::Vec;
@@ -121,6 +122,8 @@ fn candidates(
     let mut values = Vec::new();
     for value in open.iter().map(|request| request.value) {
         let Some(&class) = subject.classes.get(value.vreg()) else { continue };
+        // A request names a value by its number, whatever class it says.
+        let value = VReg::new(value.vreg(), FILES[usize::from(subject.class(class).file)]);
         match subject.admit(allocation, class, User::Operand) {
             Ok(()) => values.push(value),
             Err(cause) => refusal = cause,

@@ -1,6 +1,6 @@
 //! The source of every random choice.
 
-/// Makes choices from a seed or from a fuzzer's bytes. A roll of 0 is always the simplest choice,
+/// Makes choices from a seed, from a fuzzer's bytes or exhaustively. A roll of 0 is always the simplest choice,
 /// and is what exhausted bytes give.
 pub struct Dice<'a>(Source<'a>);
 
@@ -8,6 +8,8 @@ enum Source<'a> {
     /// The state of a SplitMix64 generator.
     Seed(u64),
     Bytes(&'a [u8]),
+    /// Each roll so far with its bound, and how many of them this run has made.
+    Script(&'a mut Vec<(usize, usize)>, usize),
 }
 
 impl<'a> Dice<'a> {
@@ -19,6 +21,18 @@ impl<'a> Dice<'a> {
     /// Spends about one byte a choice, so that a fuzzer's small changes stay small.
     pub fn from_bytes(bytes: &'a [u8]) -> Self {
         Self(Source::Bytes(bytes))
+    }
+
+    /// Calls `run` once for every sequence of choices that it can make, and returns how often.
+    pub fn exhaust(mut run: impl FnMut(&mut Dice)) -> usize {
+        let (mut script, mut count) = (Vec::new(), 0);
+        loop {
+            run(&mut Dice(Source::Script(&mut script, 0)));
+            count += 1;
+            while script.pop_if(|&mut (roll, bound)| roll + 1 == bound).is_some() {}
+            let Some((roll, _)) = script.last_mut() else { return count };
+            *roll += 1;
+        }
     }
 
     /// A number in `0..bound`, which must not be empty.
@@ -35,6 +49,11 @@ impl<'a> Dice<'a> {
                 let spent;
                 (spent, *bytes) = bytes.split_at(needed.min(bytes.len()));
                 spent.iter().fold(0, |roll, &byte| roll << 8 | u64::from(byte))
+            }
+            Source::Script(script, made) => {
+                *made += 1;
+                script.resize(script.len().max(*made), (0, bound));
+                script[*made - 1].0 as u64
             }
         };
         (roll % bound as u64) as usize

@@ -5,9 +5,11 @@
 //! many cases and reports the first failure, shrunk, as a problem file.
 
 mod case;
+mod copies;
 mod dice;
 mod execute;
 mod function;
+pub mod fuzz;
 mod graph;
 mod instruction;
 mod perturb;
@@ -19,6 +21,7 @@ mod target;
 mod verdict;
 
 pub use case::Case;
+pub use copies::parallel_copy;
 pub use dice::Dice;
 pub use execute::execute;
 pub use function::{generate, generate_aliased, generate_on, generate_perturbed};

@@ -1,9 +1,9 @@
 //! Tessera's pipelines, and what tests ask of each.
 
-use crate::{Verdict, both_checkers, catching, ion, regalloc2_checker};
-use regalloc2::{Output, RegAllocError};
+use crate::{Dice, Verdict, both_checkers, catching, execute, graph, ion, regalloc2_checker};
+use regalloc2::{Block, Function, Inst, Operand, Output, PRegSet, RegAllocError};
 use tessera_regalloc::bank::BankOutput;
-use tessera_regalloc::record::Listing;
+use tessera_regalloc::record::{Listing, Problem};
 use tessera_regalloc::{Allocator, Choice, Error};
 
 /// Every pipeline that the random tests and the fuzzers run, as `--allocator` takes it.
@@ -69,9 +69,16 @@ impl Pipeline {
         both_checkers(listing)
     }
 
-    /// Whatever it allocates must be right. It may refuse anything.
+    /// It must allocate the problem so that, executed, each read finds its value.
+    pub fn runs(&mut self, listing: &mut Listing) -> Verdict {
+        self.solves(listing)?;
+        execute(listing, &mut Dice::from_seed(0), 50)
+    }
+
+    /// The problem may be invalid. Whatever it allocates must be right, where that has a meaning.
     pub fn solves_or_refuses(&mut self, listing: &mut Listing) -> Verdict {
-        self.allocate(listing).map_or(Ok(()), |()| both_checkers(listing))
+        let is_judged = self.allocate(listing).is_ok() && can_be_judged(listing.problem());
+        if is_judged { both_checkers(listing) } else { Ok(()) }
     }
 
     /// It may refuse a valid problem only as unsatisfiable, and only if Ion gets it no better.
@@ -90,4 +97,18 @@ impl Pipeline {
         listing.set_allocation(Some(BankOutput::plain(output)));
         Err(format!("refused what Ion allocates, as shown: {error}"))
     }
+}
+
+/// The allocator does not validate unreachable code, and takes the client's word that a pinned
+/// operand only names a register which is not allocatable.
+fn can_be_judged(problem: &Problem) -> bool {
+    let successors = |block| problem.block_succs(Block::new(block)).iter().map(|b| b.index()).collect();
+    let graph = (0..problem.num_blocks()).map(successors).collect();
+    let allocatable = PRegSet::from(problem.env());
+    let is_honest = |&operand: &Operand| {
+        (operand.as_fixed_nonallocatable())
+            .is_none_or(|unit| !allocatable.contains(unit) && operand == Operand::fixed_nonallocatable(unit))
+    };
+    graph::reachable(&graph, problem.entry_block().index()).len() == problem.num_blocks()
+        && (0..problem.num_insts()).flat_map(|inst| problem.inst_operands(Inst::new(inst))).all(is_honest)
 }

@@ -58,7 +58,7 @@ pub fn catching<T>(run: impl FnOnce() -> Result<T, String>) -> Result<T, String>
     HOOK.call_once(|| {
         let usual = panic::take_hook();
         panic::set_hook(Box::new(move |info| match CAUGHT.take() {
-            Some(_) => CAUGHT.set(Some(info.to_string().replace('\n', " "))),
+            Some(_) => CAUGHT.set(Some(info.to_string().replacen('\n', " ", 1))),
             None => usual(info),
         }));
     });

@@ -72,16 +72,16 @@ impl Listing {
         Self::unnamed(problem, bank.clone(), classes.to_vec())
     }
 
-    /// Lists a problem on a `MachineEnv`. It fails where [`Bank::from_env`] does.
-    pub fn from_problem(problem: Problem) -> Result<Self, ParseError> {
+    /// Lists a problem on a `MachineEnv`, if [`Bank::from_env`] has a bank for that.
+    pub fn from_problem(problem: Problem) -> Option<Self> {
         let bank = Bank::from_env(problem.env(), problem.slot_sizes)?;
         let mut classes = alloc::vec![Class(ClassId::new(0)); problem.value_count];
-        for value in definitions(&problem).chain(problem.labels.iter().map(|label| label.0)) {
+        for value in problem.labels.iter().map(|label| label.0).chain(definitions(&problem)) {
             if let Some(class) = classes.get_mut(value.vreg()) {
                 *class = Class(ClassId::new(value.class() as usize));
             }
         }
-        Ok(Self::unnamed(problem, bank, classes))
+        Some(Self::unnamed(problem, bank, classes))
     }
 
     fn unnamed(problem: Problem, bank: Bank, classes: Vec<Class>) -> Self {
