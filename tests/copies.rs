@@ -47,8 +47,14 @@ fn copies_among_words(words: u32) -> usize {
 #[test]
 fn between_words_and_their_bytes() {
     let bytes = "class byte: al ah bl bh";
-    assert_eq!(exhaust(&format!("class word width 2 slots 2: ax bx \n {bytes}")), copies_among_words(2));
-    assert_eq!(exhaust(&format!("class word width 2: ax bx cx \n {bytes} \n scratch cx")), copies_among_words(2));
+    assert_eq!(
+        exhaust(&format!("class word width 2 slots 2: ax bx \n {bytes}")),
+        copies_among_words(2)
+    );
+    assert_eq!(
+        exhaust(&format!("class word width 2: ax bx cx \n {bytes} \n scratch cx")),
+        copies_among_words(2)
+    );
 }
 
 #[test]

@@ -2,7 +2,8 @@
 
 use tessera_regalloc::record::encode;
 use tessera_testkit::{
-    Dice, catching, fuzz, generate, generate_aliased, pipelines, random_aliased_bank, random_plain_bank, seeds,
+    Dice, catching, fuzz, generate, generate_aliased, pipelines, random_aliased_bank,
+    random_plain_bank, seeds,
 };
 
 /// Files cannot be shrunk as cases are, so this lists the failures, shortest first.
@@ -45,7 +46,9 @@ fn garble_text(dice: &mut Dice, text: &str) -> Vec<u8> {
     let pieces: Vec<&[u8]> = match dice.below(5) {
         0 => bytes.chunks(1).collect(),
         1 => bytes.split_inclusive(|&byte| byte == b'\n').collect(),
-        _ => bytes.chunk_by(|a, b| a.is_ascii_alphanumeric() == b.is_ascii_alphanumeric()).collect(),
+        _ => {
+            bytes.chunk_by(|a, b| a.is_ascii_alphanumeric() == b.is_ascii_alphanumeric()).collect()
+        }
     };
     let kind = |piece: &[u8]| if piece[0].is_ascii_digit() { b'0' } else { piece[0] };
     garble(dice, pieces, |one, other| kind(one) == kind(other)).concat()

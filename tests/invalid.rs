@@ -1,6 +1,8 @@
 //! An invalid or unsatisfiable problem gets the matching `RegAllocError`, and a message with the place.
 
-use regalloc2::RegAllocError::{self, BB, Branch, CritEdge, DisallowedBranchArg, SSA, TooManyLiveRegs, TooManyOperands};
+use regalloc2::RegAllocError::{
+    self, BB, Branch, CritEdge, DisallowedBranchArg, SSA, TooManyLiveRegs, TooManyOperands,
+};
 use regalloc2::{Block, Inst, RegClass, VReg};
 use tessera_regalloc::bank::BankOutput;
 use tessera_regalloc::record::Listing;
@@ -72,7 +74,8 @@ fn an_unsplit_critical_edge() {
 #[test]
 fn wrong_block_arguments() {
     for arguments in ["", "(a, a)", "(x)"] {
-        let body = format!("a:int, x:float = op \n jump -> b1{arguments} \n block b1(p:int): \n return p");
+        let body =
+            format!("a:int, x:float = op \n jump -> b1{arguments} \n block b1(p:int): \n return p");
         refuses(&body, Branch(Inst(1)), "do not match the parameters of block 1");
     }
     let body = "a:int = op \n jump a -> b1 \n block b1: \n jump -> b1";
@@ -128,7 +131,8 @@ fn classes_that_do_not_suit_the_values() {
     let listing = listing("bank arm", "block b0: \n a:core = op \n return a");
     let (bank, mut output) = (listing.bank(), BankOutput::default());
     let mut allocate = |classes: &[_]| {
-        bank.allocate(&mut Allocator::default(), listing.problem(), classes, &mut output).unwrap_err()
+        bank.allocate(&mut Allocator::default(), listing.problem(), classes, &mut output)
+            .unwrap_err()
     };
     assert_error(allocate(&[]), &SSA(VReg::invalid(), Inst::invalid()), "got 0 classes");
     let quad = bank.class("quad").unwrap();

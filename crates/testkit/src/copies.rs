@@ -13,10 +13,14 @@ pub fn parallel_copy(dice: &mut Dice, bank: &Bank) -> Listing {
     let sources = scatter(dice, bank, &all);
     let classes: Vec<Class> = sources.iter().map(|&(index, _)| all[index]).collect();
     let value = |number: usize| VReg::new(number, bank.file(classes[number]));
-    let defs = (0..).zip(&sources).map(|(number, source)| Operand::reg_fixed_def(value(number), source.1));
+    let defs =
+        (0..).zip(&sources).map(|(number, source)| Operand::reg_fixed_def(value(number), source.1));
     let uses = scatter(dice, bank, &classes).into_iter();
     let uses = uses.map(|(number, place)| Operand::reg_fixed_use(value(number), place));
-    let block = CaseBlock { instructions: vec![instruction(defs), instruction(uses)], ..CaseBlock::default() };
+    let block = CaseBlock {
+        instructions: vec![instruction(defs), instruction(uses)],
+        ..CaseBlock::default()
+    };
     Listing::capture("", &Flat::new(&[block], classes.len()), bank, &classes)
 }
 
@@ -24,7 +28,8 @@ pub fn parallel_copy(dice: &mut Dice, bank: &Bank) -> Listing {
 fn scatter(dice: &mut Dice, bank: &Bank, classes: &[Class]) -> Vec<(usize, PReg)> {
     let env = bank.env();
     let stack: PRegSet = env.fixed_stack_slots.iter().copied().collect();
-    let registers: Vec<_> = classes.iter().map(|&class| bank.registers(bank.touched(class))).collect();
+    let registers: Vec<_> =
+        classes.iter().map(|&class| bank.registers(bank.touched(class))).collect();
     let (mut placed, mut free) = (Vec::new(), 0);
     for unit in PRegSet::from(&env) | stack {
         let fitting = (0..classes.len()).filter(|&index| {

@@ -72,7 +72,8 @@ pub fn problem_file(bytes: &[u8]) {
     assert_eq!(again.to_string(), text);
     if let Some(allocation) = listing.allocation() {
         // Any verdict will do.
-        let _ = listing.bank().check_debug_locations(listing.problem(), listing.classes(), allocation);
+        let _ =
+            listing.bank().check_debug_locations(listing.problem(), listing.classes(), allocation);
     }
     allocate_anything(bytes, listing);
 }
@@ -94,7 +95,9 @@ pub fn recording(bytes: &[u8]) {
     let Ok(problems) = record::decode(&[bytes, &checksum].concat()) else { return };
     assert!(record::decode(&record::encode(&problems)).as_ref() == Ok(&problems));
     for problem in problems.into_iter().filter(|problem| problem.num_vregs() <= MOST_VALUES) {
-        Listing::from_problem(problem).into_iter().for_each(|listing| allocate_anything(bytes, listing));
+        Listing::from_problem(problem)
+            .into_iter()
+            .for_each(|listing| allocate_anything(bytes, listing));
     }
 }
 
@@ -113,5 +116,7 @@ fn parsed<T>(bytes: &[u8], parse: impl Fn(&str) -> Result<T, ParseError>) -> Opt
 }
 
 fn allocate_anything(bytes: &[u8], listing: Listing) {
-    with_pipeline(bytes.len(), |pipeline| try_listing(listing, |listing| pipeline.solves_or_refuses(listing)));
+    with_pipeline(bytes.len(), |pipeline| {
+        try_listing(listing, |listing| pipeline.solves_or_refuses(listing))
+    });
 }

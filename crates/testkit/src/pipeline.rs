@@ -102,13 +102,17 @@ impl Pipeline {
 /// The allocator does not validate unreachable code, and takes the client's word that a pinned
 /// operand only names a register which is not allocatable.
 fn can_be_judged(problem: &Problem) -> bool {
-    let successors = |block| problem.block_succs(Block::new(block)).iter().map(|b| b.index()).collect();
+    let successors =
+        |block| problem.block_succs(Block::new(block)).iter().map(|b| b.index()).collect();
     let graph = (0..problem.num_blocks()).map(successors).collect();
     let allocatable = PRegSet::from(problem.env());
     let is_honest = |&operand: &Operand| {
-        (operand.as_fixed_nonallocatable())
-            .is_none_or(|unit| !allocatable.contains(unit) && operand == Operand::fixed_nonallocatable(unit))
+        (operand.as_fixed_nonallocatable()).is_none_or(|unit| {
+            !allocatable.contains(unit) && operand == Operand::fixed_nonallocatable(unit)
+        })
     };
     graph::reachable(&graph, problem.entry_block().index()).len() == problem.num_blocks()
-        && (0..problem.num_insts()).flat_map(|inst| problem.inst_operands(Inst::new(inst))).all(is_honest)
+        && (0..problem.num_insts())
+            .flat_map(|inst| problem.inst_operands(Inst::new(inst)))
+            .all(is_honest)
 }

@@ -1,5 +1,6 @@
 //! The command line. Each subcommand has a file with its `Arguments` and a `run` method.
 
+mod allocate;
 mod compare;
 mod compile;
 mod options;
@@ -41,6 +42,8 @@ enum Command {
     Compare(compare::Arguments),
     /// Store a program's allocation problems, to replay them without Cranelift
     Record(record::Arguments),
+    /// Allocate, print and check a problem file, on any register bank
+    Allocate(allocate::Arguments),
     /// Print a script that completes this command in a shell
     #[command(after_help = "Example:\n  source <(tessera completions bash)")]
     Completions {
@@ -57,6 +60,7 @@ pub fn main() -> ExitCode {
         Command::Run(arguments) => arguments.run(),
         Command::Compare(arguments) => arguments.run(),
         Command::Record(arguments) => arguments.run(),
+        Command::Allocate(arguments) => arguments.run(),
         Command::Completions { shell } => print_completions(shell),
     };
     result.unwrap_or_else(|error| {

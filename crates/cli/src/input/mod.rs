@@ -40,9 +40,7 @@ const WASM_MAGIC: &[u8] = b"\0asm";
 
 /// Reads a file of any kind. Its contents tell which; its name only helps where they do not.
 pub fn read(path: &Path) -> Result<Input> {
-    let place = path.display();
-    ensure!(!path.is_dir(), "{place}: this is a folder, not a file");
-    let bytes = std::fs::read(path).with_context(|| format!("cannot read {place}"))?;
+    let (bytes, place) = (read_bytes(path)?, path.display());
     if bytes.starts_with(WASM_MAGIC) {
         return Ok(Input::Wasm(WasmFile { path: path.into(), bytes }));
     }
@@ -59,6 +57,13 @@ pub fn read(path: &Path) -> Result<Input> {
         }
         _ => ClifFile::parse(&text?).map(Input::Clif),
     }
+}
+
+/// Reads a file without looking at it.
+pub fn read_bytes(path: &Path) -> Result<Vec<u8>> {
+    let place = path.display();
+    ensure!(!path.is_dir(), "{place}: this is a folder, not a file");
+    std::fs::read(path).with_context(|| format!("cannot read {place}"))
 }
 
 /// Whether the file's name ends in `.extension`, in either case.
