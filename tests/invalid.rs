@@ -97,6 +97,7 @@ fn constraints_that_nothing_can_meet() {
         "op a below 1, b below 1",
         "d:int reuse 1, e:int = op a, b",
         "d:int reuse 5 = op a",
+        "d:int reuse 1 = op a late",
         "d:float reuse 1 = op a",
     ] {
         let body = format!("a:int any, b:int any, c:int any = op \n {instruction} \n return");

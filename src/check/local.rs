@@ -20,8 +20,8 @@ pub(super) fn check(subject: &Subject) -> Result<(), CheckError> {
         }
         writes.load(subject, inst);
         writes.check_defs(subject, inst)?;
-        for (index, _, allocation) in subject.operands(inst) {
-            (writes.check_operand(subject, inst, index, allocation))
+        for (index, operand, allocation) in subject.operands(inst) {
+            (writes.check_operand(subject, inst, operand, allocation))
                 .map_err(|cause| subject.operand_error(inst, index, cause))?;
         }
     }
@@ -79,8 +79,8 @@ struct Writes {
     defs: Vec<(Region, usize)>,
     /// Each def's value and operand index, sorted.
     values: Vec<(VReg, usize)>,
-    /// The inputs whose registers defs reuse, by value and operand index; sorted.
-    reused: Vec<(VReg, usize)>,
+    /// The values whose registers defs reuse, sorted.
+    reused: Vec<VReg>,
     destroyed: [Units; 3],
 }
 
@@ -96,7 +96,7 @@ impl Writes {
                 self.values.push((operand.vreg(), index));
             }
             if let OperandConstraint::Reuse(input) = operand.constraint() {
-                self.reused.push((subject.function.inst_operands(inst)[input].vreg(), input));
+                self.reused.push(subject.function.inst_operands(inst)[input].vreg());
             }
         }
         self.defs.sort_unstable();
@@ -133,13 +133,11 @@ impl Writes {
         &self,
         subject: &Subject,
         inst: Inst,
-        index: usize,
+        operand: Operand,
         allocation: Allocation,
     ) -> Result<(), String> {
-        let operands = subject.function.inst_operands(inst);
-        let operand = operands[index];
         let region = subject.operand_region(operand, allocation);
-        let late = operand.kind() == OperandKind::Def || self.is_read_late(index, operand);
+        let late = operand.kind() == OperandKind::Def || self.is_read_late(operand);
         if let Some(register) = allocation.as_reg() {
             let units = span(register.hw_enc() as u8, (region.end - region.start) as u8);
             let destroyed = self.destroyed[register.class() as usize];
@@ -148,6 +146,7 @@ impl Writes {
         if operand.kind() == OperandKind::Def {
             return Ok(());
         }
+        let operands = subject.function.inst_operands(inst);
         let first = self.defs.partition_point(|(def, _)| def.end <= region.start);
         for &(_, def) in self.defs[first..].iter().take_while(|(def, _)| def.start < region.end) {
             let may_share = match operands[def].constraint() {
@@ -165,14 +164,10 @@ impl Writes {
 
     /// Beside a `Reuse` def, Ion keeps the other inputs to the end of the instruction, and
     /// lowerings rely on that. A fixed input has no choice of register, so it is as it says.
-    /// A reused input is read before it is overwritten, whatever it says.
-    fn is_read_late(&self, index: usize, input: Operand) -> bool {
-        let is_reused = |value| self.reused.binary_search_by_key(&value, |tie| tie.0).is_ok();
-        if input.pos() == OperandPos::Late {
-            return self.reused.binary_search(&(input.vreg(), index)).is_err();
-        }
-        !self.reused.is_empty()
-            && !is_reused(input.vreg())
-            && !matches!(input.constraint(), OperandConstraint::FixedReg(_))
+    fn is_read_late(&self, input: Operand) -> bool {
+        input.pos() == OperandPos::Late
+            || !self.reused.is_empty()
+                && self.reused.binary_search(&input.vreg()).is_err()
+                && !matches!(input.constraint(), OperandConstraint::FixedReg(_))
     }
 }

@@ -52,6 +52,15 @@ fn a_tied_result_shares_its_input_s_register() {
 }
 
 #[test]
+fn a_result_may_be_tied_to_a_fixed_stack_slot_only() {
+    let right = right(
+        PLAIN,
+        "a:int in arg0 @arg0 = input \n b:int reuse 1 @arg0 = op a any @arg0 \n return \n @slots 1",
+    );
+    right.wrong("@arg0 = op a any @arg0", "@stack0 = op a any @stack0", "it must be in a register");
+}
+
+#[test]
 fn a_late_use_beside_a_tie_is_checked() {
     let right = right(
         PLAIN,
