@@ -10,6 +10,8 @@ mod analysis;
 mod assign;
 pub mod bank;
 mod check;
+#[cfg(feature = "classic")]
+pub mod classic;
 mod error;
 mod index;
 mod machine;

@@ -1,0 +1,1 @@
+//! The allocators of the papers, for comparison with the default pipeline on the same code.
