@@ -5,7 +5,7 @@ use regalloc2::OperandPos::{Early, Late};
 use regalloc2::{Block, Function, Inst, Operand, RegClass, VReg};
 use tessera_regalloc::bank::Bank;
 use tessera_regalloc::record::Listing;
-use tessera_testkit::{Dice, both_checkers, generate, generate_aliased, seeds};
+use tessera_testkit::{Dice, Pipeline, both_checkers, generate, generate_aliased, seeds};
 
 #[test]
 fn the_stored_sample_means_what_it_says() {
@@ -73,6 +73,15 @@ fn a_value_keeps_the_number_in_its_name_within_reason() {
     let listing = Listing::parse(text, None).unwrap();
     let operands = listing.problem().inst_operands(Inst(0)).iter();
     assert!(operands.map(|operand| operand.vreg().vreg()).eq([8, 7, 9]));
+}
+
+#[test]
+fn the_manual_s_examples_work() {
+    let examples = || include_str!("../../docs/formats.md").split("```");
+    let example = |start| examples().find(|text| text.trim_start().starts_with(start)).unwrap();
+    assert_eq!(example("tessera bank 1").parse::<Bank>().unwrap().classes().count(), 2);
+    let mut listing = Listing::parse(example("tessera problem 1"), None).unwrap();
+    assert_eq!(Pipeline::new("default").runs(&mut listing), Ok(()));
 }
 
 #[test]
