@@ -34,3 +34,18 @@ fn thread_time() -> Duration {
     unsafe { libc::clock_gettime(libc::CLOCK_THREAD_CPUTIME_ID, &mut time) };
     Duration::new(time.tv_sec as u64, time.tv_nsec as u32)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn sleep_is_left_out() {
+        let (stopwatch, nap) = (Stopwatch::start(), Duration::from_millis(100));
+        // Enough work for a coarse clock to show.
+        let start = thread_time();
+        while thread_time() == start {}
+        std::thread::sleep(nap);
+        assert!(stopwatch.elapsed() < nap);
+    }
+}

@@ -124,7 +124,7 @@ fn trade_off_chart(report: &Report) -> String {
         dots.push((index, means, 6.0, label.clone()));
     }
     let across = Axis::new(dots.iter().filter_map(|dot| dot.1[0]), (LEFT, WIDTH - 16.0));
-    let up = Axis::new(dots.iter().filter_map(|dot| dot.1[1]), (BOTTOM, 0.0));
+    let up = Axis::new(dots.iter().filter_map(|dot| dot.1[1]), (BOTTOM, 10.0));
     let mut svg = across.vertical_grid(BOTTOM);
     for (y, class, label) in up.ticks() {
         svg += &format!("<line class={class} x1={LEFT} x2={WIDTH} y1={y} y2={y} />");

@@ -67,3 +67,21 @@ fn open(kind: u32, event: u64) -> Option<File> {
 fn open(_: u32, _: u64) -> Option<File> {
     None
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Page faults take the same path as instructions, and virtual machines count them too.
+    #[test]
+    fn a_counter_counts_where_the_system_allows_one() {
+        const SOFTWARE: u32 = 1;
+        const PAGE_FAULTS: u64 = 2;
+        let Some(counter) = open(SOFTWARE, PAGE_FAULTS).map(Counter) else {
+            return eprintln!("skipped: this system forbids perf_event_open");
+        };
+        let before = counter.read().unwrap();
+        std::hint::black_box(vec![1u8; 40 << 20]);
+        assert!(counter.read().unwrap() > before);
+    }
+}

@@ -2,10 +2,11 @@
 
 use super::counter::Counter;
 use crate::codegen::wasm::Image;
+use crate::stopwatch::Stopwatch;
 use anyhow::{Context, Error, Result, anyhow, ensure};
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 use wasmtime::{InstancePre, Linker, Store};
 use wasmtime_wasi::p1::{self, WasiP1Ctx};
 use wasmtime_wasi::p2::pipe::MemoryOutputPipe;
@@ -101,7 +102,7 @@ impl Guest {
         let (counter, mut time, mut instructions) = (Counter::instructions(), Duration::ZERO, None);
         let ending = self.start(&mut context, |run| {
             let count = || counter.as_ref().and_then(Counter::read);
-            let (before, start) = (count(), Instant::now());
+            let (before, start) = (count(), Stopwatch::start());
             let result = run();
             time = start.elapsed();
             instructions = count().zip(before).map(|(after, before)| after - before);

@@ -2,11 +2,12 @@
 
 mod clif;
 mod text;
+mod wat;
 
 pub use clif::{ClifFile, ClifFunction, TestLine};
 pub use text::Text;
 
-use anyhow::{Context, Result, anyhow, bail, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use std::path::{Path, PathBuf};
 use tessera_regalloc::record::{self, Problem};
 
@@ -51,7 +52,9 @@ pub fn read(path: &Path) -> Result<Input> {
     let text = Text::decode(path, &bytes);
     match &text {
         Ok(text) if text.content().trim().is_empty() => bail!("{place}: the file is empty"),
-        Ok(text) if has_extension(path, "wat") || looks_like_wat(text) => read_wat(text),
+        Ok(text) if has_extension(path, "wat") || wat::is_likely(text) => {
+            wat::assemble(text).map(Input::Wasm)
+        }
         _ if has_extension(path, "wasm") => {
             bail!("{place}: not a WebAssembly module: it does not start with `\\0asm`")
         }
@@ -69,17 +72,4 @@ pub fn read_bytes(path: &Path) -> Result<Vec<u8>> {
 /// Whether the file's name ends in `.extension`, in either case.
 pub fn has_extension(path: &Path, extension: &str) -> bool {
     path.extension().is_some_and(|found| found.eq_ignore_ascii_case(extension))
-}
-
-fn looks_like_wat(text: &Text) -> bool {
-    let mut lines = text.content().lines().map(str::trim_start);
-    let first = lines.find(|line| !line.is_empty() && !line.starts_with(';'));
-    first.is_some_and(|line| line.starts_with('('))
-}
-
-fn read_wat(text: &Text) -> Result<Input> {
-    let parser = wat::Parser::new();
-    let bytes = parser.parse_str(Some(text.path()), text.content());
-    let bytes = bytes.map_err(|error| anyhow!(Text::explain(&error.to_string())))?;
-    Ok(Input::Wasm(WasmFile { path: text.path().into(), bytes }))
 }

@@ -42,7 +42,7 @@ fn a_bad_file_gets_its_name_its_line_and_the_cause() {
         .map(|(from, to)| format!("target x86_64\n{}", SQUARE.replace(from, to)));
     let (unknown, unsupported) =
         (format!("\ntarget vax\n{SQUARE}"), format!("target i686\n{SQUARE}"));
-    let cases: [(&str, &[u8], &[&str]); 12] = [
+    let cases: [(&str, &[u8], &[&str]); 14] = [
         ("f.clif", b"", &["f.clif", "empty"]),
         ("f.clif", b"; nothing\n", &["f.clif", "no function"]),
         ("f.clif", b"\x7fELF\0\0\0", &["f.clif", "neither text"]),
@@ -53,6 +53,8 @@ fn a_bad_file_gets_its_name_its_line_and_the_cause() {
         ("f.clif", unsupported.as_bytes(), &["f.clif:1", "no backend", "i686"]),
         ("f.wasm", &module[..module.len() - 1], &["f.wasm", "end-of-file"]),
         ("f.wasm", b"<html>", &["f.wasm", "not a WebAssembly module"]),
+        ("f.wat", b"(func)\n(func i64.const 1\ni32.eqz\ndrop)", &["f.wat:3", "type mismatch"]),
+        ("f.wat", b"(func)\n(func (result i32)\nnop)", &["f.wat:2", "type mismatch"]),
         ("f.wat", b"(module\n(func i32.times))", &["f.wat:2", "unknown operator"]),
         ("f.wat", b"(module\n(data \"caf\xe9\"))", &["f.wat:2", "save the file as UTF-8"]),
     ];

@@ -1,0 +1,56 @@
+//! Assembles WebAssembly text. Its errors name lines, where Wasmtime's would name byte offsets.
+
+use super::{Text, WasmFile};
+use anyhow::{Result, anyhow};
+use wasmparser::{Parser, Payload, Validator, WasmFeatures};
+use wast::core::{FuncKind, ModuleField, ModuleKind};
+use wast::parser::ParseBuffer;
+
+/// Whether the first thing after the comments is a parenthesis.
+pub fn is_likely(text: &Text) -> bool {
+    let mut lines = text.content().lines().map(str::trim_start);
+    let first = lines.find(|line| !line.is_empty() && !line.starts_with(';'));
+    first.is_some_and(|line| line.starts_with('('))
+}
+
+pub fn assemble(text: &Text) -> Result<WasmFile> {
+    let bytes = wat::Parser::new().parse_str(Some(text.path()), text.content());
+    let bytes = bytes.map_err(|error| anyhow!(Text::explain(&error.to_string())))?;
+    // An error outside the functions is left for Wasmtime to report.
+    if let Err(error) = Validator::new_with_features(WasmFeatures::all()).validate_all(&bytes)
+        && let Some((function, instruction)) = instruction_at(&bytes, error.offset())
+        && let Some(line) = line_of(text.content(), function, instruction)
+    {
+        return Err(text.error_at(line, error.message()));
+    }
+    Ok(WasmFile { path: text.path().into(), bytes })
+}
+
+/// The index of the function body that holds `offset`, and of the instruction in it.
+fn instruction_at(module: &[u8], offset: usize) -> Option<(usize, usize)> {
+    let bodies = Parser::new(0).parse_all(module).filter_map(|payload| match payload {
+        Ok(Payload::CodeSectionEntry(body)) => Some(body),
+        _ => None,
+    });
+    let (function, body) = bodies.enumerate().find(|(_, body)| body.range().contains(&offset))?;
+    let operators = body.get_operators_reader().ok()?.into_iter_with_offsets();
+    Some((function, operators.map_while(Result::ok).take_while(|found| found.1 < offset).count()))
+}
+
+/// A function's final `end` is not in the text, so it has the function's own line.
+fn line_of(source: &str, function: usize, instruction: usize) -> Option<usize> {
+    let mut buffer = ParseBuffer::new(source).ok()?;
+    buffer.track_instr_spans(true);
+    let wast::Wat::Module(module) = wast::parser::parse(&buffer).ok()? else { return None };
+    let ModuleKind::Text(fields) = module.kind else { return None };
+    let mut bodies = fields.iter().filter_map(|field| match field {
+        ModuleField::Func(function) => match &function.kind {
+            FuncKind::Inline { expression, .. } => Some((function.span, expression)),
+            _ => None,
+        },
+        _ => None,
+    });
+    let (start, expression) = bodies.nth(function)?;
+    let span = expression.instr_spans.as_ref()?.get(instruction).unwrap_or(&start);
+    Some(span.linecol_in(source).0 + 1)
+}
