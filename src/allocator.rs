@@ -4,6 +4,7 @@ use crate::analysis::{Analyser, Analysis};
 use crate::assign::{Assignment, Plan, Planner, Scan};
 use crate::machine::{ClassId, Machine};
 use crate::merge::Webs;
+use crate::options::Assign;
 use crate::patch::{Decisions, Patcher};
 use crate::problem::{Lowering, Problem};
 use crate::spill::{Residence, Spiller};
@@ -64,7 +65,7 @@ impl Allocator {
         output: &mut Output,
     ) -> Result<(), Error> {
         self.phases.problem.machine.load(env, function);
-        let result = self.phases.run(function, &[], output);
+        let result = self.phases.run(&self.options, function, &[], output);
         self.shrink_after(function);
         result
     }
@@ -80,7 +81,7 @@ impl Allocator {
         edit_classes: &mut Vec<ClassId>,
     ) -> Result<(), Error> {
         self.phases.problem.machine.clone_from(machine);
-        let result = self.phases.run(function, classes, output);
+        let result = self.phases.run(&self.options, function, classes, output);
         self.phases.patcher.edit_classes().clone_into(edit_classes);
         self.shrink_after(function);
         result
@@ -96,16 +97,24 @@ impl Allocator {
 impl Phases {
     fn run(
         &mut self,
+        options: &Options,
         function: &dyn Function,
         classes: &[ClassId],
         output: &mut Output,
     ) -> Result<(), Error> {
         let Self { problem, analysis, residence, webs, plan, assignment, .. } = self;
+        options.validate().map_err(|error| Error::bad_options(&error))?;
         self.lowering.run(function, classes, problem)?;
         self.analyser.run(problem, analysis)?;
         self.spiller.run(problem, analysis, residence)?;
-        webs.compute(problem, analysis, residence);
-        self.planner.run(problem, analysis, residence, webs, plan);
+        match options.assign() {
+            Assign::Scan => {
+                webs.compute(problem, analysis, residence);
+                self.planner.run(problem, analysis, residence, webs, plan);
+            }
+            // With no advice, the scan has only the board before to go by.
+            Assign::Punctual => plan.reset(problem, residence),
+        }
         self.scan.run(problem, residence, plan, assignment)?;
         self.patcher.run(Decisions { problem, analysis, residence, assignment }, output)
     }

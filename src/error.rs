@@ -36,6 +36,12 @@ impl Error {
         Self { instruction: Some(inst), ..Self::new(RegAllocError::TooManyLiveRegs, message) }
     }
 
+    /// The options do not go together. regalloc2 has no kind for that.
+    #[cold]
+    pub(crate) fn bad_options(error: &crate::ChoiceError) -> Self {
+        Self::new(RegAllocError::TooManyLiveRegs, format_args!("{error}"))
+    }
+
     /// The problem is past a limit of the allocator.
     #[cold]
     pub(crate) fn too_large(message: fmt::Arguments<'_>) -> Self {

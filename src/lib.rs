@@ -17,7 +17,7 @@ mod index;
 mod machine;
 mod measure;
 mod merge;
-mod options;
+pub mod options;
 mod patch;
 mod problem;
 mod puzzle;

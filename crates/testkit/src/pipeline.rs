@@ -10,6 +10,7 @@ use tessera_regalloc::{Allocator, Choice, Error};
 #[rustfmt::skip]
 const PIPELINES: &[&str] = &[
     "default",
+    "assign=punctual",
 ];
 
 /// All pipelines, or the one that the environment variable `TESSERA_RANDOM_ALLOCATOR` names.
