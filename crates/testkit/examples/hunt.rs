@@ -2,15 +2,15 @@
 //!
 //! `cargo run -p tessera-testkit --example hunt -- ALLOCATOR FAMILY FIRST..END`
 //!
-//! The family is `plain`, `aliased`, `perturbed` or the name of a shipped bank.
+//! The family is `plain`, `aliased`, `large`, `perturbed` or the name of a shipped bank.
 
 use std::collections::BTreeMap;
 use std::process::ExitCode;
 use tessera_regalloc::bank::Bank;
 use tessera_regalloc::record::Listing;
 use tessera_testkit::{
-    Case, Dice, Pipeline, catching, generate, generate_aliased, generate_on, generate_perturbed,
-    try_case,
+    Case, Dice, Pipeline, catching, generate, generate_aliased, generate_large, generate_on,
+    generate_perturbed, try_case,
 };
 
 /// How many failures of one kind are shrunk in search of the smallest.
@@ -22,6 +22,7 @@ fn generator(family: &str) -> Option<Generator> {
     Some(match family {
         "plain" => Box::new(generate),
         "aliased" => Box::new(generate_aliased),
+        "large" => Box::new(generate_large),
         "perturbed" => Box::new(generate_perturbed),
         name => {
             let bank = Bank::shipped(name)?;
@@ -78,7 +79,7 @@ fn main() -> ExitCode {
         _ => None,
     };
     if passed.is_none() {
-        eprintln!("usage: hunt ALLOCATOR plain|aliased|perturbed|BANK FIRST..END");
+        eprintln!("usage: hunt ALLOCATOR plain|aliased|large|perturbed|BANK FIRST..END");
     }
     if passed == Some(true) { ExitCode::SUCCESS } else { ExitCode::FAILURE }
 }

@@ -26,6 +26,24 @@ pub fn generate_perturbed(dice: &mut Dice) -> Case {
     case
 }
 
+/// Hundreds of values that live across hundreds of blocks, which is past the allocator's budgets.
+pub fn generate_large(dice: &mut Dice) -> Case {
+    let bank = dice.pick(&[random_plain_bank, random_plain_bank, random_aliased_bank])(dice);
+    let target = Target::new(dice, &bank);
+    let size = Size { blocks: 200 + dice.below(100), longest: 2, ballast: 500 + dice.below(300) };
+    generate_sized(dice, target, size)
+}
+
+#[derive(Clone, Copy)]
+struct Size {
+    /// Reachable blocks, before critical edges are split.
+    blocks: usize,
+    /// The most instructions in the body of a block.
+    longest: usize,
+    /// Values that the first block defines, most of which the last one reads.
+    ballast: usize,
+}
+
 /// How often, in percent, one function does each thing. Many rates are zero in any one function, so
 /// that rare features also appear without the others in their way.
 pub(crate) struct Style {
@@ -76,8 +94,12 @@ pub(crate) struct Generator<'a, 'b> {
 pub fn generate_on(dice: &mut Dice, bank: &Bank) -> Case {
     let target = Target::new(dice, bank);
     let most_blocks = dice.pick(&[1, 3, 3, 6, 6, 12, 12, 30]);
-    let block_count = 1 + dice.below(most_blocks);
-    let graph = graph::random(dice, block_count);
+    let (blocks, longest) = (1 + dice.below(most_blocks), dice.pick(&[2, 5, 5, 12, 30]));
+    generate_sized(dice, target, Size { blocks, longest, ballast: 0 })
+}
+
+fn generate_sized(dice: &mut Dice, target: Target, size: Size) -> Case {
+    let graph = graph::random(dice, size.blocks);
     let case = Case {
         target,
         kinds: Vec::new(),
@@ -90,7 +112,7 @@ pub fn generate_on(dice: &mut Dice, bank: &Bank) -> Case {
     let style = Style::random(dice);
     let mut generator = Generator { dice, style, case, visible: Vec::new() };
     generator.declare_blocks(&graph);
-    generator.fill_blocks(&graph);
+    generator.fill_blocks(&graph, size);
     generator.add_labels();
     let Generator { mut case, .. } = generator;
     if dice.chance(35) {
@@ -134,11 +156,10 @@ impl Generator<'_, '_> {
         }
     }
 
-    fn fill_blocks(&mut self, graph: &graph::Graph) {
+    fn fill_blocks(&mut self, graph: &graph::Graph, size: Size) {
         let (dominators, joins) = (graph::immediate_dominators(graph), graph::joins(graph));
         let mut order = graph::reachable(graph, 0);
         order.extend((1..graph.len()).filter(|&block| dominators[block].is_none()));
-        let longest = self.dice.pick(&[2, 5, 5, 12, 30]);
         let mut visible_after = vec![Vec::new(); graph.len()];
         for block in order {
             self.visible = visible_after[dominators[block].unwrap_or(0)].clone();
@@ -146,8 +167,13 @@ impl Generator<'_, '_> {
             if block == 0 {
                 self.add_instruction(block, Form::Arguments);
             }
+            if size.ballast > 0 && block == 0 {
+                self.add_instruction(block, Form::Source(size.ballast));
+            } else if size.ballast > 0 && block == size.blocks - 1 {
+                self.add_instruction(block, Form::Sink(2 * size.ballast));
+            }
             let is_bare = block != 0 && self.dice.chance(25);
-            for _ in 0..if is_bare { 0 } else { self.dice.below(longest + 1) } {
+            for _ in 0..if is_bare { 0 } else { self.dice.below(size.longest + 1) } {
                 let form = self.random_form();
                 self.add_instruction(block, form);
             }
@@ -179,7 +205,7 @@ impl Generator<'_, '_> {
             }
         }
         let form = match successors {
-            [] if self.dice.chance(60) => Form::Sink,
+            [] if self.dice.chance(60) => Form::Sink(self.dice.below(40)),
             &[target] if joins[target] => Form::Jump,
             _ => self.random_form(),
         };

@@ -23,8 +23,10 @@ pub(crate) enum Form {
     Arguments,
     /// Defines one value of this kind.
     Constant(usize),
-    /// Reads many values from anywhere, which keeps them all alive.
-    Sink,
+    /// Defines so many values.
+    Source(usize),
+    /// Reads so many values from anywhere, which keeps them all alive.
+    Sink(usize),
     /// Has no operands, as a jump to a join must not.
     Jump,
 }
@@ -72,7 +74,8 @@ impl<'g, 'a, 'b> Builder<'g, 'a, 'b> {
             Form::Crowded => (dice.below(2 * registers.min(40)), dice.below(registers.min(40) + 2)),
             Form::Call => (dice.below(7), dice.pick(&[1, 0, 1, 2, 3, 12])),
             Form::Arguments => (0, dice.below(8)),
-            Form::Sink => (dice.below(40), 0),
+            Form::Source(count) => (0, count),
+            Form::Sink(count) => (count, 0),
             Form::Jump => (0, 0),
             Form::Constant(kind) => return self.add_def(kind),
         };
@@ -126,7 +129,9 @@ impl<'g, 'a, 'b> Builder<'g, 'a, 'b> {
     }
 
     fn add_ties(&mut self) {
-        if matches!(self.form, Form::Jump | Form::Sink) || !self.chance(self.generator.style.ties) {
+        if matches!(self.form, Form::Jump | Form::Sink(_))
+            || !self.chance(self.generator.style.ties)
+        {
             return;
         }
         for _ in 0..self.generator.dice.pick(&[1, 1, 1, 2, 3]) {
@@ -157,7 +162,7 @@ impl<'g, 'a, 'b> Builder<'g, 'a, 'b> {
         let visible = std::mem::take(&mut self.generator.visible);
         let value = if !used.is_empty() && self.chance(self.generator.style.repeats) {
             Some(self.generator.dice.pick(&used))
-        } else if matches!(self.form, Form::Sink | Form::Crowded) {
+        } else if matches!(self.form, Form::Sink(_) | Form::Crowded) {
             self.generator.dice.pick_from(visible.iter().copied())
         } else {
             self.generator.pick_value(&visible)
@@ -212,7 +217,7 @@ impl<'g, 'a, 'b> Builder<'g, 'a, 'b> {
     fn plant(&mut self, kind: usize, hold: Hold) -> Option<(OperandConstraint, Option<PReg>)> {
         let style = &self.generator.style;
         let (stack, fixed) = (style.stack, style.fixed);
-        let any = if self.form == Form::Sink { 85 } else { style.any };
+        let any = if matches!(self.form, Form::Sink(_)) { 85 } else { style.any };
         if self.chance(any) {
             return Some((Any, None));
         }

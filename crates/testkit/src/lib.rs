@@ -24,7 +24,7 @@ pub use case::Case;
 pub use copies::parallel_copy;
 pub use dice::Dice;
 pub use execute::execute;
-pub use function::{generate, generate_aliased, generate_on, generate_perturbed};
+pub use function::{generate, generate_aliased, generate_large, generate_on, generate_perturbed};
 pub use pipeline::{Pipeline, pipelines};
 pub use report::{assert_seeds, catching, seeds, try_case};
 pub use target::{random_aliased_bank, random_plain_bank};

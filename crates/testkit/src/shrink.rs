@@ -3,6 +3,9 @@
 use crate::case::{Case, Instruction};
 use crate::graph;
 use regalloc2::{OperandKind, PRegSet, VReg};
+use std::time::{Duration, Instant};
+
+const PATIENCE: Duration = Duration::from_secs(30);
 
 /// Simplifies the part of a case that has this number: `None` if there is no such part,
 /// `Some(false)` if it has to stay.
@@ -20,13 +23,17 @@ const STEPS: [Step; 8] = [
 ];
 
 impl Case {
-    /// A case that still `fails`, and from which no single thing can be removed.
+    /// A case that still `fails`, and from which no single thing can be removed, unless finding
+    /// that takes too long.
     pub fn shrink(mut self, mut fails: impl FnMut(&Case) -> bool) -> Case {
-        let mut progress = true;
+        let (start, mut progress) = (Instant::now(), true);
         while std::mem::take(&mut progress) {
             for step in STEPS {
                 let (mut number, mut smaller) = (0, self.clone());
                 while let Some(changed) = step(&mut smaller, number) {
+                    if start.elapsed() > PATIENCE {
+                        return self;
+                    }
                     if changed && fails(&smaller) {
                         (self, progress) = (smaller.clone(), true);
                         continue;
