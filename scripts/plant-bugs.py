@@ -44,6 +44,13 @@ BUGS = [
         "if one.start <= other.start {",
     ),
     Bug(
+        "budget",
+        "a value that liveness forgets in a huge function is not stored",
+        "src/spill/walk.rs",
+        "let is_far = input.analysis.liveness.is_far(def.value);",
+        "let is_far = false;",
+    ),
+    Bug(
         "spill",
         "a value read from its slot is not stored first",
         "src/spill/walk.rs",

@@ -85,8 +85,7 @@ fn bank_files() {
 #[test]
 fn recordings() {
     run(1000, fuzz::recording, |dice| {
-        let mut bytes = encode(&[generate(dice).listing().problem().clone()]);
-        bytes.truncate(bytes.len() - size_of::<u64>());
+        let bytes = encode(&[generate(dice).listing().problem().clone()]);
         garble(dice, bytes, |one, other| one.abs_diff(other) < 16)
     });
 }

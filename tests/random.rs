@@ -6,8 +6,8 @@
 use tessera_regalloc::bank::Bank;
 use tessera_regalloc::record::Listing;
 use tessera_testkit::{
-    Case, Dice, Pipeline, Verdict, assert_seeds, generate, generate_aliased, generate_on,
-    generate_perturbed, pipelines, seeds,
+    Case, Dice, Pipeline, Verdict, assert_seeds, generate, generate_aliased, generate_large,
+    generate_on, generate_perturbed, pipelines, seeds,
 };
 
 /// Runs `count` seeds through the first pipeline, the default one, and a fifth as many through others.
@@ -37,6 +37,15 @@ fn mixed_widths_pass_on_every_shipped_bank() {
     for bank in Bank::shipped_names().filter_map(Bank::shipped) {
         run(100, |dice| generate_on(dice, &bank), Pipeline::solves);
     }
+}
+
+/// Each costs as much as hundreds of the others.
+#[test]
+fn functions_past_the_budgets_pass_both_checkers() {
+    let mut pipeline = Pipeline::new("default");
+    let seeds = seeds(1000);
+    let seeds = seeds.start..seeds.start + (seeds.end - seeds.start).div_ceil(250);
+    assert_seeds("default", seeds, generate_large, |listing| pipeline.solves(listing));
 }
 
 #[test]

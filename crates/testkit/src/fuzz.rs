@@ -88,8 +88,9 @@ pub fn bank_file(bytes: &[u8]) {
     }
 }
 
-/// A recording without its checksum, which no fuzzer would guess.
+/// A recording. Its checksum is put right first, for no fuzzer would guess it.
 pub fn recording(bytes: &[u8]) {
+    let bytes = &bytes[..bytes.len().saturating_sub(size_of::<u64>())];
     let step = |hash: u64, &byte: &u8| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3);
     let checksum = bytes.iter().fold(0xcbf2_9ce4_8422_2325, step).to_le_bytes();
     let Ok(problems) = record::decode(&[bytes, &checksum].concat()) else { return };
