@@ -4,9 +4,10 @@ use crate::analysis::{Analyser, Analysis};
 use crate::assign::{Assignment, Plan, Planner, Scan};
 use crate::machine::{ClassId, Machine};
 use crate::merge::Webs;
-use crate::options::Assign;
+use crate::options::{Assign, Spill};
 use crate::patch::{Decisions, Patcher};
 use crate::problem::{Lowering, Problem};
+use crate::rematerialise::{Marks, Rematerialised};
 use crate::spill::{Residence, Spiller};
 use crate::{Error, Options};
 use alloc::borrow::ToOwned;
@@ -32,6 +33,7 @@ struct Phases {
     analyser: Analyser,
     analysis: Analysis,
     spiller: Spiller,
+    unproved_blocks: usize,
     residence: Residence,
     webs: Webs,
     planner: Planner,
@@ -70,6 +72,36 @@ impl Allocator {
         result
     }
 
+    /// How many blocks of the last function `spill=opt` allocated without proving that optimal.
+    pub fn unproved_blocks(&self) -> usize {
+        self.phases.unproved_blocks
+    }
+
+    /// As [`Allocator::allocate`], but recomputes the marked values where it would reload them.
+    ///
+    /// It stores none of them, unless an operand needs one on the stack, or may take it there in an
+    /// instruction with more operands than registers. Such a value is treated as unmarked.
+    ///
+    /// # Errors
+    ///
+    /// As for `allocate`, and if a mark is on a block parameter or on no value of the function.
+    pub fn allocate_rematerialising(
+        &mut self,
+        function: &dyn Function,
+        env: &MachineEnv,
+        marks: &Marks,
+        result: &mut Rematerialised,
+    ) -> Result<(), Error> {
+        marks.validate(function)?;
+        self.phases.problem.machine.load(env, function);
+        self.phases.problem.recomputed.marks.clone_from(&marks.costs);
+        let outcome = self.phases.run(&self.options, function, &[], &mut result.output);
+        self.phases.problem.recomputed.marks.clear();
+        let outcome = outcome.map(|()| result.remove_phantoms(&self.phases.problem));
+        self.shrink_after(function);
+        outcome
+    }
+
     /// As `allocate`, on any machine and with a class for each vreg. `edit_classes` receives the
     /// class of what each edit moves.
     pub(crate) fn allocate_on(
@@ -89,7 +121,7 @@ impl Allocator {
 
     fn shrink_after(&mut self, function: &dyn Function) {
         if function.num_insts().max(function.num_vregs()) > LARGEST_KEPT {
-            *self.phases = Phases::default();
+            *self.phases = Phases { unproved_blocks: self.unproved_blocks(), ..Phases::default() };
         }
     }
 }
@@ -105,8 +137,17 @@ impl Phases {
         let Self { problem, analysis, residence, webs, plan, assignment, .. } = self;
         options.validate().map_err(|error| Error::bad_options(&error))?;
         self.lowering.run(function, classes, problem)?;
+        problem.apply_marks();
         self.analyser.run(problem, analysis)?;
-        self.spiller.run(problem, analysis, residence)?;
+        match options.spill() {
+            Spill::Belady => self.spiller.run(problem, analysis, residence)?,
+            #[cfg(feature = "classic")]
+            _ => {
+                let spill = crate::classic::local::spill;
+                self.unproved_blocks =
+                    spill(options, problem, analysis, &mut self.spiller, residence)?;
+            }
+        }
         match options.assign() {
             Assign::Scan => {
                 webs.compute(problem, analysis, residence);

@@ -22,6 +22,7 @@ mod patch;
 mod problem;
 mod puzzle;
 pub mod record;
+pub mod rematerialise;
 mod spill;
 mod syntax;
 

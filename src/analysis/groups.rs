@@ -86,7 +86,8 @@ impl Groups {
     #[inline]
     fn try_join(&mut self, problem: &Problem, liveness: &Liveness, one: Value, other: Value) {
         let is_alike = problem.values[one].class == problem.values[other].class;
-        if !is_alike || liveness.is_far(one) || liveness.is_far(other) {
+        let is_apart = |value| liveness.is_far(value) || problem.recomputed.cost(value).is_some();
+        if !is_alike || is_apart(one) || is_apart(other) {
             return;
         }
         let (one, other) = (self.leaders.find_root(one), self.leaders.find_root(other));

@@ -4,12 +4,14 @@ mod dominance;
 mod far;
 mod flow;
 mod groups;
+mod guide;
 mod liveness;
 pub(crate) mod outlook;
 mod ranges;
 
 pub(crate) use flow::Flow;
 pub(crate) use groups::Groups;
+pub(crate) use guide::Guide;
 pub(crate) use liveness::{Liveness, MAX_CROSSING};
 
 use crate::Error;
@@ -22,6 +24,8 @@ pub(crate) struct Analysis {
     pub flow: Flow,
     pub liveness: Liveness,
     pub groups: Groups,
+    /// Present only while a local allocator runs the spiller.
+    pub guide: Option<Guide>,
 }
 
 /// The second phase.
@@ -32,7 +36,7 @@ pub(crate) struct Analyser {
 
 impl Analyser {
     pub fn run(&mut self, problem: &Problem, analysis: &mut Analysis) -> Result<(), Error> {
-        let Analysis { flow, liveness, groups } = analysis;
+        let Analysis { flow, liveness, groups, .. } = analysis;
         flow.compute(problem);
         self.walker.run(problem, flow, liveness);
         let mut stray = self.walker.stray;

@@ -22,7 +22,7 @@ impl CheckError {
         Self { instruction: None, message: cause.to_string() }
     }
 
-    pub(super) fn at(inst: Inst, what: impl Display, cause: impl Display) -> Self {
+    pub(crate) fn at(inst: Inst, what: impl Display, cause: impl Display) -> Self {
         Self { instruction: Some(inst), message: format!("inst{}, {what}: {cause}", inst.0) }
     }
 }

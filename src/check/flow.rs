@@ -14,7 +14,7 @@ use alloc::collections::BTreeSet;
 use alloc::vec::Vec;
 use alloc::{format, string::String, vec};
 use core::ops::Range;
-use regalloc2::{Allocation, Block, Edit, Inst, OperandKind, ProgPoint, SpillSlot, VReg};
+use regalloc2::{Allocation, Block, Edit, Inst, OperandKind, ProgPoint, VReg};
 
 /// Asks whether a place holds a value at a point, as a use would.
 #[derive(Clone, Copy)]
@@ -43,6 +43,11 @@ enum Culprit {
 impl Conflict {
     pub fn cause(&self, subject: &Subject) -> String {
         let (value, place) = (self.demand.value, describe_place(self.demand.place));
+        if let Some(other) = self.demand.place.checked_sub(subject.phantom(0))
+            && other as usize != value.vreg()
+        {
+            return format!("it needs {value}, but gets v{other} from a rematerialisation");
+        }
         let operand = |inst: Inst, index| {
             format!("inst{}, {}", inst.0, subject.describe_operand(inst, index))
         };
@@ -147,8 +152,8 @@ struct Walker<'a> {
 
 impl<'a> Walker<'a> {
     fn new(subject: &'a Subject<'a>, probes: &'a [Probe]) -> Self {
-        let slots = subject.output.num_spillslots.min(SpillSlot::MAX + 1);
-        let empty = Demands::new(FIRST_SLOT + slots as Place);
+        let phantoms = if subject.recomputed.is_empty() { 0 } else { subject.classes.len() };
+        let empty = Demands::new(subject.phantom(phantoms));
         Self {
             subject,
             probes,
@@ -203,6 +208,8 @@ impl<'a> Walker<'a> {
             *remaining -= 1;
             let class = subject.edit_classes[*remaining];
             let (source, target) = (subject.region(from, class), subject.region(to, class));
+            let phantom = subject.recomputed_by(*remaining).map(|v| subject.phantom(v.vreg()));
+            let source = phantom.map_or(source, |start| Region { start, end: start + 1 });
             self.take_region(target);
             for demand in &mut self.taken {
                 let conflict = Conflict { demand: *demand, culprit: Culprit::Edit(*remaining) };
@@ -234,6 +241,7 @@ impl<'a> Walker<'a> {
             });
             self.refuse_taken(Culprit::Def(inst, index))?;
             self.take_value(value);
+            self.taken.retain(|demand| demand.place != subject.phantom(value.vreg()));
             self.refuse_taken(Culprit::DefElsewhere(inst, index))?;
         }
         for (file, units) in subject.destroyed(inst).into_iter().enumerate() {

@@ -68,6 +68,11 @@ fn check_edit(subject: &Subject, index: usize) -> Result<(), String> {
     for end in [from, to] {
         subject.admit(end, subject.edit_classes[index], User::Edit)?;
     }
+    if let Some(value) = subject.recomputed_by(index) {
+        let class = subject.classes.get(value.vreg());
+        require!(class == Some(&subject.edit_classes[index]), "no such value has that class");
+        require!(!subject.is_on_stack(to), "it must write a register");
+    }
     require!(!subject.is_on_stack(from) || !subject.is_on_stack(to), "it goes from stack to stack");
     Ok(())
 }

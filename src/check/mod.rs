@@ -20,7 +20,7 @@ pub use error::CheckError;
 
 use crate::machine::{ClassId, Machine};
 use alloc::vec::Vec;
-use regalloc2::{Function, MachineEnv, Output};
+use regalloc2::{Function, MachineEnv, Output, VReg};
 use subject::Subject;
 
 /// Checks that `output` is a correct allocation of `function` on `env`.
@@ -32,7 +32,7 @@ use subject::Subject;
 ///
 /// Unreachable blocks need only meet their constraints. No `output` makes this panic.
 pub fn check(function: &dyn Function, env: &MachineEnv, output: &Output) -> Result<(), CheckError> {
-    check_on_env(function, env, output, Depth::Code)
+    check_on_env(function, env, output, &[], Depth::Code)
 }
 
 /// Does all that [`check`] does, and checks that the debug locations are true.
@@ -46,7 +46,7 @@ pub fn check_debug_locations(
     env: &MachineEnv,
     output: &Output,
 ) -> Result<(), CheckError> {
-    check_on_env(function, env, output, Depth::DebugLocations)
+    check_on_env(function, env, output, &[], Depth::DebugLocations)
 }
 
 /// How much of an output to check.
@@ -69,6 +69,17 @@ pub(crate) fn check_on(
     check_subject(&Subject::new(function, machine, classes, output, edit_classes), depth)
 }
 
+/// [`check_debug_locations`], where each edit that has a value in `recomputed` rematerialises that.
+/// Such an edit stands in the output as a move from its register to itself.
+pub(crate) fn check_rematerialised(
+    function: &dyn Function,
+    env: &MachineEnv,
+    output: &Output,
+    recomputed: &[Option<VReg>],
+) -> Result<(), CheckError> {
+    check_on_env(function, env, output, recomputed, Depth::DebugLocations)
+}
+
 /// On a `MachineEnv` an edit has the class of its register.
 pub(crate) fn plain_edit_classes(output: &Output) -> Vec<ClassId> {
     output.edits.iter().map(subject::class_of_plain_edit).collect()
@@ -78,6 +89,7 @@ fn check_on_env(
     function: &dyn Function,
     env: &MachineEnv,
     output: &Output,
+    recomputed: &[Option<VReg>],
     depth: Depth,
 ) -> Result<(), CheckError> {
     let files = shape::check_function(function)?;
@@ -85,7 +97,9 @@ fn check_on_env(
     let edit_classes = plain_edit_classes(output);
     let mut machine = Machine::default();
     machine.load(env, function);
-    check_subject(&Subject::new(function, &machine, &classes, output, &edit_classes), depth)
+    let mut subject = Subject::new(function, &machine, &classes, output, &edit_classes);
+    subject.recomputed = recomputed;
+    check_subject(&subject, depth)
 }
 
 fn check_subject(subject: &Subject, depth: Depth) -> Result<(), CheckError> {

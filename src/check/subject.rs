@@ -42,6 +42,8 @@ pub(super) struct Subject<'a> {
     pub classes: &'a [ClassId],
     pub output: &'a Output,
     pub edit_classes: &'a [ClassId],
+    /// By edit, the value that it rematerialises. It may be empty.
+    pub recomputed: &'a [Option<VReg>],
     /// Units outside the allocatable ones that a fixed operand gives to a value. The value may stay.
     lent: [Units; 3],
     /// Units that an instruction may use for itself.
@@ -62,7 +64,7 @@ impl<'a> Subject<'a> {
             machine.files[file].scratch.map_or(0, |first| span(first, widest))
         });
         let lent = lent_units(function, machine, classes);
-        Self { function, machine, classes, output, edit_classes, lent, scratch }
+        Self { function, machine, classes, output, edit_classes, recomputed: &[], lent, scratch }
     }
 
     pub fn blocks(&self) -> impl Iterator<Item = Block> + use<> {
@@ -110,6 +112,17 @@ impl<'a> Subject<'a> {
         }
         let start = FIRST_SLOT + index - self.offset_of_slot_name(class);
         Region { start, end: start + class.slot_size }
+    }
+
+    /// The value that an edit rematerialises, if it does.
+    pub fn recomputed_by(&self, edit: usize) -> Option<VReg> {
+        self.recomputed.get(edit).copied().flatten()
+    }
+
+    /// A rematerialisation reads a *phantom* place of its value's, which only the def writes. These
+    /// follow the slots.
+    pub fn phantom(&self, value: usize) -> Place {
+        FIRST_SLOT + (self.output.num_spillslots.min(SpillSlot::MAX + 1) + value) as Place
     }
 
     pub fn operand_region(&self, operand: Operand, allocation: Allocation) -> Region {
@@ -178,7 +191,8 @@ impl<'a> Subject<'a> {
 
     pub fn describe_edit(&self, index: usize) -> String {
         let (point, Edit::Move { from, to }) = self.output.edits[index];
-        let (from, to) = (describe(from), describe(to));
+        let recomputed = self.recomputed_by(index).map(|value| format!("rematerialised {value}"));
+        let (from, to) = (recomputed.unwrap_or_else(|| describe(from)), describe(to));
         format!("edit {index} ({from} -> {to} {})", describe_point(point))
     }
 }

@@ -14,6 +14,18 @@ use alloc::string::ToString;
 table::parts! {
     "spill", spill, with_spill: Spill = Spill::Belady,
         "Which values are in registers at each point";
+    #[cfg(feature = "classic")]
+    "boundary", boundary, with_boundary: Boundary = Boundary::Empty,
+        "What a local spiller has in registers between blocks";
+    #[cfg(feature = "classic")]
+    "mix-length", mix_length, with_mix_length: u32 = 1500,
+        "The most references in a block for which MIX runs algorithm W";
+    #[cfg(feature = "classic")]
+    "mix-pressure", mix_pressure, with_mix_pressure: u32 = 150,
+        "The count of live dirty values above which MIX runs algorithm W";
+    #[cfg(feature = "classic")]
+    "opt-nodes", opt_nodes, with_opt_nodes: u32 = 1000,
+        "The nodes of branch and bound that OPT may spend on a block";
     "assign", assign, with_assign: Assign = Assign::Scan,
         "Which register each value gets";
 }
@@ -23,6 +35,24 @@ table::values! {
     enum Spill {
         Belady = "belady", "Evicts the value whose next use is furthest, over the whole function",
             "Braun and Hack, 2009";
+        #[cfg(feature = "classic")]
+        FurthestFirst = "ff", "Block by block, evicts the value whose next use is furthest",
+            "Liberatore et al., 1999";
+        #[cfg(feature = "classic")]
+        CleanFirst = "cf", "Block by block, evicts the furthest value that needs no store",
+            "Liberatore et al., 1999";
+        #[cfg(feature = "classic")]
+        Mix = "mix", "Block by block, solves a minimum-cost flow where that pays, and else is ff",
+            "Liberatore et al., 1999";
+        #[cfg(feature = "classic")]
+        Optimum = "opt", "Block by block, solves an integer program for the fewest loads and stores",
+            "Liberatore et al., 1999";
+    }
+
+    /// The values of `boundary`.
+    enum Boundary if "classic" {
+        Empty = "empty", "Nothing is in a register between blocks", "Liberatore et al., 1999";
+        Global = "global", "Blocks begin and end as the default spiller has them", "Tessera";
     }
 
     /// The values of `assign`.
@@ -63,7 +93,23 @@ impl Options {
     /// With the reason, if they do not.
     pub fn validate(&self) -> Result<(), ChoiceError> {
         // Each conflict, with its reason. A field is `Some` only if its part was set.
-        let conflicts: &[(bool, &str)] = &[];
+        let conflicts: &[(bool, &str)] = &[
+            #[cfg(feature = "classic")]
+            (
+                self.boundary.is_some() && self.spill() == Spill::Belady,
+                "`boundary` needs spill=ff, cf, mix or opt",
+            ),
+            #[cfg(feature = "classic")]
+            (
+                self.mix_length.or(self.mix_pressure).is_some() && self.spill() != Spill::Mix,
+                "`mix-length` and `mix-pressure` need spill=mix",
+            ),
+            #[cfg(feature = "classic")]
+            (
+                self.opt_nodes.is_some() && self.spill() != Spill::Optimum,
+                "`opt-nodes` needs spill=opt",
+            ),
+        ];
         match conflicts.iter().find(|conflict| conflict.0) {
             Some((_, reason)) => Err(ChoiceError(alloc::format!("`{self}`: {reason}"))),
             None => Ok(()),

@@ -68,11 +68,15 @@ impl Slots {
         residence: &Residence,
         assignment: &Assignment,
     ) {
-        self.frame = Frame { size: 0, names_last: problem.slots_named_by_last };
+        self.frame = Frame {
+            size: problem.recomputed.phantom_slots,
+            names_last: problem.slots_named_by_last,
+        };
         self.of_leader.reset(if residence.uses_memory { problem.values.len() } else { 0 }, NO_SLOT);
         if !residence.uses_memory {
             return;
         }
+        problem.recomputed.values().for_each(|value| self.of_leader[value] = value.index() as u32);
         self.find_needy(problem, groups, residence, assignment);
         self.needy.sort_unstable();
         self.pools.iter_mut().for_each(BinaryHeap::clear);
@@ -97,7 +101,8 @@ impl Slots {
         self.needy.clear();
         let mut need = |value| {
             let leader = groups.leader(value);
-            if core::mem::replace(&mut self.of_leader[leader], 0) == NO_SLOT {
+            if self.of_leader[leader] == NO_SLOT {
+                self.of_leader[leader] = 0;
                 self.needy.push((groups.hull(leader).0, leader));
             }
         };

@@ -9,9 +9,11 @@ mod lower;
 mod operands;
 mod order;
 mod outline;
+mod recomputed;
 mod validate;
 
 pub(crate) use lower::Lowering;
+pub(crate) use recomputed::MEMORY_COST;
 
 use crate::index::{Run, Table, define_index};
 use crate::machine::{Class, ClassId, Machine, Register, Units};
@@ -168,6 +170,11 @@ impl Operand {
         matches!(self.role, Role::EarlyDef | Role::LateDef)
     }
 
+    #[inline]
+    pub fn may_be_in_slot(&self) -> bool {
+        matches!(self.constraint, Constraint::Any | Constraint::Stack)
+    }
+
     /// Where a use has read its value, or a definition has begun.
     #[inline]
     pub fn boundary(&self, inst: InstId) -> Point {
@@ -221,6 +228,7 @@ pub(crate) struct Problem {
     /// The client's name for each value.
     pub vregs: Table<Value, regalloc2::VReg>,
     pub labels: Vec<Label>,
+    pub recomputed: recomputed::Recomputed,
     /// The blocks in the order of the client's instructions.
     pub layout: Vec<BlockId>,
     /// The edges into joins that have hosts, in the order of those.
@@ -258,6 +266,13 @@ impl Problem {
         const NOTHING: Reserved =
             Reserved { early: [0; 3], late: [0; 3], is_call: false, has_limit: false };
         self.reserved.get(self.insts[inst].reserved.index()).unwrap_or(&NOTHING)
+    }
+
+    /// Whether a definition is fixed to a place that the allocator does not hand out.
+    #[inline]
+    pub fn is_fixed_outside(&self, def: &Operand) -> bool {
+        let Constraint::Fixed(register) = def.constraint else { return false };
+        self.machine.files[usize::from(def.file)].allocatable >> register & 1 == 0
     }
 
     #[inline]

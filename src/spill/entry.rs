@@ -60,6 +60,9 @@ impl Entry {
         if problem.blocks[block].enters_in_memory || block.index() == 0 {
             return;
         }
+        if let Some(guide) = &input.analysis.guide {
+            return self.chosen.extend_from_slice(&guide.entries[block]);
+        }
         match *problem.predecessors(block) {
             [edge] => self.inherit(input, edge, exits),
             _ => self.weigh(input, block, exits),

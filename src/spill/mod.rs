@@ -13,12 +13,16 @@ mod pressure;
 mod residence;
 mod seats;
 mod settle;
+#[cfg(feature = "classic")]
+mod spare;
 mod stores;
 mod trim;
 mod victims;
 mod walk;
 
 pub(crate) use residence::{Link, Origin, Residence, Stay, StayId};
+#[cfg(feature = "classic")]
+pub(crate) use spare::Spare;
 
 use crate::Error;
 use crate::analysis::Analysis;
@@ -51,7 +55,9 @@ impl Spiller {
         residence.reset(problem);
         self.walk.run(input, residence)?;
         if residence.uses_memory {
-            self.settle.run(input, residence);
+            if analysis.guide.is_none() {
+                self.settle.run(input, residence);
+            }
             self.stores.run(input, residence);
         }
         self.trim.run(problem, residence);

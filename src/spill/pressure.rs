@@ -81,9 +81,7 @@ impl Pressure {
     ) -> Result<(), Error> {
         let operands = &input.problem.operands[input.problem.insts[site.inst].operands];
         let reads = |operand: &&Operand| {
-            operand.is_use()
-                && usize::from(operand.file) == file
-                && !matches!(operand.constraint, Constraint::Any | Constraint::Stack)
+            operand.is_use() && usize::from(operand.file) == file && !operand.may_be_in_slot()
         };
         let read = operands.iter().filter(reads).filter_map(|operand| seats.find(operand.value));
         let idle = read.fold(SeatSet::MAX, |idle, seat| idle & !(1 << seat));
@@ -135,7 +133,7 @@ impl Pressure {
         Ok(leaving)
     }
 
-    fn room(&self, problem: &Problem, inst: InstId, file: usize) -> Room {
+    pub fn room(&self, problem: &Problem, inst: InstId, file: usize) -> Room {
         let (reserved, registers) = (problem.reservations(inst), &problem.machine.files[file]);
         let early: Units = registers.allocatable & !reserved.early[file];
         let late = registers.allocatable & !reserved.late[file];

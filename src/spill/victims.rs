@@ -4,7 +4,7 @@ use super::Input;
 use super::seats::{SeatSet, Seats};
 use crate::analysis::outlook::Time;
 use crate::machine::members;
-use crate::problem::{BlockId, InstId};
+use crate::problem::{BlockId, InstId, MEMORY_COST};
 
 /// Where the walk is.
 #[derive(Clone, Copy)]
@@ -15,7 +15,8 @@ pub(super) struct Site {
 }
 
 /// The `count` candidates whose next uses are furthest. A value that would have to be stored counts
-/// as nearer, unless it can be stored somewhere much colder.
+/// as nearer, unless it can be stored somewhere much colder, and one that is cheap to recompute
+/// as further. Under a guide there may be fewer victims: ask again if they do not suffice.
 #[inline]
 pub(super) fn furthest(
     input: Input<'_>,
@@ -25,6 +26,7 @@ pub(super) fn furthest(
     candidates: SeatSet,
     count: u32,
 ) -> SeatSet {
+    let candidates = unguarded(input, site, seats, file, candidates);
     let total = candidates.count_ones();
     if count >= total {
         return candidates;
@@ -37,7 +39,12 @@ pub(super) fn furthest(
         let is_costly =
             occupant.dirty && flow.frequency(input.problem.values[occupant.value].block) > colder;
         // A use that seems past was an estimate for a later one, so wrapping round is apt.
-        let distance = occupant.next_use.wrapping_sub(site.now) >> u32::from(is_costly);
+        let ticks = occupant.next_use.wrapping_sub(site.now);
+        let distance = ticks >> u32::from(is_costly);
+        let distance = match input.problem.recomputed.cost(occupant.value) {
+            Some(cost) => ticks.saturating_mul(MEMORY_COST.into()) / u32::from(cost),
+            None => distance,
+        };
         *rank = u64::from(distance) << 6 | u64::from(seat);
     }
     let ranks = &mut ranks[..total as usize];
@@ -47,4 +54,21 @@ pub(super) fn furthest(
     }
     ranks.sort_unstable();
     ranks[(total - count) as usize..].iter().map(bit).sum()
+}
+
+/// The candidates that a guide does not keep, if there is a guide and there are any.
+#[inline]
+fn unguarded(
+    input: Input<'_>,
+    site: Site,
+    seats: &Seats,
+    file: usize,
+    candidates: SeatSet,
+) -> SeatSet {
+    let Some(guide) = &input.analysis.guide else { return candidates };
+    let may_go = |&seat: &u8| !guide.keeps(seats.get(file, seat).value, site.inst);
+    match members(candidates).filter(may_go).map(|seat| 1 << seat).sum() {
+        0 => candidates,
+        unguarded => unguarded,
+    }
 }

@@ -7,7 +7,7 @@ use super::victims::Site;
 use super::{Input, Residence, Stay, StayId};
 use crate::Error;
 use crate::analysis::outlook::{CALL_TICKS, NEVER, start_time};
-use crate::problem::{BlockId, Constraint, Operand, Problem};
+use crate::problem::{BlockId, Operand};
 
 #[derive(Default)]
 pub(super) struct Walk {
@@ -90,7 +90,7 @@ impl Walk {
         let operands = || run.iter().zip(&input.problem.operands[run]);
         let next_use = &input.analysis.liveness.next_use;
         for (_, operand) in operands().filter(|(_, operand)| operand.is_use()) {
-            let needs_register = !matches!(operand.constraint, Constraint::Any | Constraint::Stack);
+            let needs_register = !operand.may_be_in_slot();
             if needs_register && self.seats.find(operand.value).is_none() {
                 if self.seats.is_full(operand.file.into()) {
                     Pressure::free_a_seat(
@@ -162,7 +162,7 @@ impl Walk {
     ) -> StayId {
         let mut stay = Stay::defined(def, site.block, site.inst);
         let is_far = input.analysis.liveness.is_far(def.value);
-        let is_stranded = next_use != NEVER && is_outside(input.problem, def);
+        let is_stranded = next_use != NEVER && input.problem.is_fixed_outside(def);
         if is_far || is_stranded {
             residence.uses_memory = true;
             // No edit can follow a branch, so its results are held for the edges to store.
@@ -170,7 +170,7 @@ impl Walk {
                 next_use = next_use.min(NEVER - 1);
             } else {
                 stay.needs_slot = true;
-                next_use = if is_outside(input.problem, def) { NEVER } else { next_use };
+                next_use = if input.problem.is_fixed_outside(def) { NEVER } else { next_use };
             }
         }
         let id = residence.stays.push(stay);
@@ -189,11 +189,4 @@ impl Walk {
             crate::machine::members(seats).for_each(|seat| self.seats.release(file, seat));
         }
     }
-}
-
-/// Whether a definition is fixed to a place that the allocator does not hand out.
-#[inline]
-fn is_outside(problem: &Problem, def: &Operand) -> bool {
-    let Constraint::Fixed(register) = def.constraint else { return false };
-    problem.machine.files[usize::from(def.file)].allocatable >> register & 1 == 0
 }

@@ -11,6 +11,14 @@ use tessera_regalloc::{Allocator, Choice, Error};
 const PIPELINES: &[&str] = &[
     "default",
     "assign=punctual",
+    "spill=ff,boundary=empty",
+    "spill=ff,boundary=global",
+    "spill=cf,boundary=empty",
+    "spill=cf,boundary=global",
+    "spill=mix,boundary=empty,mix-pressure=0",
+    "spill=mix,boundary=global,mix-pressure=0",
+    "spill=opt,boundary=empty",
+    "spill=opt,boundary=global",
 ];
 
 /// All pipelines, or the one that the environment variable `TESSERA_RANDOM_ALLOCATOR` names.
