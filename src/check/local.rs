@@ -84,8 +84,8 @@ struct Writes {
     defs: Vec<(Region, usize)>,
     /// Each def's value and operand index, sorted.
     values: Vec<(VReg, usize)>,
-    /// The values whose registers defs reuse, sorted.
-    reused: Vec<VReg>,
+    /// Each def that reuses a register, and the value whose register that is.
+    ties: Vec<(VReg, VReg)>,
     destroyed: [Units; 3],
 }
 
@@ -93,7 +93,7 @@ impl Writes {
     fn load(&mut self, subject: &Subject, inst: Inst) {
         self.defs.clear();
         self.values.clear();
-        self.reused.clear();
+        self.ties.clear();
         self.destroyed = subject.destroyed(inst);
         for (index, operand, allocation) in subject.operands(inst) {
             if operand.kind() == OperandKind::Def {
@@ -101,12 +101,12 @@ impl Writes {
                 self.values.push((operand.vreg(), index));
             }
             if let OperandConstraint::Reuse(input) = operand.constraint() {
-                self.reused.push(subject.function.inst_operands(inst)[input].vreg());
+                let input = subject.function.inst_operands(inst)[input];
+                self.ties.push((operand.vreg(), input.vreg()));
             }
         }
         self.defs.sort_unstable();
         self.values.sort_unstable();
-        self.reused.sort_unstable();
     }
 
     /// Defs of one value coincide, and defs of different values are disjoint.
@@ -154,9 +154,10 @@ impl Writes {
         let operands = subject.function.inst_operands(inst);
         let first = self.defs.partition_point(|(def, _)| def.end <= region.start);
         for &(_, def) in self.defs[first..].iter().take_while(|(def, _)| def.start < region.end) {
-            let may_share = match operands[def].constraint() {
-                OperandConstraint::Reuse(input) => operands[input].vreg() == operand.vreg(),
-                _ => operands[def].pos() == OperandPos::Late,
+            // A tie binds every def of its value.
+            let may_share = match self.ties.iter().find(|tie| tie.0 == operands[def].vreg()) {
+                Some(&(_, input)) => input == operand.vreg(),
+                None => operands[def].pos() == OperandPos::Late,
             };
             require!(
                 may_share && !late,
@@ -171,8 +172,8 @@ impl Writes {
     /// lowerings rely on that. A fixed input has no choice of register, so it is as it says.
     fn is_read_late(&self, input: Operand) -> bool {
         input.pos() == OperandPos::Late
-            || !self.reused.is_empty()
-                && self.reused.binary_search(&input.vreg()).is_err()
+            || !self.ties.is_empty()
+                && self.ties.iter().all(|tie| tie.1 != input.vreg())
                 && !matches!(input.constraint(), OperandConstraint::FixedReg(_))
     }
 }

@@ -61,6 +61,16 @@ fn a_result_may_be_tied_to_a_fixed_stack_slot_only() {
 }
 
 #[test]
+fn repeated_defs_share_one_place_and_one_tie() {
+    let right = right(
+        &format!("option repeated-defs {PLAIN}"),
+        "a:int @r0 = input \n b:int reuse 2 @r0, b early @r0 = op a @r0 \n return",
+    );
+    right.subtly_wrong("early @r0", "early @r1", "it must share the place of operand 0");
+    right.subtly_wrong("option repeated-defs", "", "it repeats the def of operand 0");
+}
+
+#[test]
 fn a_late_use_beside_a_tie_is_checked() {
     let right = right(
         PLAIN,
