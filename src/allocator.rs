@@ -2,6 +2,7 @@
 
 use crate::analysis::{Analyser, Analysis};
 use crate::assign::{Assignment, Plan, Planner, Scan};
+use crate::graph::{self, Colourer, GraphSize};
 use crate::machine::{ClassId, Machine};
 use crate::merge::Webs;
 use crate::options::{Assign, Spill};
@@ -12,6 +13,7 @@ use crate::spill::{Residence, Spiller};
 use crate::{Error, Options};
 use alloc::borrow::ToOwned;
 use alloc::boxed::Box;
+use alloc::string::String;
 use alloc::vec::Vec;
 use regalloc2::{Function, MachineEnv, Output};
 
@@ -37,6 +39,8 @@ struct Phases {
     residence: Residence,
     webs: Webs,
     planner: Planner,
+    colourer: Colourer,
+    graph_size: Option<GraphSize>,
     plan: Plan,
     scan: Scan,
     assignment: Assignment,
@@ -102,6 +106,21 @@ impl Allocator {
         outcome
     }
 
+    /// The size of the last function's interference graph, if its pipeline built one.
+    pub fn graph_size(&self) -> Option<GraphSize> {
+        self.phases.graph_size
+    }
+
+    /// That graph in Graphviz's language, unless the function had over 131,072 instructions or vregs.
+    ///
+    /// A node shows its first value and its register; wide ones are boxes. Affinities are dashed,
+    /// and red where they cost a copy.
+    pub fn graph_in_graphviz(&self) -> Option<String> {
+        let Phases { problem, analysis, residence, colourer, graph_size, .. } = &*self.phases;
+        graph_size.filter(|_| !problem.blocks.is_empty())?;
+        colourer.graphviz(graph::Input { options: &self.options, problem, analysis, residence })
+    }
+
     /// As `allocate`, on any machine and with a class for each vreg. `edit_classes` receives the
     /// class of what each edit moves.
     pub(crate) fn allocate_on(
@@ -121,7 +140,7 @@ impl Allocator {
 
     fn shrink_after(&mut self, function: &dyn Function) {
         if function.num_insts().max(function.num_vregs()) > LARGEST_KEPT {
-            *self.phases = Phases { unproved_blocks: self.unproved_blocks(), ..Phases::default() };
+            *self.phases = Phases { graph_size: self.graph_size(), unproved_blocks: self.unproved_blocks(), ..Phases::default() };
         }
     }
 }
@@ -135,12 +154,15 @@ impl Phases {
         output: &mut Output,
     ) -> Result<(), Error> {
         let Self { problem, analysis, residence, webs, plan, assignment, .. } = self;
+        self.graph_size = None;
         options.validate().map_err(|error| Error::bad_options(&error))?;
         self.lowering.run(function, classes, problem)?;
         problem.apply_marks();
         self.analyser.run(problem, analysis)?;
+        self.spiller.judge_by(options.pressure());
         match options.spill() {
             Spill::Belady => self.spiller.run(problem, analysis, residence)?,
+            Spill::Everywhere => self.spiller.run_everywhere(problem, analysis, residence)?,
             #[cfg(feature = "classic")]
             _ => {
                 let spill = crate::classic::local::spill;
@@ -155,8 +177,13 @@ impl Phases {
             }
             // With no advice, the scan has only the board before to go by.
             Assign::Punctual => plan.reset(problem, residence),
+            Assign::Irc | Assign::Brute => {
+                let input = graph::Input { options, problem, analysis, residence };
+                self.graph_size = Some(self.colourer.run(input, plan)?);
+            }
         }
         self.scan.run(problem, residence, plan, assignment)?;
+        debug_assert!(!plan.is_complete || self.colourer.was_followed(residence, assignment));
         self.patcher.run(Decisions { problem, analysis, residence, assignment }, output)
     }
 }

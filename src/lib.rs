@@ -13,6 +13,7 @@ mod check;
 #[cfg(feature = "classic")]
 pub mod classic;
 mod error;
+mod graph;
 mod index;
 mod machine;
 mod measure;
@@ -29,6 +30,7 @@ mod syntax;
 pub use allocator::Allocator;
 pub use check::{CheckError, check, check_debug_locations};
 pub use error::Error;
+pub use graph::GraphSize;
 pub use measure::{BlockProfile, Statistics, block_profiles, measure};
 pub use options::{Choice, ChoiceError, Options};
 pub use syntax::ParseError;

@@ -27,15 +27,15 @@ pub(crate) const MAX_CROSSING: usize = 32;
 /// The result: what is live where, and how soon it is needed.
 #[derive(Default)]
 pub(crate) struct Liveness {
-    lists: Table<ListId, Outlook>,
-    live_in: Table<BlockId, Run<ListId>>,
+    pub(super) lists: Table<ListId, Outlook>,
+    pub(super) live_in: Table<BlockId, Run<ListId>>,
     /// For used parameters, their outlook at the head of their block.
     parameters: Table<Value, Outlook>,
     /// When each operand's value is next used after its instruction.
     pub next_use: Table<OperandId, Time>,
     pub ranges: Ranges,
     /// Empty when no value is far.
-    far: Table<Value, bool>,
+    pub(super) far: Table<Value, bool>,
     /// For each call, its block and how many values of each file live across it.
     pub crossings: Vec<(BlockId, [u8; 3])>,
 }

@@ -1,5 +1,6 @@
 //! What the later phases need to know: loops, frequencies, liveness and groups.
 
+mod banish;
 mod dominance;
 mod far;
 mod flow;

@@ -23,6 +23,8 @@ pub(crate) struct Plan {
     pub relocations: Vec<Relocation>,
     /// Units that cost nothing more to write: the preferred ones, and those that the plan uses.
     pub cheap: [Units; 3],
+    /// It is a colouring: legal everywhere, and to be followed even where that takes a move.
+    pub is_complete: bool,
 }
 
 impl Plan {
@@ -30,6 +32,7 @@ impl Plan {
     pub fn reset(&mut self, problem: &Problem, residence: &Residence) {
         self.registers.reset(residence.stays.len(), NO_REGISTER);
         self.relocations.clear();
+        self.is_complete = false;
         self.cheap = problem.machine.files.map(|file| file.preferred);
     }
 }

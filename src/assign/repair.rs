@@ -20,8 +20,8 @@ impl Cursor<'_> {
         let reserved = self.problem.reservations(inst);
         for file in 0..3 {
             let is_touched = operands.iter().any(|operand| usize::from(operand.file) == file);
-            let is_threatened =
-                self.occupied[file] != 0 && reserved.early[file] | reserved.late[file] != 0;
+            let is_threatened = self.occupied[file] != 0
+                && (self.is_complete || reserved.early[file] | reserved.late[file] != 0);
             if is_touched || is_threatened {
                 self.solve(inst, file)?;
                 self.apply(inst, file);
@@ -107,7 +107,7 @@ impl Cursor<'_> {
             };
             let (wanted, current) = (self.wanted[stay], self.result.exits[stay]);
             let goes_on = self.residence.stays[stay].outlasts(inst);
-            piece.guides = if goes_on {
+            piece.guides = if goes_on || self.is_complete {
                 [wanted, current, NO_REGISTER]
             } else {
                 [current, wanted, NO_REGISTER]

@@ -25,6 +25,7 @@ pub(super) struct Cursor<'a> {
     pub result: &'a mut Assignment,
     /// Where the plan has each stay now.
     pub wanted: &'a mut Table<StayId, Register>,
+    pub is_complete: bool,
     /// Stays that should move before the next instruction.
     pub displaced: &'a mut Vec<StayId>,
     /// The registers of the stays that go on, and those stays.
@@ -59,6 +60,7 @@ impl Scan {
             residence,
             result,
             wanted,
+            is_complete: plan.is_complete,
             displaced,
             occupied: [0; 3],
             occupants,
@@ -75,7 +77,7 @@ impl Cursor<'_> {
     fn walk(&mut self, block: BlockId, relocations: &mut &[Relocation]) -> Result<(), Error> {
         let start = self.result.transfers.end();
         self.enter(block)?;
-        let is_simple = !self.problem.machine.aliased;
+        let is_simple = !self.problem.machine.aliased && !self.is_complete;
         for inst in self.problem.blocks[block].insts.iter() {
             while let Some(relocation) =
                 relocations.first().filter(|relocation| relocation.inst == inst)

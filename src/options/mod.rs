@@ -26,8 +26,14 @@ table::parts! {
     #[cfg(feature = "classic")]
     "opt-nodes", opt_nodes, with_opt_nodes: u32 = 1000,
         "The nodes of branch and bound that OPT may spend on a block";
+    "pressure", pressure, with_pressure: Pressure = Pressure::Puzzle,
+        "How the spiller tells whether the values at an instruction fit";
+    "merge", merge, with_merge: Merge = Merge::Simple,
+        "Which splits of the elementary form are left out of the graph, for irc and brute";
     "assign", assign, with_assign: Assign = Assign::Scan,
         "Which register each value gets";
+    "graph-nodes", graph_nodes, with_graph_nodes: u32 = 1_000_000,
+        "The most nodes that a function's graph may have before the function is refused";
 }
 
 table::values! {
@@ -35,6 +41,8 @@ table::values! {
     enum Spill {
         Belady = "belady", "Evicts the value whose next use is furthest, over the whole function",
             "Braun and Hack, 2009";
+        Everywhere = "everywhere", "Keeps each victim in memory all its life, and loads it at each use",
+            "Tavares, 2011, section 4.1";
         #[cfg(feature = "classic")]
         FurthestFirst = "ff", "Block by block, evicts the value whose next use is furthest",
             "Liberatore et al., 1999";
@@ -55,12 +63,36 @@ table::values! {
         Global = "global", "Blocks begin and end as the default spiller has them", "Tessera";
     }
 
+    /// The values of `pressure`.
+    enum Pressure {
+        Puzzle = "puzzle", "They fit if the instruction's puzzle has a solution",
+            "Pereira and Palsberg, 2008";
+        Squeeze = "squeeze", "They fit if they can be simplified by squeeze",
+            "Smith, Ramsey and Holloway, 2004";
+        Merging = "merging", "As squeeze, but when stuck gives a dying input and a result one register",
+            "Tavares, 2011, Algorithm 4.1";
+    }
+
+    /// The values of `merge`.
+    enum Merge {
+        None = "none", "Splits every value between every two instructions",
+            "Pereira and Palsberg, 2008";
+        Simple = "simple", "Splits only where a new node could not be simplified",
+            "Tavares, 2011, Algorithm 4.2";
+        Punctual = "punctual", "Merges whatever the puzzle solver puts in one register, within a block",
+            "Tavares, 2011, Algorithm 4.3";
+    }
+
     /// The values of `assign`.
     enum Assign {
         Scan = "scan", "Solves each instruction's puzzle, steered by a plan for the whole function",
             "Colombet et al., 2011";
         Punctual = "punctual", "Solves each instruction's puzzle, guided only by the one before",
             "Pereira and Palsberg, 2010";
+        Irc = "irc", "Colours a graph, with iterated coalescing by Briggs's and George's tests",
+            "George and Appel, 1996; Tavares, 2011, section 4.1";
+        Brute = "brute", "Colours a graph, with every coalescing that leaves it greedily colourable",
+            "Bouchez, Darte and Rastello, 2008; Tavares, 2011, section 4.2";
     }
 }
 
@@ -96,7 +128,7 @@ impl Options {
         let conflicts: &[(bool, &str)] = &[
             #[cfg(feature = "classic")]
             (
-                self.boundary.is_some() && self.spill() == Spill::Belady,
+                self.boundary.is_some() && matches!(self.spill(), Spill::Belady | Spill::Everywhere),
                 "`boundary` needs spill=ff, cf, mix or opt",
             ),
             #[cfg(feature = "classic")]
@@ -108,6 +140,23 @@ impl Options {
             (
                 self.opt_nodes.is_some() && self.spill() != Spill::Optimum,
                 "`opt-nodes` needs spill=opt",
+            ),
+            (
+                self.assign() == Assign::Scan && self.merge.is_some(),
+                "merge shapes an interference graph, and assign=scan builds none; add assign=irc \
+                 or assign=brute",
+            ),
+            (
+                self.assign() == Assign::Punctual
+                    && self.merge.is_some_and(|rule| rule != Merge::None),
+                "assign=punctual works on the elementary form itself, so it only goes with \
+                 merge=none; use assign=irc or assign=brute",
+            ),
+            (
+                matches!(self.assign(), Assign::Scan | Assign::Punctual)
+                    && self.graph_nodes.is_some(),
+                "graph-nodes limits an interference graph, and only assign=irc and assign=brute \
+                 build one",
             ),
         ];
         match conflicts.iter().find(|conflict| conflict.0) {

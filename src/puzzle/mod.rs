@@ -7,6 +7,7 @@
 
 mod build;
 mod search;
+pub(crate) mod squeeze;
 
 pub(crate) use build::Resident;
 

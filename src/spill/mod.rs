@@ -9,10 +9,12 @@
 mod borders;
 mod demand;
 mod entry;
+mod everywhere;
 mod pressure;
 mod residence;
 mod seats;
 mod settle;
+mod smith;
 #[cfg(feature = "classic")]
 mod spare;
 mod stores;

@@ -2,6 +2,7 @@
 
 use super::demand::{Demand, Room};
 use super::seats::{SeatSet, Seats};
+use super::smith::Smith;
 use super::victims::{Site, furthest};
 use super::{Input, Residence, StayId};
 use crate::Error;
@@ -27,6 +28,8 @@ pub(super) struct Pressure {
     /// How many callee-saved registers of each file may carry values across calls.
     callee_saved: [u32; 3],
     puzzle: Puzzle,
+    /// If present, it stands in for the puzzle solver while anything can still be evicted.
+    pub smith: Option<Smith>,
 }
 
 impl Pressure {
@@ -106,7 +109,9 @@ impl Pressure {
         let problem = input.problem;
         let mut demands = gather(input, site, seats, residence);
         let mut leaving = [0; 3];
-        let is_hard = problem.machine.aliased || problem.reservations(site.inst).has_limit;
+        let is_hard = problem.machine.aliased
+            || problem.reservations(site.inst).has_limit
+            || self.smith.is_some();
         for (file, demand) in demands.iter_mut().enumerate() {
             if seats.taken[file] == 0 && !demand.has_free_defs() {
                 continue;
@@ -118,7 +123,7 @@ impl Pressure {
                 file,
                 seats,
                 room,
-                puzzle: is_hard.then_some(&mut self.puzzle),
+                puzzle: is_hard.then_some((&mut self.puzzle, &mut self.smith)),
             };
             judge.evict(demand, residence)?;
             if demand.has_optional_defs && !problem.is_call(site.inst) {
@@ -191,7 +196,7 @@ struct Judge<'a> {
     seats: &'a Seats,
     room: Room,
     /// Present when counting is not enough.
-    puzzle: Option<&'a mut Puzzle>,
+    puzzle: Option<(&'a mut Puzzle, &'a mut Option<Smith>)>,
 }
 
 impl Judge<'_> {
@@ -215,7 +220,7 @@ impl Judge<'_> {
     fn excess(&mut self, demand: &Demand, residence: &Residence) -> Option<(SeatSet, u32)> {
         let problem = self.input.problem;
         let counted = if problem.machine.aliased { None } else { demand.excess(self.room) };
-        let (None, Some(puzzle)) = (counted, &mut self.puzzle) else { return counted };
+        let (None, Some((puzzle, smith))) = (counted, &mut self.puzzle) else { return counted };
         puzzle.clear();
         for seat in members(demand.evictable() | demand.required) {
             let survives = demand.staying >> seat & 1 != 0;
@@ -229,7 +234,10 @@ impl Judge<'_> {
         let (inst, in_register) = (self.site.inst, |position: usize| stays[position].is_some());
         puzzle.build(problem, inst, self.file, in_register);
         let is_solved = if demand.evictable() != 0 {
-            puzzle.solve(false, SEARCH_STEPS)
+            match smith {
+                Some(smith) => smith.passes(puzzle, &problem.machine, self.file),
+                None => puzzle.solve(false, SEARCH_STEPS),
+            }
         } else {
             puzzle.solve(false, LAST_RESORT_STEPS)
                 || puzzle.solve_parted(problem, inst, self.file, in_register, LAST_RESORT_STEPS)

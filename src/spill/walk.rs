@@ -13,7 +13,7 @@ use crate::problem::{BlockId, Operand};
 pub(super) struct Walk {
     seats: Seats,
     borders: Borders,
-    pressure: Pressure,
+    pub pressure: Pressure,
 }
 
 impl Walk {

@@ -11,6 +11,9 @@ use tessera_regalloc::{Allocator, Choice, Error};
 const PIPELINES: &[&str] = &[
     "default",
     "assign=punctual",
+    "merge=simple,assign=brute",
+    "pressure=merging,merge=punctual,assign=irc",
+    "spill=everywhere,pressure=squeeze,merge=none,assign=irc",
     "spill=ff,boundary=empty",
     "spill=ff,boundary=global",
     "spill=cf,boundary=empty",

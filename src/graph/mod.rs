@@ -1,0 +1,98 @@
+//! A planner that colours the graph of the elementary form (Tavares, 2011, chapter 4).
+//!
+//! 1. `elementary` builds the graph, and `merging` keeps it small. It is greedily colourable.
+//! 2. `iterated` or `brute` coalesces, and keeps it so.
+//! 3. `select` colours it, and so never fails. The scan follows that colouring to the letter.
+
+pub(crate) mod brute;
+pub(crate) mod conservative;
+mod elementary;
+pub(crate) mod interference;
+pub(crate) mod iterated;
+mod merging;
+pub(crate) mod select;
+mod step;
+mod summary;
+
+pub(crate) use elementary::Input;
+pub use summary::GraphSize;
+
+use crate::Error;
+use crate::assign::{Assignment, Plan, Relocation};
+use crate::machine::{NO_REGISTER, Register};
+use crate::options::Assign;
+use crate::spill::{Origin, Residence};
+use alloc::string::String;
+use elementary::Layout;
+use interference::{Graph, NodeId};
+use select::Colouring;
+
+#[derive(Default)]
+pub(crate) struct Colourer {
+    graph: Graph,
+    layout: Layout,
+    colouring: Colouring,
+}
+
+impl Colourer {
+    pub fn run(&mut self, input: Input<'_>, plan: &mut Plan) -> Result<GraphSize, Error> {
+        let Self { graph, layout, colouring } = self;
+        elementary::build(input, graph, layout)?;
+        let size = GraphSize::of(graph, layout);
+        if input.options.assign() == Assign::Brute {
+            brute::coalesce(graph);
+            select::simplify(graph, |_| None);
+        } else {
+            iterated::coalesce(graph, |_| None);
+        }
+        colouring.select(graph, &input.problem.machine);
+        debug_assert!(!colouring.registers.contains(&NO_REGISTER), "a node was left uncoloured");
+        self.write_plan(input, plan);
+        Ok(size)
+    }
+
+    fn write_plan(&self, input: Input<'_>, plan: &mut Plan) {
+        plan.reset(input.problem, input.residence);
+        (plan.is_complete, plan.cheap) = (true, self.colouring.cheap);
+        for (register, &node) in plan.registers.iter_mut().zip(self.layout.first.iter()) {
+            *register = self.register(node);
+        }
+        plan.relocations.extend(self.layout.splits.iter().filter_map(|&(inst, stay, nodes)| {
+            let [before, register] = nodes.map(|node| self.register(node));
+            (before != register).then_some(Relocation { inst, stay, register })
+        }));
+        plan.relocations.sort_unstable();
+    }
+
+    fn register(&self, node: NodeId) -> Register {
+        self.colouring.registers.get(node.index()).copied().unwrap_or(NO_REGISTER)
+    }
+
+    /// Whether the scan kept to the colouring at every operand and at both ends of every block. It
+    /// places only what is legal, so that shows the colouring to be proper and complete.
+    pub fn was_followed(&self, residence: &Residence, assignment: &Assignment) -> bool {
+        let Layout { first, trails, operands, has_parted, .. } = &self.layout;
+        let mut entries =
+            residence.stays.ids().filter(|&id| residence.stays[id].origin == Origin::Entry);
+        let mut exits =
+            residence.links.iter().filter(|link| link.from.is_some() && link.to.is_some());
+        *has_parted
+            || (operands
+                .iter()
+                .map(|&node| self.register(node))
+                .eq(assignment.operands.iter().copied())
+                && entries.all(|id| assignment.entries[id] == self.register(first[id]))
+                && exits.all(|link| {
+                    assignment.exits[link.from] == self.register(trails[link.from].node)
+                }))
+    }
+
+    /// The last graph in Graphviz's language. Coalescing consumed it, so it is built again.
+    pub fn graphviz(&self, input: Input<'_>) -> Option<String> {
+        let (mut graph, mut layout, mut text) = Default::default();
+        elementary::build(input, &mut graph, &mut layout).ok()?;
+        summary::write_graphviz(&mut text, input.problem, (&graph, &layout), &self.colouring)
+            .ok()?;
+        Some(text)
+    }
+}

@@ -1,0 +1,92 @@
+//! What a client can learn about the graph of the last function.
+
+use super::elementary::Layout;
+use super::interference::{Graph, NodeId};
+use super::select::Colouring;
+use crate::machine::preg;
+use crate::problem::Problem;
+use core::fmt::{self, Write};
+use core::ops::AddAssign;
+
+/// The size of an interference graph, after live-range merging and before coalescing.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct GraphSize {
+    nodes: u64,
+    edges: u64,
+    affinities: u64,
+    precoloured_points: u64,
+}
+
+impl GraphSize {
+    /// Live ranges to be coloured. Fixed operands are not among them.
+    pub fn nodes(&self) -> u64 {
+        self.nodes
+    }
+
+    /// Pairs of nodes that interfere.
+    pub fn edges(&self) -> u64 {
+        self.edges
+    }
+
+    /// Copies that the coalescer was given, those to and from fixed registers included.
+    pub fn affinities(&self) -> u64 {
+        self.affinities
+    }
+
+    /// Instructions and block entries that failed Smith's test even with Algorithm 4.1, and took
+    /// their registers from the puzzle solver.
+    pub fn precoloured_points(&self) -> u64 {
+        self.precoloured_points
+    }
+
+    pub(super) fn of(graph: &Graph, layout: &Layout) -> Self {
+        Self {
+            nodes: graph.ids().len() as u64,
+            edges: graph.nodes.iter().map(|node| node.neighbours.len() as u64).sum::<u64>() / 2,
+            affinities: graph.affinities.len() as u64,
+            precoloured_points: layout.solved_steps as u64,
+        }
+    }
+}
+
+impl AddAssign for GraphSize {
+    fn add_assign(&mut self, other: Self) {
+        self.nodes += other.nodes;
+        self.edges += other.edges;
+        self.affinities += other.affinities;
+        self.precoloured_points += other.precoloured_points;
+    }
+}
+
+/// Writes a graph that has not been coalesced, with the colours that it went on to get.
+pub(super) fn write_graphviz(
+    text: &mut impl Write,
+    problem: &Problem,
+    (graph, layout): (&Graph, &Layout),
+    colouring: &Colouring,
+) -> fmt::Result {
+    let register = |node: NodeId| preg(graph.nodes[node].file.into(), colouring.registers[node]);
+    let name = |node: NodeId| match node.is_register() {
+        true => alloc::format!("{}", register(node)),
+        false => alloc::format!("n{}", node.index()),
+    };
+    writeln!(text, "graph interference {{\n  node [shape=plaintext];")?;
+    for id in graph.ids() {
+        let node = &graph.nodes[id];
+        let shape = if node.palette.width > 1 { "box" } else { "ellipse" };
+        write!(text, "  {} [shape={shape}, label=\"", name(id))?;
+        if let Some(vreg) = problem.vregs.get(layout.values[id].index()) {
+            write!(text, "{vreg}\\n")?;
+        }
+        writeln!(text, "{}\"];", register(id))?;
+        for &other in node.neighbours.iter().filter(|&&other| other < id) {
+            writeln!(text, "  {} -- {};", name(other), name(id))?;
+        }
+    }
+    for affinity in &graph.affinities {
+        let [from, to] = affinity.ends;
+        let colour = if register(from) == register(to) { "gray" } else { "red" };
+        writeln!(text, "  {} -- {} [style=dashed, color={colour}];", name(from), name(to))?;
+    }
+    writeln!(text, "}}")
+}
