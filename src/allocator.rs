@@ -140,7 +140,11 @@ impl Allocator {
 
     fn shrink_after(&mut self, function: &dyn Function) {
         if function.num_insts().max(function.num_vregs()) > LARGEST_KEPT {
-            *self.phases = Phases { graph_size: self.graph_size(), unproved_blocks: self.unproved_blocks(), ..Phases::default() };
+            *self.phases = Phases {
+                graph_size: self.graph_size(),
+                unproved_blocks: self.unproved_blocks(),
+                ..Phases::default()
+            };
         }
     }
 }

@@ -5,6 +5,7 @@
 //! The graph is greedily colourable after every step.
 
 use super::interference::{Graph, NodeId};
+use super::loners::Loners;
 use super::merging::Proposal;
 use super::step::{APART, Step, Trail};
 use crate::Error;
@@ -49,6 +50,7 @@ pub(super) struct Builder<'a> {
     layout: &'a mut Layout,
     step: Step,
     proposal: Proposal,
+    loners: Loners,
     /// The stays of the current file that are in registers.
     live: Vec<StayId>,
     /// The guider's last node in each column of its board.
@@ -65,10 +67,13 @@ pub(super) fn build(input: Input<'_>, graph: &mut Graph, layout: &mut Layout) ->
     layout.splits.clear();
     (layout.solved_steps, layout.has_parted) = (0, false);
     let (step, proposal, live) = Default::default();
+    let loners =
+        if input.options.merge() == Merge::Hybrid { Loners::new(input) } else { Loners::default() };
     let mut builder =
-        Builder { input, graph, layout, step, proposal, live, columns: [NodeId::NONE; 64] };
+        Builder { input, graph, layout, step, proposal, loners, live, columns: [NodeId::NONE; 64] };
     for file in (0..3).filter(|&file| problem.has_values[file]) {
         builder.step.file = file;
+        builder.loners.nodes.clear();
         for block in problem.blocks.ids() {
             builder.enter(block)?;
             problem.blocks[block].insts.iter().try_for_each(|inst| builder.advance(block, inst))?;
@@ -147,6 +152,7 @@ impl Builder<'_> {
         if self.graph.ids().len() > options.graph_nodes() as usize {
             return Err(too_large(self.input));
         }
+        self.loners.record(&self.step, &self.proposal);
         self.record();
         Ok(())
     }
@@ -156,6 +162,15 @@ impl Builder<'_> {
         match self.input.options.merge() {
             Merge::None => return false,
             Merge::Simple => self.proposal.follow_affinities(self.graph, &self.step),
+            Merge::Hybrid => {
+                self.proposal.follow_affinities(self.graph, &self.step);
+                self.loners.propose(self.graph, &self.step, &mut self.proposal);
+                if self.proposal.is_conservative(self.graph, &self.step) {
+                    return true;
+                }
+                self.loners.nodes.clear();
+                self.proposal.follow_affinities(self.graph, &self.step);
+            }
             Merge::Punctual => {
                 if !self.solve() {
                     return false;

@@ -9,6 +9,7 @@ pub(crate) mod conservative;
 mod elementary;
 pub(crate) mod interference;
 pub(crate) mod iterated;
+mod loners;
 mod merging;
 pub(crate) mod select;
 mod step;

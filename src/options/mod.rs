@@ -81,6 +81,8 @@ table::values! {
             "Tavares, 2011, Algorithm 4.2";
         Punctual = "punctual", "Merges whatever the puzzle solver puts in one register, within a block",
             "Tavares, 2011, Algorithm 4.3";
+        Hybrid = "hybrid", "As simple, and lets values without affinities reuse one another's nodes",
+            "Tessera";
     }
 
     /// The values of `assign`.
@@ -128,7 +130,8 @@ impl Options {
         let conflicts: &[(bool, &str)] = &[
             #[cfg(feature = "classic")]
             (
-                self.boundary.is_some() && matches!(self.spill(), Spill::Belady | Spill::Everywhere),
+                self.boundary.is_some()
+                    && matches!(self.spill(), Spill::Belady | Spill::Everywhere),
                 "`boundary` needs spill=ff, cf, mix or opt",
             ),
             #[cfg(feature = "classic")]
