@@ -10,8 +10,9 @@ const TRIPS: f32 = 10.0;
 const EXIT_ODDS: f32 = 1.0 / (TRIPS - 1.0);
 const CALL_ODDS: f32 = 0.3;
 const COLD_ODDS: f32 = 0.01;
-/// The cost of an edit that never runs, beside one that runs once for each call of the function.
-const SIZE_COST: f32 = 0.02;
+/// The cost of an edit that seems never to run, beside one that runs once for each call of the
+/// function. It stands for its size, and for doubt: real branches are less even than estimated.
+const SIZE_COST: f32 = 0.15;
 /// Bounds that keep sums of frequencies finite, and quotients defined.
 const FREQUENCIES: (f32, f32) = (1e-6, 1e12);
 
@@ -25,6 +26,8 @@ pub(crate) struct BlockFlow {
     pub depth: u8,
     /// The target of a backward edge.
     pub is_header: bool,
+    /// For a header, the calls that its loop makes on each trip.
+    pub calls: f32,
     cold: bool,
 }
 
@@ -49,12 +52,14 @@ impl Flow {
             enclosing: BlockId::NONE,
             depth: 0,
             is_header: false,
+            calls: 0.0,
             cold: false,
         };
         self.blocks.reset(problem.blocks.len(), plain);
         self.find_loops(problem);
         self.find_cold_blocks(problem);
         self.estimate(problem);
+        self.count_calls(problem);
     }
 
     #[inline]
@@ -165,6 +170,19 @@ impl Flow {
                 if !problem.edges[edge].is_backward() {
                     self.blocks[problem.edges[edge].to].frequency += frequency * self.chance[edge];
                 }
+            }
+        }
+    }
+
+    fn count_calls(&mut self, problem: &Problem) {
+        let first = self.headers.first().map_or(problem.blocks.len(), |first| first.index());
+        for id in problem.blocks.ids().skip(first).rev() {
+            let block = &mut self.blocks[id];
+            let calls = block.calls + block.frequency * problem.blocks[id].calls as f32;
+            block.calls = calls / block.frequency;
+            let enclosing = block.enclosing;
+            if enclosing.is_some() {
+                self.blocks[enclosing].calls += calls;
             }
         }
     }

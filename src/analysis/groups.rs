@@ -47,6 +47,13 @@ impl Groups {
         (self.ranges[group.first].start, self.ranges[group.last].end)
     }
 
+    /// Where a leader's group is live, in order.
+    #[inline]
+    pub fn ranges(&self, leader: Value) -> impl Iterator<Item = &Range> {
+        let get = |id: RangeId| self.ranges.get(id.index());
+        core::iter::successors(get(self.groups[leader].first), move |range| get(range.next))
+    }
+
     pub(super) fn compute(&mut self, problem: &Problem, flow: &Flow, liveness: &Liveness) {
         self.leaders.clear();
         self.leaders.extend(problem.values.ids());

@@ -9,7 +9,7 @@
 //! they are defined, and so safe to forget anywhere.
 
 use super::flow::Flow;
-use super::outlook::{CALL_TICKS, END, NEVER, Outlook, Passage, Time, start_time};
+use super::outlook::{CALL_TICKS, END, NEVER, Outlook, Passage, Time, start_time, use_time};
 use super::ranges::Ranges;
 use crate::index::{Run, Table};
 use crate::problem::{BlockId, EdgeId, InstId, ListId, OperandId, Point, Problem, Value};
@@ -254,7 +254,8 @@ impl Walker {
                 if !operand.is_use() {
                     continue;
                 }
-                let before = core::mem::replace(&mut self.next[operand.value], now);
+                let before =
+                    core::mem::replace(&mut self.next[operand.value], use_time(operand, now));
                 if before == NEVER && operand.value < block.parameters.start {
                     self.imported.push(operand.value);
                 }

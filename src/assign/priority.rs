@@ -13,6 +13,7 @@ use crate::machine::{Class, NO_REGISTER, Register, Units, fitting};
 use crate::merge::Webs;
 use crate::problem::Problem;
 use crate::spill::{Residence, Stay, StayId};
+use core::ops::Range;
 
 #[derive(Default)]
 pub(crate) struct Planner {
@@ -77,12 +78,11 @@ impl<'a> Draft<'a> {
         }
     }
 
-    /// The registers that are free throughout a stay.
+    /// The registers that are free for a stay at all these positions.
     #[inline]
-    pub fn openings(&self, stay: StayId) -> Units {
-        let stay = &self.residence.stays[stay];
+    pub fn openings(&self, stay: &Stay, positions: Range<usize>) -> Units {
         let class = self.class(stay);
-        fitting(!self.occupancy.taken(stay.file, positions(stay)), class.width) & class.registers
+        fitting(!self.occupancy.taken(stay.file, positions), class.width) & class.registers
     }
 
     /// Counts a web's votes, and returns the registers that are free throughout it.
@@ -90,7 +90,8 @@ impl<'a> Draft<'a> {
     fn survey(&mut self, web: StayId) -> Units {
         let mut openings = Units::MAX;
         for stay in self.webs.stays(web) {
-            openings &= self.openings(stay);
+            let planned = &self.residence.stays[stay];
+            openings &= self.openings(planned, positions(planned));
             if openings == 0 {
                 break;
             }
@@ -112,13 +113,18 @@ impl<'a> Draft<'a> {
     }
 
     #[inline]
-    pub fn give(&mut self, stays: impl Iterator<Item = StayId>, register: Register) {
+    fn give(&mut self, stays: impl Iterator<Item = StayId>, register: Register) {
         for id in stays {
             let stay = &self.residence.stays[id];
-            let units = self.class(stay).units(register);
-            self.occupancy.take(stay.file, positions(stay), units);
-            self.plan.cheap[usize::from(stay.file)] |= units;
+            self.take(stay, positions(stay), register);
             self.plan.registers[id] = register;
         }
+    }
+
+    #[inline]
+    pub fn take(&mut self, stay: &Stay, positions: Range<usize>, register: Register) {
+        let units = self.class(stay).units(register);
+        self.occupancy.take(stay.file, positions, units);
+        self.plan.cheap[usize::from(stay.file)] |= units;
     }
 }

@@ -1,121 +1,149 @@
 //! Splits a web that no one register can hold.
 //!
-//! Its stays are merged anew, across the costliest edges first, for as long as some register is
-//! free for a whole part. A stay that no register can hold even alone moves within its block.
+//! The web falls into *segments*: its stays, cut wherever no register lasts any further. They are
+//! merged anew into *parts*, across the costliest edges first, for as long as some register is free
+//! for a whole part.
 
 use super::Relocation;
 use super::occupancy::{position, positions};
 use super::priority::Draft;
-use crate::index::Table;
-use crate::machine::{NO_REGISTER, Units, fitting};
+use crate::index::{Run, Table, define_index};
+use crate::machine::{NO_REGISTER, Register, Units};
+use crate::problem::InstId;
 use crate::spill::{Origin, StayId};
 use alloc::vec::Vec;
 
+define_index! {
+    /// A segment of the web being split.
+    SegmentId(u32)
+}
+
+#[derive(Clone, Copy)]
+struct Segment {
+    stay: StayId,
+    /// The instruction before which the stay moves here; `NONE` for its first segment.
+    inst: InstId,
+    start: usize,
+    end: usize,
+    /// The registers that are free throughout it; for the root of a part, throughout that.
+    openings: Units,
+    register: Option<Register>,
+}
+
 #[derive(Default)]
 pub(super) struct Splitter {
-    /// A forest over the stays of the current web, and what is free for each root's part.
-    parts: Table<StayId, StayId>,
-    openings: Table<StayId, Units>,
-    /// Pairs of stays, after the inverted bits of what a move between them costs.
-    bonds: Vec<(u32, StayId, StayId)>,
-    /// Each stay after the root of its part.
-    members: Vec<(StayId, StayId)>,
+    segments: Table<SegmentId, Segment>,
+    /// Valid for the stays of the current web.
+    of_stay: Table<StayId, Run<SegmentId>>,
+    /// A forest, with a tree for each part.
+    parts: Table<SegmentId, SegmentId>,
+    /// Pairs of segments, after the inverted bits of what a move between them costs.
+    bonds: Vec<(u32, SegmentId, SegmentId)>,
 }
 
 impl Splitter {
     #[inline(never)]
     pub fn split(&mut self, draft: &mut Draft<'_>, web: StayId) {
-        let (webs, stays) = (draft.webs, &draft.residence.stays);
-        if self.parts.len() < stays.len() {
-            self.parts.resize(stays.len(), StayId::NONE);
-            self.openings.resize(stays.len(), 0);
-        }
+        let count = draft.residence.stays.len().max(self.of_stay.len());
+        self.of_stay.resize(count, Run::default());
+        self.segments.clear();
         self.bonds.clear();
-        for stay in webs.stays(web) {
-            (self.parts[stay], self.openings[stay]) = (stay, draft.openings(stay));
-            self.collect_bonds(draft, stay);
-        }
+        draft.webs.stays(web).for_each(|stay| self.cut(draft, stay));
+        draft.webs.stays(web).for_each(|stay| self.collect_bonds(draft, stay));
         self.merge_anew();
-        self.members.clear();
-        self.members.extend(webs.stays(web).map(|stay| (self.parts.find_root(stay), stay)));
-        self.members.sort_unstable();
-        for part in self.members.chunk_by(|one, other| one.0 == other.0) {
-            let (root, members) = (part[0].0, part.iter().map(|member| member.1));
-            members.clone().for_each(|stay| draft.votes.add_hints(webs, draft.plan, stay));
-            let file = stays[root].file;
-            match draft.choose(file, self.openings[root], webs.wished[usize::from(file)]) {
-                Some(register) => draft.give(members, register),
-                None => relocate(draft, root),
+        self.follow_hints(draft);
+        for id in self.segments.ids() {
+            self.place(draft, id);
+        }
+    }
+
+    fn cut(&mut self, draft: &Draft<'_>, id: StayId) {
+        let stay = &draft.residence.stays[id];
+        let (first, whole) = (self.segments.end(), positions(stay));
+        let mut segment = Segment {
+            stay: id,
+            inst: InstId::NONE,
+            start: whole.start,
+            end: whole.end,
+            openings: draft.openings(stay, whole.clone()),
+            register: None,
+        };
+        if segment.openings == 0 {
+            let mut inst =
+                InstId::new(stay.start.inst().index() + usize::from(stay.origin != Origin::Entry));
+            segment.end = position(stay.block, inst.early()).min(whole.end);
+            segment.openings = draft.openings(stay, whole.start..segment.end);
+            while segment.end < whole.end {
+                let step = segment.end..(segment.end + 2).min(whole.end);
+                let openings = draft.openings(stay, step.clone());
+                if segment.openings & openings == 0 {
+                    self.segments.push(segment);
+                    segment = Segment { inst, start: step.start, openings, ..segment };
+                }
+                (segment.end, segment.openings, inst) =
+                    (step.end, segment.openings & openings, inst.next());
             }
         }
+        self.segments.push(segment);
+        self.of_stay[id] = Run::new(first, self.segments.end());
     }
 
     fn collect_bonds(&mut self, draft: &Draft<'_>, id: StayId) {
         let (stay, flow) = (&draft.residence.stays[id], &draft.analysis.flow);
+        let mut bind = |source: StayId, cost: f32| {
+            self.bonds.push((!cost.to_bits(), self.of_stay[source].last(), self.of_stay[id].start));
+        };
         if stay.origin == Origin::Entry {
             for (edge, link) in draft.residence.links_into(draft.problem, id) {
                 if link.from.is_some() && draft.webs.leader(link.from) == draft.webs.leader(id) {
-                    self.bonds.push((
-                        !flow.edge_cost(draft.problem, edge).to_bits(),
-                        link.from,
-                        id,
-                    ));
+                    bind(link.from, flow.edge_cost(draft.problem, edge));
                 }
             }
         } else if draft.webs.tied(id).is_some() {
-            self.bonds.push((!flow.cost(stay.block).to_bits(), draft.webs.tied(id), id));
+            bind(draft.webs.tied(id), flow.cost(stay.block));
         }
     }
 
     fn merge_anew(&mut self) {
-        self.bonds.sort_unstable();
+        self.parts.clear();
+        self.parts.extend(self.segments.ids());
+        self.bonds.sort_unstable_by_key(|bond| u64::from(bond.0) << 32 | bond.2.index() as u64);
         for &(_, one, other) in &self.bonds {
             let (one, other) = (self.parts.find_root(one), self.parts.find_root(other));
-            let common = self.openings[one] & self.openings[other];
+            let common = self.segments[one].openings & self.segments[other].openings;
             if common != 0 {
                 self.parts[one.max(other)] = one.min(other);
-                self.openings[one.min(other)] = common;
+                self.segments[one.min(other)].openings = common;
             }
         }
     }
-}
 
-/// Takes the register that stays free longest, again and again.
-fn relocate(draft: &mut Draft<'_>, id: StayId) {
-    let stay = &draft.residence.stays[id];
-    let (class, whole) = (draft.class(stay), positions(stay));
-    let (mut start, mut inst) = (whole.start, stay.start.inst());
-    let free = |draft: &Draft<'_>, from, to| {
-        fitting(!draft.occupancy.taken(stay.file, from..to), class.width) & class.registers
-    };
-    while start < whole.end {
-        let (first, mut end, mut openings) = (inst, start, Units::MAX);
-        while end < whole.end {
-            let next = position(stay.block, inst.next().early()).min(whole.end);
-            let narrower = openings & free(draft, end, next);
-            if narrower == 0 && end > start {
-                break;
-            }
-            (openings, end, inst) = (narrower, next, inst.next());
-        }
-        if start == whole.start && stay.origin == Origin::Entry {
-            for (_, link) in
-                draft.residence.links_into(draft.problem, id).filter(|pair| pair.1.from.is_some())
-            {
-                draft.votes.add(draft.plan.registers[link.from], 1.0);
+    /// Each part goes where the first of its hints that can be met would have it.
+    fn follow_hints(&mut self, draft: &mut Draft<'_>) {
+        for id in self.segments.ids() {
+            let stay = self.segments[id].stay;
+            let root = &mut self.segments[self.parts.find_root(id)];
+            if root.register.is_none() {
+                draft.votes.add_hints(draft.webs, draft.plan, stay);
+                root.register = draft.votes.winner(root.openings);
             }
         }
-        draft.votes.add_hints(draft.webs, draft.plan, id);
-        let register = draft.choose(stay.file, openings, 0).unwrap_or(NO_REGISTER);
+    }
+
+    fn place(&mut self, draft: &mut Draft<'_>, id: SegmentId) {
+        let Segment { stay: stay_id, inst, start, end, .. } = self.segments[id];
+        let stay = &draft.residence.stays[stay_id];
+        let root = &mut self.segments[self.parts.find_root(id)];
+        let shunned = draft.webs.wished[usize::from(stay.file)];
+        let choose = || draft.choose(stay.file, root.openings, shunned).unwrap_or(NO_REGISTER);
+        let register = *root.register.get_or_insert_with(choose);
         if register != NO_REGISTER {
-            draft.occupancy.take(stay.file, start..end, class.units(register));
-            draft.plan.cheap[usize::from(stay.file)] |= class.units(register);
+            draft.take(stay, start..end, register);
         }
-        if start == whole.start {
-            draft.plan.registers[id] = register;
+        if inst.is_some() {
+            draft.plan.relocations.push(Relocation { inst, stay: stay_id, register });
         } else {
-            draft.plan.relocations.push(Relocation { inst: first, stay: id, register });
+            draft.plan.registers[stay_id] = register;
         }
-        start = end;
     }
 }

@@ -129,8 +129,13 @@ fn fill_gaps(
     found: &mut Vec<Span<ProgPoint>>,
 ) {
     let Decisions { problem, analysis, .. } = decisions;
-    let slot = slots.find(&analysis.groups, value).filter(|_| !analysis.liveness.is_far(value));
-    let Some(place) = slot.map(|slot| allocation(Place::Slot(slot), 0)) else { return };
+    let need = slots.needs.find(&analysis.groups, value);
+    let Some(need) = need.filter(|_| !analysis.liveness.is_far(value)) else { return };
+    let place = allocation(Place::Slot(slots.of(&analysis.groups, value)), 0);
+    let mut report = |from: Point, to: Point| {
+        let span = Span { value, from: from.max(need.start), to: to.min(need.end), place };
+        translate(decisions, span, found);
+    };
     let mut stays = stays.iter().filter(|span| span.place.is_none()).peekable();
     // An early definition is live before it is written.
     let mut cursor = analysis.liveness.ranges.of(value).next().map_or(Point::new(0), |first| {
@@ -139,10 +144,10 @@ fn fill_gaps(
     for range in analysis.liveness.ranges.of(value) {
         cursor = cursor.max(range.start);
         while let Some(stay) = stays.next_if(|stay| stay.from < range.end) {
-            translate(decisions, Span { value, from: cursor, to: stay.from, place }, found);
+            report(cursor, stay.from);
             cursor = cursor.max(stay.to);
         }
-        translate(decisions, Span { value, from: cursor, to: range.end, place }, found);
+        report(cursor, range.end);
     }
 }
 

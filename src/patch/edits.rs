@@ -1,5 +1,6 @@
 //! Lists the edits: the transfers within blocks, and the copies on edges.
 
+use super::arguments::Arguments;
 use super::sequence::{Move, Place, Sequencer, Setting, is_memory};
 use super::slots::Slots;
 use super::{Decisions, allocation};
@@ -14,6 +15,7 @@ pub(super) struct Editor {
     /// The class of what each edit moves.
     pub classes: Vec<ClassId>,
     sequencer: Sequencer,
+    arguments: Arguments,
     /// The parallel copy being gathered, by file.
     copies: [Vec<Move>; 3],
 }
@@ -35,6 +37,7 @@ impl Editor {
         edits.clear();
         self.classes.clear();
         self.sequencer.reset();
+        self.arguments.reset(decisions.problem);
         let mut writer = Writer { decisions, editor: self, slots, edits };
         let problem = decisions.problem;
         let mut hosted =
@@ -59,9 +62,12 @@ impl Writer<'_> {
         if let [edge] = *problem.predecessors(id) {
             self.write_edge(edge, before(block.insts.start));
         }
+        self.editor.arguments.enter(problem, id);
         for transfer in &assignment.transfers[assignment.block_transfers[id]] {
+            self.editor.arguments.advance(self.decisions, transfer.inst);
             self.write_transfer(transfer, before(transfer.inst));
         }
+        self.editor.arguments.leave(self.decisions, id);
         if let Some(edge) = problem.edge_before_jump(id) {
             self.write_edge(edge, before(block.insts.last()));
         }
@@ -76,12 +82,14 @@ impl Writer<'_> {
         let machine = &self.decisions.problem.machine;
         let is_alone =
             !transfer.is_parallel && self.editor.copies[usize::from(info.file)].is_empty();
+        let is_needed = !self.editor.arguments.holds(value, to);
         if is_alone
+            && is_needed
             && !(is_memory(one.from, one.class, machine) && is_memory(one.to, one.class, machine))
         {
             return self.push(one, info.file, point);
         }
-        self.editor.copies[usize::from(info.file)].push(one);
+        self.editor.copies[usize::from(info.file)].extend(is_needed.then_some(one));
         if !transfer.is_parallel {
             self.flush(info.file, transfer.kept, point);
         }
@@ -89,6 +97,13 @@ impl Writer<'_> {
 
     #[inline]
     fn write_edge(&mut self, edge: EdgeId, point: ProgPoint) {
+        self.editor.arguments.begin_edge(self.decisions.problem, edge);
+        self.write_links(edge, point);
+        self.editor.arguments.end_edge(edge);
+    }
+
+    #[inline]
+    fn write_links(&mut self, edge: EdgeId, point: ProgPoint) {
         let Decisions { problem, residence, assignment, .. } = self.decisions;
         let links = &residence.links[residence.edge_links[edge]];
         let mut has_moves = false;
@@ -118,8 +133,9 @@ impl Writer<'_> {
         let info = self.decisions.problem.values[target];
         let one =
             Move { from: self.place(source, from), to: self.place(target, to), class: info.class };
-        self.editor.copies[usize::from(info.file)].extend((one.from != one.to).then_some(one));
-        one.from != one.to
+        let is_needed = one.from != one.to && !self.editor.arguments.holds(source, to);
+        self.editor.copies[usize::from(info.file)].extend(is_needed.then_some(one));
+        is_needed
     }
 
     fn flush(&mut self, file: u8, kept: Units, point: ProgPoint) {
@@ -156,5 +172,6 @@ impl Writer<'_> {
             Edit::Move { from: allocation(one.from, file), to: allocation(one.to, file) },
         ));
         self.editor.classes.push(one.class);
+        self.editor.arguments.note(one, file);
     }
 }

@@ -1,7 +1,9 @@
 //! Writes the `Output`: slots, operands, edits and debug locations.
 
+mod arguments;
 mod debug;
 mod edits;
+mod needs;
 mod sequence;
 mod slots;
 
@@ -39,8 +41,7 @@ impl Patcher {
     }
 
     pub fn run(&mut self, decisions: Decisions<'_>, output: &mut Output) -> Result<(), Error> {
-        let Decisions { problem, analysis, residence, assignment } = decisions;
-        self.slots.assign(problem, &analysis.groups, residence, assignment);
+        self.slots.assign(decisions);
         self.slots.frame.check()?;
         self.write_operands(decisions, output);
         self.editor.run(decisions, &mut self.slots, &mut output.edits);

@@ -1,19 +1,18 @@
-//! Gives a slot to each group that needs one. Groups whose live ranges lie apart share a slot.
+//! Gives a slot to each group that needs one. Groups that need them at different times share one.
 
+use super::Decisions;
+use super::needs::{Need, Needs, Outline};
 use crate::Error;
 use crate::analysis::Groups;
-use crate::assign::Assignment;
-use crate::index::Table;
-use crate::machine::NO_REGISTER;
-use crate::problem::{Point, Problem, Role, Value};
-use crate::spill::Residence;
+use crate::problem::{Point, Value};
 use alloc::collections::BinaryHeap;
 use alloc::vec::Vec;
 use core::cmp::Reverse;
 
 /// What a `SpillSlot` can name.
 const MAX_SLOTS: u32 = 1 << 24;
-const NO_SLOT: u32 = u32::MAX;
+/// Slots that are searched for a hole.
+const PROBES: usize = 64;
 
 /// The logical slots handed out so far.
 #[derive(Default)]
@@ -43,87 +42,86 @@ impl Frame {
 #[derive(Default)]
 pub(super) struct Slots {
     pub frame: Frame,
-    /// By the leader of each group.
-    of_leader: Table<Value, u32>,
-    /// The groups that need a slot, each after the start of its hull.
-    needy: Vec<(Point, Value)>,
-    /// For each class, its slots by the point from which they are free.
-    pools: Vec<BinaryHeap<Reverse<(Point, u32)>>>,
+    pub needs: Needs,
+    /// By the position of each need.
+    names: Vec<u32>,
+    order: Vec<(Point, u32)>,
+    pools: Vec<Pool>,
+}
+
+/// The slots of one class.
+#[derive(Default)]
+struct Pool {
+    slots: Vec<Slot>,
+    /// Positions in `slots`, by a point before which each is not free for good.
+    queue: BinaryHeap<Reverse<(Point, u32)>>,
+}
+
+#[derive(Clone, Copy)]
+struct Slot {
+    name: u32,
+    end: Point,
+    outline: Outline,
 }
 
 impl Slots {
     #[inline]
     pub fn of(&self, groups: &Groups, value: Value) -> u32 {
-        self.of_leader[groups.leader(value)]
+        self.names[self.needs.position(groups, value)]
     }
 
-    pub fn find(&self, groups: &Groups, value: Value) -> Option<u32> {
-        self.of_leader.get(groups.leader(value).index()).copied().filter(|&slot| slot != NO_SLOT)
-    }
-
-    pub fn assign(
-        &mut self,
-        problem: &Problem,
-        groups: &Groups,
-        residence: &Residence,
-        assignment: &Assignment,
-    ) {
+    pub fn assign(&mut self, decisions: Decisions<'_>) {
+        let problem = decisions.problem;
         self.frame = Frame {
             size: problem.recomputed.phantom_slots,
             names_last: problem.slots_named_by_last,
         };
-        self.of_leader.reset(if residence.uses_memory { problem.values.len() } else { 0 }, NO_SLOT);
-        if !residence.uses_memory {
-            return;
+        self.needs.compute(decisions);
+        self.order.clear();
+        self.order
+            .extend(self.needs.all.iter().zip(0..).map(|(need, position)| (need.start, position)));
+        self.order.sort_unstable();
+        self.names.resize(self.order.len(), 0);
+        self.pools.resize_with(problem.machine.classes.len(), Pool::default);
+        for pool in &mut self.pools {
+            pool.slots.clear();
+            pool.queue.clear();
         }
-        problem.recomputed.values().for_each(|value| self.of_leader[value] = value.index() as u32);
-        self.find_needy(problem, groups, residence, assignment);
-        self.needy.sort_unstable();
-        self.pools.iter_mut().for_each(BinaryHeap::clear);
-        self.pools.resize_with(problem.machine.classes.len(), BinaryHeap::new);
-        for &(start, leader) in &self.needy {
-            let pool = &mut self.pools[problem.values[leader].class.index()];
-            let is_free = pool.peek().is_some_and(|first| first.0.0 <= start);
-            let reused = is_free.then(|| pool.pop()).flatten().map(|first| first.0.1);
-            let slot = reused.unwrap_or_else(|| self.frame.add(problem.class_of(leader).slot_size));
-            pool.push(Reverse((groups.hull(leader).1, slot)));
-            self.of_leader[leader] = slot;
+        for &(_, position) in &self.order {
+            let need = &self.needs.all[position as usize];
+            if problem.recomputed.cost(need.leader).is_some() {
+                self.names[position as usize] = need.leader.index() as u32;
+                continue;
+            }
+            let pool = &mut self.pools[problem.values[need.leader].class.index()];
+            let outline = need.outline(decisions);
+            let index = pool.find(need, outline).unwrap_or_else(|| {
+                let name = self.frame.add(problem.class_of(need.leader).slot_size);
+                pool.queue.push(Reverse((need.end, pool.slots.len() as u32)));
+                pool.slots.push(Slot { name, end: need.end, outline: 0 });
+                pool.slots.len() - 1
+            });
+            let slot = &mut pool.slots[index];
+            (slot.end, slot.outline) = (slot.end.max(need.end), slot.outline | outline);
+            self.names[position as usize] = slot.name;
         }
     }
+}
 
-    fn find_needy(
-        &mut self,
-        problem: &Problem,
-        groups: &Groups,
-        residence: &Residence,
-        assignment: &Assignment,
-    ) {
-        self.needy.clear();
-        let mut need = |value| {
-            let leader = groups.leader(value);
-            if self.of_leader[leader] == NO_SLOT {
-                self.of_leader[leader] = 0;
-                self.needy.push((groups.hull(leader).0, leader));
-            }
-        };
-        for transfer in assignment
-            .transfers
-            .iter()
-            .filter(|transfer| transfer.from.max(transfer.to) == NO_REGISTER)
-        {
-            need(transfer.value);
+impl Pool {
+    /// A slot whose tenants leave a hole for the need, or else are all gone.
+    fn find(&mut self, need: &Need, outline: Outline) -> Option<usize> {
+        let has_hole = |slot: &Slot| slot.outline & outline == 0 && slot.end > need.start;
+        if let Some(index) = self.slots.iter().take(PROBES).position(has_hole) {
+            return Some(index);
         }
-        for link in residence.links.iter() {
-            if link.stores {
-                need(link.target);
-            }
-            if !link.from.is_some() && (link.stores || link.to.is_some()) {
-                need(link.source);
-            }
-        }
-        for (operand, stay) in problem.operands.iter().zip(residence.operand_stays.iter()) {
-            if !stay.is_some() && !matches!(operand.role, Role::Pinned | Role::Repeat) {
-                need(operand.value);
+        loop {
+            let mut first = self.queue.peek_mut().filter(|first| first.0.0 <= need.start)?;
+            let index = first.0.1 as usize;
+            let end = self.slots[index].end;
+            first.0.0 = if end <= need.start { need.end } else { end };
+            if end <= need.start {
+                return Some(index);
             }
         }
     }

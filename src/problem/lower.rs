@@ -98,6 +98,7 @@ impl Lowering {
         if is_reachable {
             self.lower_edges(function, last, insts.last(), problem)?;
         }
+        block.allows_slots = core::mem::take(&mut self.operands.allows_slots);
         block.insts.end = problem.insts.end();
         block.successors.end = problem.edges.end();
         problem.blocks.push(block);

@@ -82,6 +82,8 @@ pub(crate) struct Block {
     pub original: u32,
     pub original_start: u32,
     pub calls: u32,
+    /// Some operand may be in a slot.
+    pub allows_slots: bool,
     /// The client says that it rarely runs.
     pub cold: bool,
     /// A jump here clobbers registers after the edge's moves, so values must arrive in memory.

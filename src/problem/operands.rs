@@ -20,6 +20,8 @@ pub(super) struct Operands {
     values: Vec<Value>,
     /// By vreg; empty unless the machine is aliased.
     classes: Vec<ClassId>,
+    /// Set when an operand may be in a slot.
+    pub allows_slots: bool,
     allows_repeats: bool,
     allows_redefinition: bool,
     /// The last clobber set and its units: most calls have the same.
@@ -109,6 +111,9 @@ impl Operands {
             match operand.constraint {
                 Constraint::Register => {}
                 Constraint::Tied(_) => has_tie = true,
+                Constraint::Any | Constraint::Stack => {
+                    (is_plain, self.allows_slots) = (false, true)
+                }
                 _ => is_plain &= operand.role == Role::Pinned,
             }
             is_plain &= operand.role != Role::Repeat;

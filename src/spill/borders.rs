@@ -17,8 +17,8 @@ pub(super) struct Borders {
 }
 
 impl Borders {
-    pub fn reset(&mut self, problem: &Problem) {
-        self.entry.reset(problem);
+    pub fn reset(&mut self, problem: &Problem, spared: [u32; 3]) {
+        self.entry.reset(problem, spared);
         self.exits.seats.clear();
         self.exits.runs.clear();
     }

@@ -8,6 +8,9 @@ use crate::problem::{BlockId, EdgeId, ListId, Problem, Value};
 use crate::puzzle::Puzzle;
 use alloc::vec::Vec;
 
+/// What a reload on an edge costs beside one at a use. It may need a jump of its own, and moves to
+/// clear its register.
+pub(super) const EDGE_LOAD_PRICE: f32 = 2.0;
 /// Placements after which the values at an entry count as not fitting together.
 const PACKING_STEPS: u32 = 256;
 
@@ -44,11 +47,14 @@ pub(super) struct Entry {
     /// The choice for the current block.
     pub chosen: Vec<Outlook>,
     supplies: Table<Value, Supply>,
+    /// How many values of each file a call leaves in registers.
+    spared: [u32; 3],
     puzzle: Puzzle,
 }
 
 impl Entry {
-    pub fn reset(&mut self, problem: &Problem) {
+    pub fn reset(&mut self, problem: &Problem, spared: [u32; 3]) {
+        self.spared = spared;
         self.supplies.reset(problem.values.len(), Supply::default());
     }
 
@@ -112,7 +118,7 @@ impl Entry {
             let gain = saves + outlook.chance_before_call() * analysis.flow.cost(block);
             supply.edges == whole.edges
                 || (place.is_header && outlook.depth >= place.depth)
-                || (supply.edges > 0 && whole.held - supply.held < gain)
+                || (supply.edges > 0 && (whole.held - supply.held) * EDGE_LOAD_PRICE < gain)
         };
         let live = analysis.liveness.live_in(block).iter();
         self.chosen
@@ -142,16 +148,21 @@ impl Entry {
         let capacity = machine.files.map(|file| file.allocatable.count_ones());
         let mut counts = [0; 3];
         self.chosen.iter().for_each(|outlook| counts[usize::from(outlook.file)] += 1);
-        if !machine.aliased && (0..3).all(|file| counts[file] <= capacity[file]) {
+        let place = input.analysis.flow.blocks[block];
+        // Of the values that calls would evict before their use, seat hardly more than calls spare.
+        let threshold = if place.is_header { place.calls.min(1.0) / 2.0 } else { 0.0 };
+        if threshold == 0.0 && !machine.aliased && (0..3).all(|file| counts[file] <= capacity[file])
+        {
             return;
         }
-        let depth = input.analysis.flow.blocks[block].depth;
+        let depth = place.depth;
         self.chosen.sort_unstable_by_key(|outlook| (outlook.distance(depth), outlook.value));
         counts = [0; 3];
         self.chosen.retain(|outlook| {
             let file = usize::from(outlook.file);
             counts[file] += 1;
-            counts[file] <= capacity[file]
+            counts[file] <= self.spared[file] + 1
+                || (counts[file] <= capacity[file] && outlook.chance_before_call() >= threshold)
         });
         if machine.aliased {
             (0..3).for_each(|file| self.pack(input.problem, file));

@@ -8,7 +8,7 @@ use super::{Input, Residence, StayId};
 use crate::Error;
 use crate::analysis::MAX_CROSSING;
 use crate::analysis::outlook::NEVER;
-use crate::machine::{NO_REGISTER, Units, members};
+use crate::machine::{File, NO_REGISTER, Units, members};
 use crate::problem::{Constraint, InstId, Operand, Problem};
 use crate::puzzle::{Puzzle, Resident};
 
@@ -17,7 +17,7 @@ const SEARCH_STEPS: u32 = 256;
 const LAST_RESORT_STEPS: u32 = 1 << 14;
 /// The summed cost of the calls that a callee-saved register must carry values across, to be
 /// worth its save and restore.
-const CALLEE_SAVE_PRICE: f32 = 0.7;
+const CALLEE_SAVE_PRICE: f32 = 0.85;
 /// Stands in `operand_stays` for a stay that the walk has yet to fill in.
 const IN_REGISTER: StayId = StayId::new(0);
 
@@ -52,6 +52,20 @@ impl Pressure {
             };
             (0..=MAX_CROSSING).rev().find(pays).unwrap_or(0) as u32
         });
+    }
+
+    /// How many values of each file stay in registers across a call, judging by the first one.
+    pub fn spared(&self, problem: &Problem) -> [u32; 3] {
+        let clobbered = problem
+            .reserved
+            .iter()
+            .find(|reserved| reserved.is_call)
+            .map_or([0; 3], |call| call.late);
+        core::array::from_fn(|file| {
+            let File { allocatable, preferred, .. } = problem.machine.files[file];
+            let spared = allocatable & !clobbered[file];
+            spared.count_ones().min((spared & preferred).count_ones() + self.callee_saved[file])
+        })
     }
 
     /// Whether a plain instruction fits even if every operand takes a new register.

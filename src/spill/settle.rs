@@ -3,6 +3,7 @@
 //! The walk seats values at a join on a guess. Afterwards it is known how likely each is to be used
 //! before it is evicted, and so whether reloading it on the edges that lack it pays.
 
+use super::entry::EDGE_LOAD_PRICE;
 use super::{Input, Origin, Residence, StayId};
 use crate::index::{Run, Table};
 use crate::problem::BlockId;
@@ -59,7 +60,12 @@ impl Settle {
             return;
         }
         for (chance, stay) in self.chances[entries].iter_mut().zip(&residence.stays[entries]) {
-            *chance = f32::from(u8::from(stay.first.is_some()));
+            *chance = match input.problem.insts.get(stay.first.index()) {
+                None => 0.0,
+                // A single fixed use takes a move in place of the load.
+                Some(inst) if inst.reserved.is_some() && stay.end <= stay.first.early() => 0.5,
+                Some(_) => 1.0,
+            };
         }
         for edge in input.problem.blocks[block].successors.iter() {
             if !goes_round && input.problem.edges[edge].is_backward() {
@@ -97,10 +103,11 @@ impl Settle {
     #[inline]
     fn pays(&self, input: Input<'_>, id: StayId, residence: &Residence) -> bool {
         let (problem, flow) = (input.problem, &input.analysis.flow);
-        let (mut loads, mut stores, mut is_held) = (0.0, 0.0, false);
+        let (mut loads, mut stores, mut is_held, mut is_lost) = (0.0, 0.0, false, false);
         for (edge, link) in residence.links_into(problem, id) {
             let is_present = is_present(residence, link.from);
             is_held |= is_present;
+            is_lost |= !is_present && problem.edges[edge].is_backward();
             if !is_present && !link.dirty {
                 loads += flow.edge_cost(problem, edge);
             } else if link.dirty && link.source != link.target {
@@ -113,7 +120,8 @@ impl Settle {
             // A parameter that is evicted unused is stored all the same, whole.
             return loads + (1.0 - chance) * cost <= stores + chance * cost;
         }
-        (loads == 0.0 && is_held) || loads < chance * cost
+        let suits_loop = flow.blocks[stay.block].is_header && !is_lost && chance > 0.0;
+        (loads == 0.0 && is_held) || suits_loop || loads * EDGE_LOAD_PRICE < chance * cost
     }
 
     #[inline]
