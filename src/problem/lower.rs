@@ -9,7 +9,7 @@ use crate::Error;
 use crate::index::Run;
 use crate::machine::ClassId;
 use alloc::vec::Vec;
-use regalloc2::{Function, Inst, OperandKind, RegAllocError};
+use regalloc2::{Function, Inst, OperandKind};
 
 /// Keeps points, and the spiller's clock, within 32 bits.
 const MAX_INSTS: usize = 1 << 24;

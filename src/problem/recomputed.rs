@@ -25,10 +25,6 @@ impl Recomputed {
     pub fn cost(&self, value: Value) -> Option<u8> {
         self.costs.get(value.index()).copied().flatten()
     }
-
-    pub fn values(&self) -> impl Iterator<Item = Value> {
-        self.costs.ids().filter(|&value| self.costs[value].is_some())
-    }
 }
 
 impl Problem {

@@ -161,8 +161,8 @@ impl Entry {
         self.chosen.retain(|outlook| {
             let file = usize::from(outlook.file);
             counts[file] += 1;
-            counts[file] <= self.spared[file] + 1
-                || (counts[file] <= capacity[file] && outlook.chance_before_call() >= threshold)
+            let is_timely = outlook.chance_before_call() >= threshold;
+            counts[file] <= capacity[file] && (is_timely || counts[file] <= self.spared[file] + 1)
         });
         if machine.aliased {
             (0..3).for_each(|file| self.pack(input.problem, file));
