@@ -5,7 +5,7 @@ use crate::assign::{Assignment, Plan, Planner, Scan};
 use crate::graph::{self, Colourer, GraphSize};
 use crate::machine::{ClassId, Machine};
 use crate::merge::Webs;
-use crate::options::{Assign, Spill};
+use crate::options::{Assign, Bytes, Spill};
 use crate::patch::{Decisions, Patcher};
 use crate::problem::{Lowering, Problem};
 use crate::rematerialise::{Marks, Rematerialised};
@@ -160,6 +160,9 @@ impl Phases {
         let Self { problem, analysis, residence, webs, plan, assignment, .. } = self;
         self.graph_size = None;
         options.validate().map_err(|error| Error::bad_options(&error))?;
+        if options.bytes() == Bytes::High {
+            return Err(Error::needs_driver());
+        }
         self.lowering.run(function, classes, problem)?;
         problem.apply_marks();
         self.analyser.run(problem, analysis)?;

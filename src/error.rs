@@ -42,6 +42,16 @@ impl Error {
         Self::new(RegAllocError::TooManyLiveRegs, format_args!("{error}"))
     }
 
+    /// High bytes need widths before allocation, and a rewrite of the code after it.
+    #[cold]
+    pub(crate) fn needs_driver() -> Self {
+        let message = format_args!(
+            "`bytes=high` applies only where `tessera` or `tessera_bytes::compile` turns CLIF into \
+             x86-64 code; not to Wasmtime, the drop-in, recordings or problem files"
+        );
+        Self::new(RegAllocError::TooManyLiveRegs, message)
+    }
+
     /// The problem is past a limit of the allocator.
     #[cold]
     pub(crate) fn too_large(message: fmt::Arguments<'_>) -> Self {

@@ -34,9 +34,18 @@ table::parts! {
         "Which register each value gets";
     "graph-nodes", graph_nodes, with_graph_nodes: u32 = 1_000_000,
         "The most nodes that a function's graph may have before the function is refused";
+    "bytes", bytes, with_bytes: Bytes = Bytes::Whole,
+        "How much of an x86-64 register an i8 takes between its uses";
 }
 
 table::values! {
+    /// The values of `bytes`. An `Allocator` refuses `High`, which takes the crate tessera-bytes.
+    enum Bytes {
+        Whole = "whole", "A whole register, as in Cranelift", "Tessera";
+        High = "high", "One byte, so AH, BH, CH and DH serve too, where that saves spill code",
+            "Tavares, 2011";
+    }
+
     /// The values of `spill`.
     enum Spill {
         Belady = "belady", "Evicts the value whose next use is furthest, over the whole function",

@@ -99,5 +99,13 @@ fn choice() -> Result<Choice, NotTessera> {
 
 #[cfg(feature = "std")]
 fn parse(text: &str) -> Result<Choice, NotTessera> {
-    text.parse().map_err(|error| NotTessera(format!("{VARIABLE}: {error}")))
+    match text.parse().map_err(|error| NotTessera(format!("{VARIABLE}: {error}")))? {
+        Choice::Tessera(options) if options.bytes() == tessera_regalloc::options::Bytes::High => {
+            Err(NotTessera(format!(
+                "{VARIABLE}: the drop-in sees no widths, so it cannot do `bytes=high`; \
+                 `tessera_bytes::compile` can"
+            )))
+        }
+        choice => Ok(choice),
+    }
 }

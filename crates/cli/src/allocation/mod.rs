@@ -12,6 +12,8 @@ use regalloc2::hook::Request;
 use regalloc2::{Algorithm, Ctx, Output};
 use std::fmt;
 use std::str::FromStr;
+use tessera_bytes::driver;
+use tessera_regalloc::options::Bytes;
 use tessera_regalloc::{Allocator, Choice};
 
 /// An allocator, with the text that the user named it by.
@@ -48,6 +50,11 @@ impl Selection {
         &self.choice
     }
 
+    /// Whether it has `bytes=high`, and so needs the widths of values.
+    pub fn packs_bytes(&self) -> bool {
+        matches!(&self.choice, Choice::Tessera(options) if options.bytes() == Bytes::High)
+    }
+
     /// Allocates into `ctx.output`. The context keeps the allocator's buffers and options, so it
     /// serves one selection only.
     pub fn allocate(&self, request: &Request<'_>, ctx: &mut Ctx) -> Result<()> {
@@ -56,6 +63,10 @@ impl Selection {
             Choice::Fastalloc => {
                 request.run_upstream(Algorithm::Fastalloc, ctx).map_err(Into::into)
             }
+            Choice::Tessera(options) if self.packs_bytes() && session::has_widths() => {
+                let result = driver::allocate(options, request, ctx);
+                result.map_err(Into::into).flatten().map_err(Into::into)
+            }
             Choice::Tessera(options) => {
                 let (allocator, output) = ctx.state(|| Allocator::new(options.clone()));
                 allocator.allocate(request.function(), request.env(), output).map_err(Into::into)
@@ -63,6 +74,15 @@ impl Selection {
             _ => Err(anyhow!("this command does not know how to run it")),
         };
         result.with_context(|| format!("allocator `{self}` failed"))
+    }
+
+    /// As [`check`](Self::check), on the output in `ctx`. One with high bytes has been checked
+    /// unit by unit already, and means nothing to a checker of whole registers.
+    pub fn check_last(&self, request: &Request<'_>, ctx: &mut Ctx) -> Result<()> {
+        if self.packs_bytes() && driver::has_markers(ctx) {
+            return Ok(());
+        }
+        self.check(request, &ctx.output)
     }
 
     /// Runs Tessera's checker and regalloc2's on what this allocator made.
@@ -96,7 +116,7 @@ impl Setup {
     pub fn allocate(&self, request: &Request<'_>, ctx: &mut Ctx) -> Result<()> {
         self.allocator.allocate(request, ctx)?;
         if self.check {
-            self.allocator.check(request, &ctx.output)?;
+            self.allocator.check_last(request, ctx)?;
         }
         Ok(())
     }

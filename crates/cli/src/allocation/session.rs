@@ -22,6 +22,7 @@ const STACK_BYTES: usize = 8 << 20;
 
 thread_local! {
     static HANDLER: Cell<Option<NonNull<Handler<'static>>>> = const { Cell::new(None) };
+    static HAS_WIDTHS: Cell<bool> = const { Cell::new(false) };
     static FUNCTION_NAME: RefCell<Option<String>> = const { RefCell::new(None) };
 }
 
@@ -38,6 +39,24 @@ pub fn run<T>(handler: &mut Handler<'_>, compile: impl FnOnce() -> T) -> Result<
     let result = panics::catch(COMPILER, compile);
     HANDLER.set(outer);
     result
+}
+
+/// Like [`run`], for a compilation by `tessera_bytes::driver`. The handler gets the first request
+/// only: the driver answers a second itself.
+pub fn run_with_widths<T>(handler: &mut Handler<'_>, compile: impl FnOnce() -> T) -> Result<T> {
+    let mut handler = Some(handler);
+    let mut once = |request: &Request<'_>, ctx: &mut Ctx| {
+        handler.take().map_or(Ok(()), |handler| handler(request, ctx))
+    };
+    let outer = HAS_WIDTHS.replace(true);
+    let result = run(&mut once, compile);
+    HAS_WIDTHS.set(outer);
+    result
+}
+
+/// Whether this thread's requests come from [`run_with_widths`].
+pub fn has_widths() -> bool {
+    HAS_WIDTHS.get()
 }
 
 /// Like [`run`], on a thread pool of its own, which the parallel iterators in `compile` use.

@@ -1,5 +1,6 @@
 //! Compiles Cranelift functions one at a time.
 
+use crate::allocation::Selection;
 use crate::allocation::session::{self, Handler};
 use crate::input::ClifFunction;
 use anyhow::{Error, Result};
@@ -7,7 +8,9 @@ use cranelift_codegen::control::ControlPlane;
 use cranelift_codegen::ir::{self, entities::AnyEntity};
 use cranelift_codegen::isa::TargetIsa;
 use cranelift_codegen::{CodegenError, CompiledCode, Context};
+use regalloc2::Ctx;
 use std::fmt;
+use tessera_bytes::driver;
 
 /// A function's machine code.
 pub struct Compiled {
@@ -36,12 +39,28 @@ pub struct Compiler<'a> {
     isa: &'a dyn TargetIsa,
     context: Context,
     keep_vcode: bool,
+    /// The allocator's context, if requests are to have widths.
+    with_widths: Option<Ctx>,
 }
 
 impl<'a> Compiler<'a> {
     /// A compiler for `isa`.
     pub fn new(isa: &'a dyn TargetIsa) -> Self {
-        Self { isa, context: Context::new(), keep_vcode: false }
+        Self { isa, context: Context::new(), keep_vcode: false, with_widths: None }
+    }
+
+    /// A compiler for `isa` that gives `allocator` what it needs, if `isa` can.
+    pub fn for_allocator(isa: &'a dyn TargetIsa, allocator: &Selection) -> Result<Self> {
+        if !allocator.packs_bytes() {
+            return Ok(Self::new(isa));
+        }
+        driver::check_target(isa)?;
+        Ok(Self::new(isa).with_widths())
+    }
+
+    /// Labels each value with its width, and rewrites the code if the allocator uses high bytes.
+    pub fn with_widths(self) -> Self {
+        Self { with_widths: Some(Ctx::default()), ..self }
     }
 
     /// Whether each result's `code.vcode` holds the listing with its registers.
@@ -64,17 +83,15 @@ impl<'a> Compiler<'a> {
         self.context.func = function.body.clone();
         self.context.set_disasm(self.keep_vcode);
         session::set_function_name(Some(&function.name));
-        let result = session::run(handler, || {
-            let result = self.context.compile(self.isa, &mut ControlPlane::default());
-            result.map(|_| ()).map_err(|error| error.inner)
-        });
-        let (entity, error) = match result {
-            Ok(Ok(())) => return Ok(self.take_result(function)),
-            Ok(Err(error)) => refusal(&error),
+        let (entity, error) = match self.generate(handler) {
+            Ok(Ok(code)) => return Ok(self.take_result(function, code)),
+            Ok(Err(tessera_bytes::Error::Codegen(error))) => refusal(&error),
+            Ok(Err(error)) => (AnyEntity::Function, error.into()),
             Err(error) => (AnyEntity::Function, error),
         };
         // A panic may have left the buffers in any state.
         self.context = Context::new();
+        self.with_widths.iter_mut().for_each(|ctx| *ctx = Ctx::default());
         Err(error.context(function.title(entity)))
     }
 
@@ -87,11 +104,25 @@ impl<'a> Compiler<'a> {
         functions.into_iter().map(|function| self.compile(function, handler)).collect()
     }
 
-    fn take_result(&mut self, function: &ClifFunction) -> Compiled {
+    fn generate(
+        &mut self,
+        handler: &mut Handler<'_>,
+    ) -> Result<Result<CompiledCode, tessera_bytes::Error>> {
+        let Self { isa, context, with_widths, .. } = self;
+        if let Some(ctx) = with_widths {
+            return session::run_with_widths(handler, || driver::compile(context, *isa, ctx));
+        }
+        session::run(handler, || {
+            context.compile(*isa, &mut ControlPlane::default()).map_err(|error| error.inner)?;
+            Ok(context.take_compiled_code().expect("the function was compiled"))
+        })
+    }
+
+    fn take_result(&mut self, function: &ClifFunction, code: CompiledCode) -> Compiled {
         Compiled {
             name: function.name.clone(),
             body: std::mem::replace(&mut self.context.func, ir::Function::new()),
-            code: self.context.take_compiled_code().expect("the function was compiled"),
+            code,
         }
     }
 }

@@ -1,8 +1,8 @@
 //! Any input, as a source of allocation requests.
 
 use super::{clif, wasm};
-use crate::allocation::Setup;
 use crate::allocation::session::{self, Handler};
+use crate::allocation::{Selection, Setup};
 use crate::input::{self, ClifFile, Input, Recording, WasmFile};
 use crate::stopwatch::Stopwatch;
 use crate::target::TargetOptions;
@@ -75,12 +75,24 @@ impl Program {
         }
     }
 
+    /// As [`allocate_each`](Self::allocate_each), with the widths that `allocator` may need.
+    pub fn allocate_each_for(
+        &self,
+        allocator: &Selection,
+        handler: &mut Handler<'_>,
+    ) -> Result<()> {
+        let Self::Clif(file, isa) = self else { return self.allocate_each(handler) };
+        let compiler = clif::Compiler::for_allocator(&**isa, allocator);
+        let mut compiler = compiler.with_context(|| file.path.display().to_string())?;
+        compiler.compile_all(&file.functions, handler).map(drop)
+    }
+
     /// Compiles to machine code under a timer. A recording has no code to give.
     pub fn emit(&self, setup: &Setup) -> Result<Option<Emission>> {
         let start = Stopwatch::start();
         Ok(Some(match self {
             Self::Clif(file, isa) => {
-                let mut compiler = clif::Compiler::new(&**isa);
+                let mut compiler = clif::Compiler::for_allocator(&**isa, &setup.allocator)?;
                 let functions = compiler.compile_all(&file.functions, &mut setup.handler())?;
                 let time = start.elapsed();
                 let sizes =

@@ -7,7 +7,7 @@ use super::FunctionFilter;
 use super::clif::{self, Compiled};
 use super::wasm::{self, Symbol};
 use crate::allocation::Setup;
-use crate::input::{self, Input, WasmFile};
+use crate::input::{self, ClifFunction, Input, WasmFile};
 use crate::output;
 use crate::target::{Setting, TargetOptions};
 use anyhow::{Context, Result, bail};
@@ -38,25 +38,42 @@ pub fn compile(
     setup: &Setup,
     filter: &FunctionFilter,
 ) -> Result<Vec<Compiled>> {
+    let isa = wasmtime_isa(options)?;
+    let mut compiler = clif::Compiler::new(&*isa).keeping_vcode(true);
+    let mut functions = Vec::new();
+    each_function(file, options, setup, filter, |symbol, function| {
+        let compiled = compiler.compile(function, &mut setup.handler())?;
+        if compiled.code.code_buffer().len() != symbol.code.len() {
+            output::warn(&format!("{}: this VCode differs from Wasmtime's own", symbol.name));
+        }
+        functions.push(compiled);
+        Ok(())
+    })?;
+    Ok(functions)
+}
+
+/// Passes `visit` the code and the optimised CLIF of each function that `filter` selects.
+pub(super) fn each_function(
+    file: &WasmFile,
+    options: &TargetOptions,
+    setup: &Setup,
+    filter: &FunctionFilter,
+    mut visit: impl FnMut(&Symbol<'_>, &ClifFunction) -> Result<()>,
+) -> Result<()> {
     let folder = tempfile::tempdir().context("cannot make a temporary folder")?;
     let image = wasm::Compiler::new(file, options)?.compile(setup)?;
     let nameless = without_names(file)?;
     let written = wasm::Compiler::new(&nameless, options)?.emitting_clif(folder.path());
     let written = written.compile(&Setup { check: false, ..setup.clone() })?;
-    let isa = wasmtime_isa(options)?;
-    let mut compiler = clif::Compiler::new(&*isa).keeping_vcode(true);
-    let compile = |(symbol, stem): (Symbol<'_>, Symbol<'_>)| {
-        let Input::Clif(clif) = input::read(&clif_path(folder.path(), stem.name)?)? else {
+    let symbols = image.symbols()?.into_iter().zip(written.symbols()?);
+    for (symbol, stem) in filter.select(&file.path, symbols, |pair| pair.0.name)? {
+        let Input::Clif(mut clif) = input::read(&clif_path(folder.path(), stem.name)?)? else {
             bail!("Wasmtime wrote no CLIF for {}", symbol.name);
         };
-        let compiled = compiler.compile(&clif.functions[0], &mut setup.handler())?;
-        if compiled.code.code_buffer().len() != symbol.code.len() {
-            output::warn(&format!("{}: this VCode differs from Wasmtime's own", symbol.name));
-        }
-        Ok(Compiled { name: symbol.name.into(), ..compiled })
-    };
-    let symbols = image.symbols()?.into_iter().zip(written.symbols()?);
-    filter.select(&file.path, symbols, |pair| pair.0.name)?.into_iter().map(compile).collect()
+        clif.functions[0].name = symbol.name.into();
+        visit(&symbol, &clif.functions[0])?;
+    }
+    Ok(())
 }
 
 /// Wasmtime names each file after its function, which fails for names such as Go's `os/signal.f`.

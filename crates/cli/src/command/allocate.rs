@@ -2,8 +2,10 @@
 
 use super::options::AllocatorOptions;
 use crate::allocation::{Selection, session};
+use crate::codegen::{Program, banked};
 use crate::input::{self, Text};
 use crate::output;
+use crate::target::TargetOptions;
 use anyhow::{Context, Error, Result, anyhow, bail, ensure};
 use regalloc2::{Allocation, Block, Edit, Function, Inst, RegClass, RegallocOptions, VReg};
 use std::fmt::Display;
@@ -11,7 +13,7 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use tessera_regalloc::bank::{Bank, BankOutput};
 use tessera_regalloc::record::{self, Listing};
-use tessera_regalloc::{Allocator, Choice, ParseError};
+use tessera_regalloc::{Allocator, Choice};
 
 const EXAMPLES: &str = "\
 The allocation is always checked. docs/formats.md describes problem files and bank files.
@@ -19,12 +21,13 @@ The allocation is always checked. docs/formats.md describes problem files and ba
 Examples:
   tessera allocate tests/samples/figure-3-4.problem
   tessera allocate tests/samples/figure-3-4.problem --bank x86-32
+  tessera allocate filetests/pixel_filter.clif --bank x86-64
   tessera allocate sqlite.problems --allocator ion";
 
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Arguments {
-    /// A problem file, or a recording
+    /// A problem file or a recording; with --bank, also a .clif, .wasm or .wat file
     file: PathBuf,
 
     /// The registers to use in place of the problem's: thesis, x86-32, x86-64, arm or a bank file
@@ -37,17 +40,26 @@ pub struct Arguments {
 
     #[command(flatten)]
     allocator: AllocatorOptions,
+    #[command(flatten)]
+    target: TargetOptions,
 }
 
 impl Arguments {
     pub fn run(self) -> Result<ExitCode> {
         let selection = self.allocator.setup()?.allocator;
         let selection = (!self.as_written).then_some(&selection);
-        let bank = self.bank.as_deref().map(read_bank).transpose()?;
+        let bank = self.bank.as_deref().map(input::read_bank).transpose()?;
+        if is_program(&self.file) {
+            let needs_bank = || format!("{}: a program needs --bank", self.file.display());
+            let bank = bank.with_context(needs_bank)?;
+            allocate_program(&Program::open(&self.file, &self.target)?, &bank, selection)?;
+            return Ok(ExitCode::SUCCESS);
+        }
         let (bytes, place) = (input::read_bytes(&self.file)?, self.file.display());
         if !record::is_recording(&bytes) {
             let text = Text::decode(&self.file, &bytes)?;
-            let listing = parse(&text, |content| Listing::parse(content, bank.as_ref()))?;
+            let listing = Listing::parse(text.content(), bank.as_ref());
+            let listing = listing.map_err(|error| text.error_at(error.line(), error.cause()))?;
             Job { listing, text: Some(&text), place: place.to_string() }.run(selection)?;
             return Ok(ExitCode::SUCCESS);
         }
@@ -63,17 +75,33 @@ impl Arguments {
     }
 }
 
-fn read_bank(path: &Path) -> Result<Bank> {
-    if let Some(bank) = path.to_str().and_then(Bank::shipped) {
-        return Ok(bank);
-    }
-    let names = Bank::shipped_names().collect::<Vec<_>>().join(", ");
-    ensure!(path.exists(), "`{}` is neither a file nor one of the banks {names}", path.display());
-    parse(&Text::decode(path, &input::read_bytes(path)?)?, str::parse)
+/// Prints the functions that `bank` can take, and why it cannot take the others.
+fn allocate_program(program: &Program, bank: &Bank, selection: Option<&Selection>) -> Result<()> {
+    let mut refusals = 0;
+    banked::each_function(program, bank, |name, posed| {
+        let place = format!("{}: {name}", program.path().display());
+        let result = posed.context(place.clone()).and_then(|posed| {
+            let listing = Listing::capture(name, posed.function(), bank, posed.classes());
+            Job { listing, text: None, place }.run(selection)
+        });
+        if let Err(error) = result {
+            output::warn(&format!("{error:#}"));
+            refusals += 1;
+        }
+        Ok(())
+    })?;
+    ensure!(
+        refusals == 0,
+        "{}: {refusals} of its functions failed on this bank",
+        program.path().display()
+    );
+    Ok(())
 }
 
-fn parse<T>(text: &Text, parse: impl FnOnce(&str) -> Result<T, ParseError>) -> Result<T> {
-    parse(text.content()).map_err(|error| text.error_at(error.line(), error.cause()))
+/// Whether a file is for Cranelift or Wasmtime.
+fn is_program(path: &Path) -> bool {
+    path.extension()
+        .is_some_and(|extension| ["clif", "wasm", "wat"].iter().any(|known| extension == *known))
 }
 
 /// One problem, and where it came from.

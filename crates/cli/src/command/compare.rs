@@ -5,7 +5,7 @@ use crate::allocation::Selection;
 use crate::codegen::Program;
 use crate::compare::{self, Plan, html, json, table};
 use crate::target::TargetOptions;
-use crate::{output, progress};
+use crate::{input, output, progress};
 use anyhow::{Result, ensure};
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
@@ -35,6 +35,11 @@ pub struct Arguments {
     /// Verify every allocation with Tessera's checker and regalloc2's, outside the timers
     #[arg(long)]
     check: bool,
+
+    /// Allocate on these registers, with real widths, and only check and count: thesis, x86-32,
+    /// x86-64, arm or a bank file
+    #[arg(long, value_name = "NAME|FILE", conflicts_with_all = ["run", "repeat"])]
+    bank: Option<PathBuf>,
 
     /// Also time each file as a WASI command, and verify that its outputs agree
     #[arg(long)]
@@ -75,6 +80,7 @@ impl Arguments {
         );
         let plan = Plan {
             allocators: self.allocators()?,
+            bank: self.bank.as_deref().map(input::read_bank).transpose()?,
             check: self.check,
             repeat: self.repeat,
             invocation: self.run.then(|| self.guest.invocation()),
@@ -97,6 +103,12 @@ impl Arguments {
     fn allocators(&self) -> Result<Vec<Selection>> {
         let mut allocators = self.allocators.clone();
         let has = |list: &[Selection], choice: &Choice| list.iter().any(|a| a.choice() == choice);
+        if self.bank.is_some() {
+            if allocators.is_empty() {
+                allocators.push(allocator_from_environment()?.unwrap_or(Choice::default().into()));
+            }
+            return Ok(allocators);
+        }
         if allocators.is_empty() {
             allocators = [Choice::Ion, Choice::Fastalloc, Choice::default()].map(Into::into).into();
             let extra = allocator_from_environment()?;

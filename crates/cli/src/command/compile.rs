@@ -76,7 +76,9 @@ impl Arguments {
         }
         let isa = target.one_for(file)?;
         let wanted = self.filter.select(&file.path, &file.functions, |function| &function.name)?;
-        let mut compiler = clif::Compiler::new(&*isa).keeping_vcode(self.emit == Emit::Vcode);
+        let mut compiler = clif::Compiler::for_allocator(&*isa, &setup.allocator)
+            .with_context(|| file.path.display().to_string())?
+            .keeping_vcode(self.emit == Emit::Vcode);
         let functions = compiler.compile_all(wanted, &mut setup.handler())?;
         match self.emit {
             Emit::Asm => {

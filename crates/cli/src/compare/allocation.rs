@@ -34,9 +34,9 @@ impl<'a> Lane<'a> {
         })
     }
 
-    fn count(&self, request: &Request<'_>, check: bool) -> Result<Counts> {
+    fn count(&mut self, request: &Request<'_>, check: bool) -> Result<Counts> {
         if check {
-            self.allocator.check(request, &self.ctx.output)?;
+            self.allocator.check_last(request, &mut self.ctx)?;
         }
         Counts::of_function(request, &self.ctx.output)
     }
@@ -51,19 +51,34 @@ pub fn measure(
     report: &mut InputReport,
 ) -> Result<()> {
     let mut lanes: Vec<_> = plan.allocators.iter().map(Lane::new).collect();
-    let mut turn = round;
-    program.allocate_each(&mut |request, ctx| {
-        turns(lanes.len(), turn).try_for_each(|index| lanes[index].allocate(request))?;
-        turn += 1;
-        if round == 0 {
-            let counts = lanes.iter().map(|lane| lane.count(request, plan.check));
-            let name = session::function_name().unwrap_or_default();
-            report.add_function(FunctionFigures::new(name, counts.collect::<Result<_>>()?));
-        }
-        // Cranelift goes on to emit code, from any valid allocation.
-        ctx.output.clone_from(&lanes[0].ctx.output);
-        Ok(())
-    })?;
+    let mut functions: Vec<FunctionFigures> = Vec::new();
+    // The labels that carry widths would slow the other allocators, so those get a lowering apart.
+    for packs_bytes in [false, true] {
+        let group = lanes.iter_mut().enumerate();
+        let mut group: Vec<_> =
+            group.filter(|(_, lane)| lane.allocator.packs_bytes() == packs_bytes).collect();
+        let Some(first) = group.first().map(|(_, lane)| lane.allocator) else { continue };
+        let mut position = 0;
+        program.allocate_each_for(first, &mut |request, ctx| {
+            turns(group.len(), round + position)
+                .try_for_each(|index| group[index].1.allocate(request))?;
+            if round == 0 {
+                if position == functions.len() {
+                    let name = session::function_name().unwrap_or_default();
+                    let counts = vec![Counts::default(); plan.allocators.len()];
+                    functions.push(FunctionFigures::new(name, counts));
+                }
+                for (index, lane) in &mut group {
+                    functions[position].counts[*index] = lane.count(request, plan.check)?;
+                }
+            }
+            position += 1;
+            // Cranelift goes on to emit code, from any valid allocation.
+            ctx.output.clone_from(&group[0].1.ctx.output);
+            Ok(())
+        })?;
+    }
+    functions.into_iter().for_each(|function| report.add_function(function));
     for (figures, lane) in report.figures.iter_mut().zip(lanes) {
         figures.allocation_ns.push_time(lane.time);
         figures.peak_bytes = lane.heap.peak_bytes();

@@ -1,6 +1,7 @@
 //! Measures allocators side by side, and presents the figures.
 
 mod allocation;
+mod banked;
 pub mod html;
 pub mod json;
 mod measures;
@@ -19,6 +20,7 @@ use anyhow::{Result, ensure};
 use indicatif::ProgressBar;
 use std::num::NonZeroUsize;
 use std::time::{Duration, Instant};
+use tessera_regalloc::bank::Bank;
 
 /// What to measure.
 pub struct Plan {
@@ -30,6 +32,8 @@ pub struct Plan {
     pub repeat: Option<NonZeroUsize>,
     /// How to run each program, if at all.
     pub invocation: Option<Invocation>,
+    /// The registers to allocate from in place of the target's, if any.
+    pub bank: Option<Bank>,
 }
 
 /// Enough for a 95% interval that leaves out the slowest and the fastest run.
@@ -56,6 +60,9 @@ pub fn measure(programs: &[Program], plan: &Plan, bar: &ProgressBar) -> Result<R
 }
 
 fn measure_program(program: &Program, plan: &Plan, show: &dyn Fn(&str)) -> Result<InputReport> {
+    if let Some(bank) = &plan.bank {
+        return banked::measure(program, bank, plan);
+    }
     let mut report = InputReport::new(program.path(), plan.allocators.len());
     let rounds = plan.repeat.filter(|_| plan.invocation.is_none());
     repeat(rounds, |round| {

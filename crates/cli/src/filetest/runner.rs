@@ -4,6 +4,7 @@ use super::Outcome;
 use super::run_line::RunLine;
 use super::trial::{Conditions, Trial};
 use crate::allocation::Setup;
+use crate::codegen::clif::Compiler;
 use crate::input::{self, ClifFile, Input};
 use crate::target::{self, Setting, TargetOptions};
 use anyhow::{Result, bail};
@@ -74,8 +75,18 @@ impl Runner {
             self.assert_counts || *self.setup.allocator.choice() == Choice::default();
         let conditions =
             Conditions { setup: &self.setup, qemu: self.qemu, assert_counts, starting };
-        for isa in options.all_for(&file)? {
-            Trial::new(&conditions, &isa, outcome).test(&file, &lines);
+        let mut unfit = Vec::new();
+        let targets = options.all_for(&file)?;
+        for isa in &targets {
+            match Compiler::for_allocator(&**isa, &self.setup.allocator) {
+                Ok(compiler) => Trial::new(&conditions, isa, compiler, outcome).test(&file, &lines),
+                Err(reason) => unfit.push(reason.to_string()),
+            }
+        }
+        if unfit.len() == targets.len() {
+            outcome.skip = unfit.into_iter().next();
+        } else {
+            unfit.iter().for_each(|reason| outcome.count_omitted(format!("targets: {reason}"), 1));
         }
         Ok(())
     }

@@ -35,15 +35,10 @@ impl<'a> Trial<'a> {
     pub fn new(
         conditions: &'a Conditions<'a>,
         isa: &'a OwnedTargetIsa,
+        compiler: Compiler<'a>,
         outcome: &'a mut Outcome,
     ) -> Self {
-        Self {
-            conditions,
-            isa,
-            label: target::describe(&**isa),
-            compiler: Compiler::new(&**isa),
-            outcome,
-        }
+        Self { conditions, isa, label: target::describe(&**isa), compiler, outcome }
     }
 
     pub fn test(mut self, file: &ClifFile, lines: &[RunLine<'_>]) {

@@ -1,9 +1,11 @@
 //! The one place that reads input files and tells their kinds apart.
 
+mod bank;
 mod clif;
 mod text;
 mod wat;
 
+pub use bank::read_bank;
 pub use clif::{ClifFile, ClifFunction, TestLine};
 pub use text::Text;
 
