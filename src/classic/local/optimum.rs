@@ -10,8 +10,10 @@ use super::sequence::{Cost, Evictions};
 use alloc::vec::Vec;
 use microlp::{ComparisonOp, OptimizationDirection, Problem, SolveOptions, Variable};
 
-/// The solver's first relaxation has no budget, so it is not given more value ranges than this.
-const MOST_COLUMNS: usize = 4000;
+/// The most value ranges that the solver and W are given. The budget of nodes does not cover their
+/// first answers, whose time is about quadratic: a few seconds at these sizes.
+const MOST_FOR_SOLVER: usize = 2000;
+const MOST_FOR_FLOW: usize = 20_000;
 
 /// The best allocation found, and a cost that none is below. They meet if it is proved optimal.
 pub(super) struct Best {
@@ -21,10 +23,13 @@ pub(super) struct Best {
 
 /// The heuristics go first: on most blocks one of them meets W's bound, which is proof enough.
 pub(super) fn optimum(program: &Program<'_>, nodes: u32) -> Best {
+    if program.columns.len() > MOST_FOR_FLOW {
+        return Best { evictions: furthest_first(program.sequence), bound: 0 };
+    }
     let cost = |evictions: &Evictions| program.sequence.cost(evictions);
     let (relaxed, bound) = relax(program);
     let evictions = core::cmp::min_by_key(relaxed, furthest_first(program.sequence), cost);
-    let is_open = cost(&evictions) > bound && program.columns.len() <= MOST_COLUMNS;
+    let is_open = cost(&evictions) > bound && program.columns.len() <= MOST_FOR_SOLVER;
     match is_open.then(|| branch_and_bound(program, nodes)).flatten() {
         Some(found) => Best {
             evictions: core::cmp::min_by_key(evictions, found.evictions, cost),

@@ -69,7 +69,8 @@ impl Selection {
             }
             Choice::Tessera(options) => {
                 let (allocator, output) = ctx.state(|| Allocator::new(options.clone()));
-                allocator.allocate(request.function(), request.env(), output).map_err(Into::into)
+                let result = allocator.allocate(request.function(), request.env(), output);
+                result.map(|()| warn_if_unproved(allocator)).map_err(Into::into)
             }
             _ => Err(anyhow!("this command does not know how to run it")),
         };
@@ -99,6 +100,17 @@ impl Selection {
             let errors: String = format!("{errors:?}").chars().take(600).collect();
             anyhow!("regalloc2's checker rejects the allocation by `{self}`: {errors}")
         })
+    }
+}
+
+/// Says so if `spill=opt` ran out of its budget on the function that it has just allocated.
+pub fn warn_if_unproved(allocator: &Allocator) {
+    let count = allocator.unproved_blocks();
+    if count > 0 {
+        let name = session::function_name().unwrap_or_else(|| "a function".into());
+        crate::output::warn(&format!(
+            "{name}: spill=opt has not proved {count} of its blocks optimal"
+        ));
     }
 }
 

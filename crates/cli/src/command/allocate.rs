@@ -1,7 +1,7 @@
 //! `tessera allocate`.
 
 use super::options::AllocatorOptions;
-use crate::allocation::{Selection, session};
+use crate::allocation::{Selection, session, warn_if_unproved};
 use crate::codegen::{Program, banked};
 use crate::input::{self, Text};
 use crate::output;
@@ -141,6 +141,7 @@ impl Job<'_> {
                 (Allocator::new(options.clone()), BankOutput::default());
             (bank.allocate(&mut allocator, problem, self.listing.classes(), &mut output))
                 .map_err(|error| self.blame(error.instruction(), error))?;
+            warn_if_unproved(&allocator);
             return Ok(output);
         }
         ensure!(

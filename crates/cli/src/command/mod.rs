@@ -3,6 +3,7 @@
 mod allocate;
 mod compare;
 mod compile;
+mod local;
 mod options;
 mod record;
 mod run;
@@ -40,6 +41,8 @@ enum Command {
     Run(run::Arguments),
     /// Measure allocators side by side on the same functions
     Compare(compare::Arguments),
+    /// Score the default spiller and the local allocators against the optimum, block by block
+    Local(local::Arguments),
     /// Store a program's allocation problems, to replay them without Cranelift
     Record(record::Arguments),
     /// Allocate, print and check a problem file, on any register bank
@@ -59,6 +62,7 @@ pub fn main() -> ExitCode {
         Command::Test(arguments) => arguments.run(),
         Command::Run(arguments) => arguments.run(),
         Command::Compare(arguments) => arguments.run(),
+        Command::Local(arguments) => arguments.run(),
         Command::Record(arguments) => arguments.run(),
         Command::Allocate(arguments) => arguments.run(),
         Command::Completions { shell } => print_completions(shell),

@@ -129,7 +129,7 @@ fn loss_row(name: &str, ours: &Counts, theirs: &Counts) -> Row {
 }
 
 /// Sets the first column flush left and the others flush right. A row of one cell is a title.
-fn align(rows: &[Row]) -> String {
+pub(crate) fn align(rows: &[Row]) -> String {
     let width = |column: usize| {
         let cells = rows.iter().filter(|row| row.len() > 1).filter_map(|row| row.get(column));
         cells.map(|cell| cell.chars().count()).max().unwrap_or(0)

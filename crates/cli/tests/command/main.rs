@@ -6,5 +6,6 @@ mod compare;
 mod compile;
 mod filetests;
 mod inputs;
+mod local;
 mod run;
 mod support;
