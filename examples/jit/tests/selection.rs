@@ -12,8 +12,8 @@ fn run_example(allocator: &str) -> Result<String, String> {
 }
 
 #[test]
-fn tessera_is_the_default() {
-    for allocator in ["", "default"] {
+fn tessera_is_the_default_and_takes_a_pipeline() {
+    for allocator in ["", "default", "assign=irc"] {
         let expected = format!("Tessera allocated cascade, and cascade(10) = {}\n", cascade(10));
         assert_eq!(run_example(allocator), Ok(expected));
     }
@@ -55,6 +55,13 @@ fn a_misspelt_name_lists_the_valid_ones() {
     for word in ["TESSERA_ALLOCATOR", "iron", "default", "fastalloc"] {
         assert!(complaint.contains(word), "{complaint}");
     }
+    assert!(!complaint.contains("panicked"), "{complaint}");
+}
+
+#[test]
+fn high_bytes_are_refused() {
+    let complaint = run_example("bytes=high").unwrap_err();
+    assert!(complaint.contains("cannot do `bytes=high`"), "{complaint}");
     assert!(!complaint.contains("panicked"), "{complaint}");
 }
 
