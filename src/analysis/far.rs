@@ -1,13 +1,11 @@
 //! Safe live ranges for far values, which the liveness walk lost track of.
 
-use super::Liveness;
-use crate::index::Table;
+use super::{Flow, Liveness};
 use crate::problem::{BlockId, Point, Problem};
 
 /// Gives each far value one range: from the head of its block to the last point from which
 /// backward edges could lead to one of its uses.
-pub(super) fn widen_ranges(problem: &Problem, liveness: &mut Liveness) {
-    let cycle_ends = cycle_ends(problem);
+pub(super) fn widen_ranges(problem: &Problem, flow: &Flow, liveness: &mut Liveness) {
     for value in problem.values.ids() {
         let last = liveness.ranges.ends[value].1;
         if !liveness.is_far(value) || !last.is_some() {
@@ -15,7 +13,8 @@ pub(super) fn widen_ranges(problem: &Problem, liveness: &mut Liveness) {
         }
         let home = &problem.blocks[problem.values[value].block];
         let last_use = Point::new(liveness.ranges.all[last].end.index() - 1).inst();
-        let mut last_block = cycle_ends[problem.block_of(last_use)];
+        let user = problem.block_of(last_use);
+        let mut last_block = flow.cycle_of(user).map_or(user, |cycle| cycle.last());
         // What a branch defines is stored at the head of each successor.
         let branch = &problem.operands[problem.insts[home.insts.last()].operands];
         if branch.iter().find(|operand| operand.is_def()).is_some_and(|first| first.value <= value)
@@ -28,19 +27,4 @@ pub(super) fn widen_ranges(problem: &Problem, liveness: &mut Liveness) {
             problem.blocks[last_block].insts.end.early(),
         );
     }
-}
-
-/// For each block, the last one from which it can be reached.
-fn cycle_ends(problem: &Problem) -> Table<BlockId, BlockId> {
-    let mut ends: Table<BlockId, BlockId> = Table::default();
-    let mut furthest = BlockId::new(0);
-    for block in problem.blocks.ids() {
-        let latest = problem.predecessors(block).last().map(|&edge| problem.edges[edge].from);
-        furthest = furthest.max(block).max(latest.unwrap_or(block));
-        ends.push(furthest);
-    }
-    for block in problem.blocks.ids().rev() {
-        ends[block] = ends[ends[block]];
-    }
-    ends
 }

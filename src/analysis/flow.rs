@@ -1,6 +1,6 @@
 //! Finds the loops and estimates how often each block runs.
 
-use crate::index::Table;
+use crate::index::{Run, Table};
 use crate::problem::{BlockId, Edge, EdgeId, Problem};
 use alloc::vec::Vec;
 
@@ -38,6 +38,8 @@ pub(crate) struct Flow {
     /// The chance that an edge is taken when its source runs.
     pub chance: Table<EdgeId, f32>,
     pub headers: Vec<BlockId>,
+    /// The stretches of blocks that backward edges span, in order and apart. No loop leaves its own.
+    pub cycles: Vec<Run<BlockId>>,
     /// Some loop can be entered other than through its header.
     pub is_irreducible: bool,
     /// Each block's outermost known loop, while loops are found from the inside out.
@@ -85,6 +87,12 @@ impl Flow {
         self.edge_frequency(problem, edge) + SIZE_COST
     }
 
+    /// The cycle that a block lies in, if any.
+    pub fn cycle_of(&self, block: BlockId) -> Option<Run<BlockId>> {
+        let position = self.cycles.partition_point(|cycle| cycle.end <= block);
+        self.cycles.get(position).copied().filter(|cycle| cycle.start <= block)
+    }
+
     /// The header of the innermost loop that a block is part of.
     #[inline]
     fn loop_of(&self, block: BlockId) -> BlockId {
@@ -94,6 +102,7 @@ impl Flow {
     fn find_loops(&mut self, problem: &Problem) {
         self.is_irreducible = false;
         self.headers.clear();
+        self.cycles.clear();
         for edge in problem.edges.iter().filter(|edge| edge.is_backward()) {
             if !core::mem::replace(&mut self.blocks[edge.to].is_header, true) {
                 self.headers.push(edge.to);
@@ -103,6 +112,14 @@ impl Flow {
             return;
         }
         self.headers.sort_unstable();
+        for &header in &self.headers {
+            let latches = problem.predecessors(header).last();
+            let end = latches.map_or(header, |&edge| problem.edges[edge].from).next();
+            match self.cycles.last_mut() {
+                Some(cycle) if header < cycle.end => cycle.end = cycle.end.max(end),
+                _ => self.cycles.push(Run::new(header, end)),
+            }
+        }
         self.outermost.clear();
         self.outermost.extend(problem.blocks.ids());
         for position in (0..self.headers.len()).rev() {

@@ -1,6 +1,6 @@
 //! Liveness with next uses, by walking the blocks backwards.
 //!
-//! One walk is exact without loops. With them, a first walk finds what is live at each header;
+//! One walk is exact outside loops. In them, a first walk finds what is live at each header;
 //! whatever is live at a header is live throughout its loop, so a second walk finishes the job.
 //! Only irreducible loops can need more.
 //!
@@ -9,10 +9,11 @@
 //! they are defined, and so safe to forget anywhere.
 
 use super::flow::Flow;
-use super::outlook::{CALL_TICKS, END, NEVER, Outlook, Passage, Time, start_time, use_time};
+use super::outlook::{CALL_TICKS, NEVER, Outlook, Passage, Time};
 use super::ranges::Ranges;
+use super::uses::Uses;
 use crate::index::{Run, Table};
-use crate::problem::{BlockId, EdgeId, InstId, ListId, OperandId, Point, Problem, Value};
+use crate::problem::{BlockId, EdgeId, ListId, OperandId, Point, Problem, Value};
 use alloc::vec::Vec;
 
 /// List entries for each instruction, and for any function, before lists are cut short.
@@ -30,7 +31,7 @@ pub(crate) struct Liveness {
     pub(super) lists: Table<ListId, Outlook>,
     pub(super) live_in: Table<BlockId, Run<ListId>>,
     /// For used parameters, their outlook at the head of their block.
-    parameters: Table<Value, Outlook>,
+    pub(super) parameters: Table<Value, Outlook>,
     /// When each operand's value is next used after its instruction.
     pub next_use: Table<OperandId, Time>,
     pub ranges: Ranges,
@@ -41,6 +42,17 @@ pub(crate) struct Liveness {
 }
 
 impl Liveness {
+    fn reset(&mut self, problem: &Problem) {
+        let unknown = Outlook::of_use(Value::NONE, 0, CALL_TICKS, 0, false);
+        self.lists.clear();
+        self.live_in.reset(problem.blocks.len(), Run::default());
+        self.parameters.reset(problem.values.len(), unknown);
+        self.next_use.reset(problem.operands.len(), NEVER);
+        self.ranges.reset(problem.values.len());
+        self.far.clear();
+        self.crossings.clear();
+    }
+
     /// The values live at the head of a block, in order, without its parameters.
     #[inline]
     pub fn live_in(&self, block: BlockId) -> &[Outlook] {
@@ -68,7 +80,7 @@ impl Liveness {
 }
 
 #[inline]
-fn find(list: &[Outlook], value: Value) -> Option<&Outlook> {
+pub(super) fn find(list: &[Outlook], value: Value) -> Option<&Outlook> {
     list.binary_search_by_key(&value, |entry| entry.value).ok().map(|position| &list[position])
 }
 
@@ -79,10 +91,7 @@ pub(super) struct Walker {
     live: Vec<Outlook>,
     merged: Vec<Outlook>,
     incoming: Vec<Outlook>,
-    /// The next use of each value that the walk has met in the current block; otherwise `NEVER`.
-    next: Table<Value, Time>,
-    /// Values of earlier blocks that the current one uses.
-    imported: Vec<Value>,
+    uses: Uses,
     /// The lists of the headers, from the walk before.
     header_lists: Table<ListId, Outlook>,
     header_runs: Table<BlockId, Run<ListId>>,
@@ -93,9 +102,9 @@ pub(super) struct Walker {
 
 /// What a walk reads.
 #[derive(Clone, Copy)]
-struct Input<'a> {
-    problem: &'a Problem,
-    flow: &'a Flow,
+pub(super) struct Input<'a> {
+    pub problem: &'a Problem,
+    pub flow: &'a Flow,
 }
 
 impl Walker {
@@ -103,48 +112,65 @@ impl Walker {
         let input = Input { problem, flow };
         self.budget = BUDGET.0 * problem.insts.len() + BUDGET.1;
         self.stray = None;
-        self.next.reset(problem.values.len(), NEVER);
-        result.far.clear();
-        result.next_use.reset(problem.operands.len(), NEVER);
-        result.live_in.reset(problem.blocks.len(), Run::default());
-        result
-            .parameters
-            .reset(problem.values.len(), Outlook::of_use(Value::NONE, 0, CALL_TICKS, 0, false));
-        if let Some(&first_header) = flow.headers.first() {
-            self.header_lists.clear();
-            self.header_runs.reset(problem.blocks.len(), Run::default());
-            self.walk::<false>(input, first_header, result);
-            self.keep_headers(input, result);
+        self.uses.reset(problem);
+        self.header_lists.clear();
+        self.header_runs
+            .reset(if flow.headers.is_empty() { 0 } else { problem.blocks.len() }, Run::default());
+        result.reset(problem);
+        let mut end = problem.blocks.end();
+        let mut headers = &flow.headers[..];
+        for &cycle in flow.cycles.iter().rev() {
+            self.walk::<true>(input, Run::new(cycle.end, end), result);
+            let (earlier, own) =
+                headers.split_at(headers.partition_point(|&header| header < cycle.start));
+            self.explore(input, cycle, own, result);
+            (end, headers) = (cycle.end, earlier);
         }
-        for _ in 0..MAX_WALKS {
-            self.walk::<true>(input, BlockId::new(0), result);
-            if !flow.is_irreducible || self.headers_are_stable(flow, result) {
+        self.walk::<true>(input, Run::new(BlockId::new(0), end), result);
+    }
+
+    /// Finds what is live at the headers of a cycle, all of whose exits have been walked.
+    fn explore(
+        &mut self,
+        input: Input<'_>,
+        cycle: Run<BlockId>,
+        headers: &[BlockId],
+        result: &mut Liveness,
+    ) {
+        let kept = result.lists.len();
+        for walks in 1.. {
+            self.walk::<false>(input, cycle, result);
+            let is_stable = !input.flow.is_irreducible || self.headers_are_stable(headers, result);
+            self.keep_headers(input, headers, result);
+            result.lists.truncate(kept);
+            if is_stable {
                 return;
+            } else if walks == MAX_WALKS {
+                return result.far.reset(input.problem.values.len(), true);
             }
-            self.keep_headers(input, result);
         }
-        result.far.reset(problem.values.len(), true);
     }
 
     /// Only a `FINAL` walk records next uses, ranges and crossings.
-    fn walk<const FINAL: bool>(&mut self, input: Input<'_>, first: BlockId, result: &mut Liveness) {
-        result.lists.clear();
-        result.ranges.reset(if FINAL { input.problem.values.len() } else { 0 });
-        result.crossings.clear();
-        for block in Run::new(first, input.problem.blocks.end()).iter().rev() {
+    fn walk<const FINAL: bool>(
+        &mut self,
+        input: Input<'_>,
+        blocks: Run<BlockId>,
+        result: &mut Liveness,
+    ) {
+        for block in blocks.iter().rev() {
             self.gather_live_out(input, block, result);
             if FINAL {
                 self.cross_boundary(input.problem, block, result);
             }
-            self.walk_insts::<FINAL>(input, block, result);
+            self.uses.walk::<FINAL>(input, block, &self.live, result);
             self.record_live_in(input, block, result);
         }
     }
 
     /// Saves each header's list for the backward edges of the next walk, adding its parent's.
-    fn keep_headers(&mut self, input: Input<'_>, result: &mut Liveness) {
-        self.header_lists.clear();
-        for &header in &input.flow.headers {
+    fn keep_headers(&mut self, input: Input<'_>, headers: &[BlockId], result: &mut Liveness) {
+        for &header in headers {
             self.live.clear();
             self.live.extend_from_slice(result.live_in(header));
             let parent = input.flow.blocks[header].enclosing;
@@ -162,8 +188,8 @@ impl Walker {
         }
     }
 
-    fn headers_are_stable(&self, flow: &Flow, result: &Liveness) -> bool {
-        flow.headers.iter().all(|&header| {
+    fn headers_are_stable(&self, headers: &[BlockId], result: &Liveness) -> bool {
+        headers.iter().all(|&header| {
             let assumed = &self.header_lists[self.header_runs[header]];
             let is_known = |entry: &Outlook| {
                 find(assumed, entry.value).is_some() || result.is_far(entry.value)
@@ -224,139 +250,14 @@ impl Walker {
         following.for_each(|value| result.ranges.set_start(value, end));
     }
 
-    fn walk_insts<const FINAL: bool>(
-        &mut self,
-        input: Input<'_>,
-        id: BlockId,
-        result: &mut Liveness,
-    ) {
-        let problem = input.problem;
-        let block = &problem.blocks[id];
-        let depth = input.flow.blocks[id].depth;
-        let mut crossing = [0i32; 3];
-        if FINAL && block.calls > 0 {
-            self.live.iter().for_each(|entry| crossing[usize::from(entry.file)] += 1);
-        }
-        let mut now = END;
-        for inst in block.insts.iter().rev() {
-            let operands = problem.insts[inst].operands;
-            let is_call = block.calls > 0 && problem.is_call(inst);
-            now -= if is_call { CALL_TICKS + 1 } else { 1 };
-            if FINAL {
-                self.record_operands(problem, inst, depth, &mut crossing, result);
-                if is_call {
-                    result
-                        .crossings
-                        .push((id, crossing.map(|count| count.min(MAX_CROSSING as i32) as u8)));
-                }
-            }
-            for (position, operand) in operands.iter().zip(&problem.operands[operands]) {
-                if !operand.is_use() {
-                    continue;
-                }
-                let before =
-                    core::mem::replace(&mut self.next[operand.value], use_time(operand, now));
-                if before == NEVER && operand.value < block.parameters.start {
-                    self.imported.push(operand.value);
-                }
-                if FINAL && result.next_use[position] == NEVER {
-                    let end = operand.boundary(inst);
-                    if before == NEVER {
-                        crossing[usize::from(operand.file)] += 1;
-                        result.ranges.prepend(operand.value, Point::new(0), end);
-                    } else {
-                        result.ranges.extend_to(operand.value, end);
-                    }
-                }
-            }
-        }
-    }
-
-    /// Notes each operand's next use after `inst`, and ends the walk for the values defined there.
-    #[inline]
-    fn record_operands(
-        &mut self,
-        problem: &Problem,
-        inst: InstId,
-        depth: u8,
-        crossing: &mut [i32; 3],
-        result: &mut Liveness,
-    ) {
-        let operands = problem.insts[inst].operands;
-        for (operand, next_use) in
-            problem.operands[operands].iter().zip(&mut result.next_use[operands])
-        {
-            if !operand.value.is_some() {
-                continue;
-            }
-            *next_use = match self.next[operand.value] {
-                NEVER => find(&self.live, operand.value)
-                    .map_or(NEVER, |entry| END + entry.distance(depth)),
-                time => time,
-            };
-            if !operand.is_def() {
-                continue;
-            }
-            if *next_use == NEVER {
-                result.ranges.prepend(operand.value, operand.boundary(inst), inst.next().early());
-            } else {
-                result.ranges.set_start(operand.value, operand.boundary(inst));
-                crossing[usize::from(operand.file)] -= 1;
-            }
-        }
-    }
-
     fn record_live_in(&mut self, input: Input<'_>, id: BlockId, result: &mut Liveness) {
-        let Input { problem, flow } = input;
-        let block = &problem.blocks[id];
-        let (passage, begins) = (Passage::block(block), start_time(block));
-        let first_call = block
-            .insts
-            .iter()
-            .take(if block.calls > 0 { usize::MAX } else { 0 })
-            .position(|inst| problem.is_call(inst));
-        let of_use = |value: Value, time: Time| {
-            let before_call = first_call.is_none_or(|call| (time - begins) as usize <= call);
-            Outlook::of_use(
-                value,
-                problem.values[value].file,
-                time - begins,
-                flow.blocks[id].depth,
-                before_call,
-            )
-        };
-        for parameter in block.parameters.iter().filter(|&parameter| problem.values[parameter].used)
+        let problem = input.problem;
+        if let Some(last) = self.live.last().filter(|last| last.value >= problem.values_of(id).end)
         {
-            let outlook = match self.next[parameter] {
-                NEVER => find(&self.live, parameter).map(|entry| entry.before(passage)),
-                time => Some(of_use(parameter, time)),
-            };
-            if let Some(outlook) = outlook {
-                result.parameters[parameter] = outlook;
-                result.ranges.try_set_start(parameter, block.insts.start.early());
-            }
-        }
-        let local_end = problem
-            .blocks
-            .get(id.index() + 1)
-            .map_or(problem.values.end(), |next| next.parameters.start);
-        self.next[Run::new(block.parameters.start, local_end)].fill(NEVER);
-        if let Some(last) = self.live.last().filter(|last| last.value >= local_end) {
             self.stray = Some(last.value);
         }
-
         let start = result.lists.end();
-        let outer = self.live.partition_point(|entry| entry.value < block.parameters.start);
-        let mut passing = &self.live[..outer];
-        self.imported.sort_unstable();
-        for value in self.imported.drain(..) {
-            let skipped = passing.iter().take_while(|entry| entry.value < value).count();
-            result.lists.extend(passing[..skipped].iter().map(|entry| entry.before(passage)));
-            result.lists.push(of_use(value, core::mem::replace(&mut self.next[value], NEVER)));
-            let is_live_out = passing.get(skipped).is_some_and(|entry| entry.value == value);
-            passing = &passing[skipped + usize::from(is_live_out)..];
-        }
-        result.lists.extend(passing.iter().map(|entry| entry.before(passage)));
+        self.uses.finish(input, id, &self.live, result);
         if start.index() > self.budget {
             self.merged.clear();
             self.merged.extend(result.lists.drain(start.index()..));

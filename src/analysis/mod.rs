@@ -9,6 +9,7 @@ mod guide;
 mod liveness;
 pub(crate) mod outlook;
 mod ranges;
+mod uses;
 
 pub(crate) use flow::Flow;
 pub(crate) use groups::Groups;
@@ -45,7 +46,7 @@ impl Analyser {
             // The walk forgot far values, so it cannot tell whether one is used out of reach.
             stray =
                 stray.or_else(|| dominance::undominated_uses(problem).next().map(|found| found.0));
-            far::widen_ranges(problem, liveness);
+            far::widen_ranges(problem, flow, liveness);
         }
         if let Some(value) = stray {
             return Err(undominated(problem, value));

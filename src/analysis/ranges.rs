@@ -47,17 +47,20 @@ impl Ranges {
         self.all[self.ends[value].0].start = start;
     }
 
-    /// As `set_start`, unless no ranges are being recorded for the value.
+    /// As `set_start`, unless the value has no range.
     #[inline]
     pub fn try_set_start(&mut self, value: Value, start: Point) {
-        if self.ends.get(value.index()).is_some_and(|ends| ends.0.is_some()) {
+        if self.ends[value].0.is_some() {
             self.set_start(value, start);
         }
     }
 
-    /// Makes the value's first range reach `end`.
+    /// Makes the value's first range reach `end`; a new one, for a last use that `is_new`.
     #[inline]
-    pub fn extend_to(&mut self, value: Value, end: Point) {
+    pub fn end_at(&mut self, value: Value, end: Point, is_new: bool) {
+        if is_new {
+            return self.prepend(value, Point::new(0), end);
+        }
         let range = &mut self.all[self.ends[value].0];
         range.end = range.end.max(end);
     }

@@ -4,8 +4,8 @@
 //! only moves and loads values into free registers.
 
 use super::scan::{Cursor, bit};
-use crate::machine::{NO_REGISTER, Units};
-use crate::problem::{Constraint, InstId, Operand, Role};
+use crate::machine::{NO_REGISTER, Units, members};
+use crate::problem::{Constraint, Inst, InstId, Operand, OperandId, Role};
 use crate::spill::StayId;
 
 /// What an instruction's operands do to one file.
@@ -20,6 +20,14 @@ struct Claims {
     own: Units,
 }
 
+/// What is left to do once an instruction's inputs have their places.
+struct Inputs {
+    /// The positions of the results in registers.
+    defs: u64,
+    /// Some fixed input is not yet in place.
+    has_copies: bool,
+}
+
 impl Cursor<'_> {
     /// Returns false if the instruction needs its puzzle solved.
     #[inline]
@@ -32,54 +40,65 @@ impl Cursor<'_> {
             return true;
         }
         let mut claims = [Claims::default(); 3];
-        let Some(mut has_copies) = self.claim_inputs(inst, &mut claims) else { return false };
+        let Some(Inputs { defs, mut has_copies }) = self.claim_inputs(inst, lowered, &mut claims)
+        else {
+            return false;
+        };
         if lowered.reserved.is_some() && !self.claim_reserved(inst, &mut claims) {
             return false;
         }
-        let (operands, stays) = (
-            &self.problem.operands[lowered.operands],
-            &self.residence.operand_stays[lowered.operands],
-        );
-        let registers = &mut self.result.operands[lowered.operands];
-        for (position, (def, &stay)) in operands.iter().zip(stays).enumerate() {
-            if !def.is_def() || !stay.is_some() {
-                continue;
-            }
-            let file = usize::from(def.file);
-            let (claims, register) = (&mut claims[file], self.wanted[stay]);
-            let mut taken = claims.late | (self.occupied[file] & !claims.ending);
-            match def.constraint {
-                Constraint::Fixed(register) => {
-                    registers[position] = register;
-                    continue;
-                }
-                Constraint::Tied(input) => {
-                    let is_there = self.result.exits[stays[usize::from(input)]] == register;
-                    taken |= if is_there { 0 } else { claims.early };
-                    taken |= self.problem.reservations(inst).early[file];
-                    has_copies |= !is_there;
-                    claims.early |= bit(register);
-                    registers[usize::from(input)] = register;
-                }
-                _ if def.role == Role::EarlyDef => taken |= claims.early,
-                _ => {}
-            }
-            if bit(register) & !taken == 0 {
+        let id =
+            |position: u8| OperandId::new(lowered.operands.start.index() + usize::from(position));
+        for position in members(defs) {
+            let Some(needs_copy) = self.claim_result(inst, lowered, id(position), &mut claims)
+            else {
                 return false;
-            }
-            claims.late |= bit(register);
-            registers[position] = register;
+            };
+            has_copies |= needs_copy;
         }
         if has_copies {
             self.copy_inputs(inst, &claims);
         }
         (0..3).for_each(|file| self.occupied[file] &= !claims[file].ending);
-        for ((id, def), &stay) in lowered.operands.iter().zip(operands).zip(stays) {
-            if def.is_def() && stay.is_some() {
-                self.define(inst, stay, self.result.operands[id]);
-            }
+        for id in members(defs).map(id) {
+            self.define(inst, self.residence.operand_stays[id], self.result.operands[id]);
         }
         true
+    }
+
+    /// Returns whether the input that it overwrites, if any, is not yet in place.
+    #[inline]
+    fn claim_result(
+        &mut self,
+        inst: InstId,
+        lowered: Inst,
+        id: OperandId,
+        claims: &mut [Claims; 3],
+    ) -> Option<bool> {
+        let (def, stays) = (&self.problem.operands[id], &self.residence.operand_stays);
+        let file = usize::from(def.file);
+        let (claims, register) = (&mut claims[file], self.wanted[stays[id]]);
+        let mut taken = claims.late | (self.occupied[file] & !claims.ending);
+        let mut needs_copy = false;
+        match def.constraint {
+            Constraint::Fixed(register) => {
+                self.result.operands[id] = register;
+                return Some(false);
+            }
+            Constraint::Tied(input) => {
+                let input = OperandId::new(lowered.operands.start.index() + usize::from(input));
+                needs_copy = self.result.exits[stays[input]] != register;
+                taken |= if needs_copy { claims.early } else { 0 };
+                taken |= self.problem.reservations(inst).early[file];
+                claims.early |= bit(register);
+                self.result.operands[input] = register;
+            }
+            _ if def.role == Role::EarlyDef => taken |= claims.early,
+            _ => {}
+        }
+        claims.late |= bit(register);
+        self.result.operands[id] = register;
+        (bit(register) & !taken != 0).then_some(needs_copy)
     }
 
     /// A stay whose register is still taken stays where it is, until that is in somebody's way.
@@ -112,39 +131,42 @@ impl Cursor<'_> {
         is_free
     }
 
-    /// Returns whether some fixed input is not yet in place.
     #[inline]
-    fn claim_inputs(&mut self, inst: InstId, claims: &mut [Claims; 3]) -> Option<bool> {
-        let run = self.problem.insts[inst].operands;
-        let mut has_copies = false;
-        for ((id, operand), &stay) in
-            run.iter().zip(&self.problem.operands[run]).zip(&self.residence.operand_stays[run])
-        {
-            if !operand.is_use() || !stay.is_some() {
+    fn claim_inputs(
+        &mut self,
+        inst: InstId,
+        lowered: Inst,
+        claims: &mut [Claims; 3],
+    ) -> Option<Inputs> {
+        let run = lowered.operands;
+        if run.len() > Units::BITS as usize {
+            return None;
+        }
+        let (operands, stays) = (&self.problem.operands[run], &self.residence.operand_stays[run]);
+        let mut inputs = Inputs { defs: 0, has_copies: false };
+        for (position, (operand, &id)) in operands.iter().zip(stays).enumerate() {
+            let Some(stay) = self.residence.stays.get(id.index()) else { continue };
+            if !operand.is_use() {
+                inputs.defs |= 1 << position;
                 continue;
             }
-            let goes_on = self.residence.stays[stay].outlasts(inst);
-            if self.result.exits[stay] == NO_REGISTER
-                && (goes_on || !is_copied(operand))
-                && !self.fetch(inst, stay, operand.file)
-            {
-                return None;
+            let (goes_on, mut register) = (stay.outlasts(inst), self.result.exits[id]);
+            if register == NO_REGISTER && (goes_on || !is_copied(operand)) {
+                register = self.fetch(inst, id, operand.file).then_some(self.wanted[id])?;
             }
-            let (claims, register) =
-                (&mut claims[usize::from(operand.file)], self.result.exits[stay]);
-            claims.ending |= if goes_on { 0 } else { bit(register) };
-            self.result.operands[id] = register;
-            match operand.constraint {
-                Constraint::Fixed(fixed) if fixed == register => claims.own |= bit(register),
-                Constraint::Fixed(fixed) => (self.result.operands[id], has_copies) = (fixed, true),
-                Constraint::Overwritten(_) => {}
-                _ => {
-                    claims.early |= bit(register);
-                    claims.late |= if operand.role == Role::LateUse { bit(register) } else { 0 };
-                }
+            let (claims, held) = (&mut claims[usize::from(operand.file)], bit(register));
+            let when = |condition: bool| held & Units::from(condition).wrapping_neg();
+            claims.ending |= when(!goes_on);
+            claims.early |= when(!is_copied(operand));
+            if let Constraint::Fixed(fixed) = operand.constraint {
+                claims.own |= when(fixed == register);
+                inputs.has_copies |= core::mem::replace(&mut register, fixed) != fixed;
+            } else {
+                claims.late |= when(operand.role == Role::LateUse);
             }
+            self.result.operands[OperandId::new(run.start.index() + position)] = register;
         }
-        Some(has_copies)
+        Some(inputs)
     }
 
     /// Adds fixed operands and clobbers, unless a value is in their way.

@@ -5,13 +5,14 @@
 //! for a whole part.
 
 use super::Relocation;
-use super::occupancy::{position, positions};
-use super::priority::Draft;
+use super::draft::Draft;
 use crate::index::{Run, Table, define_index};
-use crate::machine::{NO_REGISTER, Register, Units};
-use crate::problem::InstId;
-use crate::spill::{Origin, StayId};
+use crate::machine::{Class, NO_REGISTER, Register, Units, fitting};
+use crate::merge::{position, positions};
+use crate::problem::{InstId, Problem};
+use crate::spill::{Origin, Stay, StayId};
 use alloc::vec::Vec;
+use core::ops::Range;
 
 define_index! {
     /// A segment of the web being split.
@@ -27,7 +28,9 @@ struct Segment {
     end: usize,
     /// The registers that are free throughout it; for the root of a part, throughout that.
     openings: Units,
+    /// For a root, its part's register, and the weight of the hint that chose it.
     register: Option<Register>,
+    weight: f32,
 }
 
 #[derive(Default)]
@@ -51,7 +54,7 @@ impl Splitter {
         draft.webs.stays(web).for_each(|stay| self.cut(draft, stay));
         draft.webs.stays(web).for_each(|stay| self.collect_bonds(draft, stay));
         self.merge_anew();
-        self.follow_hints(draft);
+        self.follow_hints(draft, web);
         for id in self.segments.ids() {
             self.place(draft, id);
         }
@@ -65,17 +68,18 @@ impl Splitter {
             inst: InstId::NONE,
             start: whole.start,
             end: whole.end,
-            openings: draft.openings(stay, whole.clone()),
+            openings: openings_for(draft, stay, whole.clone()),
             register: None,
+            weight: 0.0,
         };
         if segment.openings == 0 {
             let mut inst =
                 InstId::new(stay.start.inst().index() + usize::from(stay.origin != Origin::Entry));
             segment.end = position(stay.block, inst.early()).min(whole.end);
-            segment.openings = draft.openings(stay, whole.start..segment.end);
+            segment.openings = openings_for(draft, stay, whole.start..segment.end);
             while segment.end < whole.end {
                 let step = segment.end..(segment.end + 2).min(whole.end);
-                let openings = draft.openings(stay, step.clone());
+                let openings = openings_for(draft, stay, step.clone());
                 if segment.openings & openings == 0 {
                     self.segments.push(segment);
                     segment = Segment { inst, start: step.start, openings, ..segment };
@@ -95,7 +99,7 @@ impl Splitter {
         };
         if stay.origin == Origin::Entry {
             for (edge, link) in draft.residence.links_into(draft.problem, id) {
-                if link.from.is_some() && draft.webs.leader(link.from) == draft.webs.leader(id) {
+                if link.from.is_some() && draft.webs.leaders[link.from] == draft.webs.leaders[id] {
                     bind(link.from, flow.edge_cost(draft.problem, edge));
                 }
             }
@@ -118,14 +122,18 @@ impl Splitter {
         }
     }
 
-    /// Each part goes where the first of its hints that can be met would have it.
-    fn follow_hints(&mut self, draft: &mut Draft<'_>) {
-        for id in self.segments.ids() {
-            let stay = self.segments[id].stay;
-            let root = &mut self.segments[self.parts.find_root(id)];
-            if root.register.is_none() {
-                draft.votes.add_hints(draft.webs, draft.plan, stay);
-                root.register = draft.votes.winner(root.openings);
+    /// Each part goes where the heaviest of its hints that can be met would have it.
+    fn follow_hints(&mut self, draft: &Draft<'_>, web: StayId) {
+        for hint in draft.webs.hints(web) {
+            let (register, segments) = (draft.wished_register(hint), self.of_stay[hint.stay]);
+            for id in [segments.start, segments.last()] {
+                let root = &mut self.segments[self.parts.find_root(id)];
+                if register != NO_REGISTER
+                    && root.openings >> register & 1 != 0
+                    && hint.weight > root.weight
+                {
+                    (root.register, root.weight) = (Some(register), hint.weight);
+                }
             }
         }
     }
@@ -138,7 +146,7 @@ impl Splitter {
         let choose = || draft.choose(stay.file, root.openings, shunned).unwrap_or(NO_REGISTER);
         let register = *root.register.get_or_insert_with(choose);
         if register != NO_REGISTER {
-            draft.take(stay, start..end, register);
+            draft.take(stay.file, start..end, class_for(draft.problem, stay).units(register));
         }
         if inst.is_some() {
             draft.plan.relocations.push(Relocation { inst, stay: stay_id, register });
@@ -146,4 +154,21 @@ impl Splitter {
             draft.plan.registers[stay_id] = register;
         }
     }
+}
+
+/// The class whose registers would serve a stay throughout.
+#[inline]
+fn class_for<'a>(problem: &'a Problem, stay: &Stay) -> &'a Class {
+    if stay.first.is_some() {
+        problem.touched_class_of(stay.value)
+    } else {
+        problem.class_of(stay.value)
+    }
+}
+
+/// The registers that are free for a stay at all these positions.
+#[inline]
+fn openings_for(draft: &Draft<'_>, stay: &Stay, positions: Range<usize>) -> Units {
+    let class = class_for(draft.problem, stay);
+    fitting(!draft.occupancy.taken(stay.file, positions), class.width) & class.registers
 }

@@ -1,10 +1,6 @@
-//! Weighs the hints of some stays against each other.
+//! Weighs the hints of a web against each other.
 
 use crate::machine::{NO_REGISTER, Register, Units, members};
-use crate::merge::{Webs, Wish};
-use crate::spill::StayId;
-
-use super::Plan;
 
 pub(super) struct Votes {
     weights: [f32; 64],
@@ -18,16 +14,6 @@ impl Default for Votes {
 }
 
 impl Votes {
-    #[inline]
-    pub fn add_hints(&mut self, webs: &Webs, plan: &Plan, stay: StayId) {
-        for hint in webs.hints(stay) {
-            match hint.wish {
-                Wish::Fixed(register) => self.add(register, hint.weight),
-                Wish::Beside(other) => self.add(plan.registers[other], hint.weight),
-            }
-        }
-    }
-
     #[inline]
     pub fn add(&mut self, register: Register, weight: f32) {
         if register != NO_REGISTER {

@@ -4,16 +4,25 @@
 //! splits within a block; a web merges them across edges and ties too. Stays join a web only if
 //! their values are of one group, so no two of its stays overlap. Weaker wishes become *hints*.
 
+mod position;
+
+pub(crate) use position::{position, position_count, positions};
+
 use crate::analysis::Analysis;
 use crate::index::{Table, define_index};
-use crate::machine::Register;
+use crate::machine::{Register, Units};
 use crate::problem::{Constraint, Problem};
 use crate::spill::{Origin, Residence, StayId};
 use alloc::vec::Vec;
+use core::ops::Range;
 
 define_index! {
-    /// A hint of a stay.
+    /// A hint of a web.
     HintId(u32)
+}
+define_index! {
+    /// A span of a web.
+    SpanId(u32)
 }
 
 /// Where a stay would save a move.
@@ -26,68 +35,86 @@ pub(crate) enum Wish {
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Hint {
+    pub stay: StayId,
     pub wish: Wish,
     pub weight: f32,
     next: HintId,
+}
+
+/// Consecutive positions at which a web needs its register.
+#[derive(Clone, Copy)]
+struct Span {
+    start: u32,
+    end: u32,
+    next: SpanId,
 }
 
 #[derive(Clone, Copy)]
 struct Member {
     /// The next stay of the web.
     next: StayId,
-    hints: HintId,
     /// For a result, the stay of the same web that it overwrites.
     tied: StayId,
-    /// For a leader: what its stays' blocks cost, if it crosses any edge.
+    /// For a leader: the first of its web's hints and spans, and the cost of the blocks it enters.
+    hints: HintId,
+    spans: SpanId,
     weight: f32,
 }
 
 /// The fourth phase, and its result. A web is named by its first stay, its *leader*.
 #[derive(Default)]
 pub(crate) struct Webs {
-    leaders: Table<StayId, StayId>,
+    pub leaders: Table<StayId, StayId>,
     members: Table<StayId, Member>,
     hints: Table<HintId, Hint>,
-    /// The webs within one block, last first; `true` if a fixed operand touches the web.
-    pub locals: Vec<(StayId, bool)>,
+    spans: Table<SpanId, Span>,
+    /// The webs within one block, last first.
+    pub locals: Vec<StayId>,
     /// The other webs, heaviest first.
     pub globals: Vec<StayId>,
     /// The registers of each file that some fixed operand wishes for.
-    pub wished: [u64; 3],
-    is_fixed: Table<StayId, bool>,
+    pub wished: [Units; 3],
 }
 
 impl Webs {
     pub fn compute(&mut self, problem: &Problem, analysis: &Analysis, residence: &Residence) {
-        let alone =
-            Member { next: StayId::NONE, hints: HintId::NONE, tied: StayId::NONE, weight: 0.0 };
+        let (next, tied) = (StayId::NONE, StayId::NONE);
+        let alone = Member { next, tied, hints: HintId::NONE, spans: SpanId::NONE, weight: 0.0 };
         self.leaders.clear();
         self.leaders.extend(residence.stays.ids());
         self.members.reset(residence.stays.len(), alone);
-        self.is_fixed.reset(residence.stays.len(), false);
         self.hints.clear();
         self.merge_links(problem, analysis, residence);
         self.merge_ties(problem, analysis, residence);
         self.hint_fixed(problem, analysis, residence);
+        let leaders = self.leaders.as_mut_slice();
+        (0..leaders.len()).for_each(|stay| leaders[stay] = leaders[leaders[stay].index()]);
+        for (id, hint) in self.hints.ids().zip(self.hints.iter_mut()) {
+            hint.next = core::mem::replace(&mut self.members[self.leaders[hint.stay]].hints, id);
+        }
         self.gather(analysis, residence);
     }
 
     #[inline]
-    pub fn leader(&self, stay: StayId) -> StayId {
-        self.leaders[stay]
-    }
-
-    #[inline]
-    pub fn stays(&self, leader: StayId) -> impl Iterator<Item = StayId> + Clone {
-        core::iter::successors(Some(leader), |&stay| {
+    pub fn stays(&self, web: StayId) -> impl Iterator<Item = StayId> + Clone {
+        core::iter::successors(Some(web), |&stay| {
             Some(self.members[stay].next).filter(|next| next.is_some())
         })
     }
 
     #[inline]
-    pub fn hints(&self, stay: StayId) -> impl Iterator<Item = &Hint> {
+    pub fn hints(&self, web: StayId) -> impl Iterator<Item = &Hint> {
         let get = |id: HintId| self.hints.get(id.index());
-        core::iter::successors(get(self.members[stay].hints), move |hint| get(hint.next))
+        core::iter::successors(get(self.members[web].hints), move |hint| get(hint.next))
+    }
+
+    /// The positions at which a web needs its register.
+    #[inline]
+    pub fn spans(&self, web: StayId) -> impl Iterator<Item = Range<usize>> {
+        let get = |id: SpanId| self.spans.get(id.index());
+        let spans =
+            core::iter::successors(get(self.members[web].spans), move |span| get(span.next));
+        spans.map(|span| span.start as usize..span.end as usize)
     }
 
     /// The stay of the same web that a result overwrites, if any.
@@ -97,11 +124,12 @@ impl Webs {
 
     fn merge_links(&mut self, problem: &Problem, analysis: &Analysis, residence: &Residence) {
         for edge in problem.edges.ids() {
-            for link in residence.links[residence.edge_links[edge]]
-                .iter()
-                .filter(|link| link.from.is_some() && link.to.is_some())
-            {
-                if analysis.groups.together(link.source, link.target) {
+            for link in &residence.links[residence.edge_links[edge]] {
+                if !link.from.is_some() || !link.to.is_some() {
+                    continue;
+                }
+                if link.source == link.target || analysis.groups.together(link.source, link.target)
+                {
                     self.join(link.from, link.to);
                 } else {
                     self.attract(link.from, link.to, analysis.flow.edge_cost(problem, edge));
@@ -129,47 +157,42 @@ impl Webs {
 
     fn hint_fixed(&mut self, problem: &Problem, analysis: &Analysis, residence: &Residence) {
         self.wished = [0; 3];
-        for (id, inst) in
-            problem.insts.ids().zip(problem.insts.iter()).filter(|pair| pair.1.reserved.is_some())
-        {
-            for (operand, &stay_id) in
-                problem.operands[inst.operands].iter().zip(&residence.operand_stays[inst.operands])
-            {
-                let (Constraint::Fixed(register), Some(stay)) =
-                    (operand.constraint, residence.stays.get(stay_id.index()))
-                else {
-                    continue;
-                };
-                if operand.is_def() || !stay.outlasts(id) {
-                    self.hint(stay_id, Wish::Fixed(register), analysis.flow.cost(stay.block));
-                    self.is_fixed[stay_id] = true;
+        for reserved in problem.reserved.iter() {
+            let run = problem.insts[reserved.inst].operands;
+            for (operand, &id) in problem.operands[run].iter().zip(&residence.operand_stays[run]) {
+                if let Constraint::Fixed(register) = operand.constraint
+                    && let Some(stay) = residence.stays.get(id.index())
+                    && (operand.is_def() || !stay.outlasts(reserved.inst))
+                {
+                    self.hint(id, Wish::Fixed(register), analysis.flow.cost(stay.block));
                     self.wished[usize::from(stay.file)] |= 1 << register;
                 }
             }
         }
     }
 
-    /// Chains each web's stays behind its leader, and lists the webs.
+    /// Chains each web's stays and spans behind its leader, and lists the webs.
     fn gather(&mut self, analysis: &Analysis, residence: &Residence) {
+        self.spans.clear();
         self.locals.clear();
         self.globals.clear();
-        for id in residence.stays.ids() {
-            self.leaders[id] = self.leaders[self.leaders[id]];
-        }
-        for (id, stay) in residence.stays.ids().zip(residence.stays.iter()).rev() {
-            let leader = self.leaders[id];
-            if stay.origin == Origin::Entry {
-                self.members[leader].weight += analysis.flow.cost(stay.block);
+        let stays = residence.stays.ids().zip(residence.stays.iter().zip(self.leaders.iter()));
+        for (id, (stay, &leader)) in stays.rev().filter(|pair| pair.1.0.origin != Origin::Absent) {
+            let (web, own) = (&mut self.members[leader], positions(stay));
+            let (start, end) = (own.start as u32, own.end as u32);
+            match self.spans.get_mut(web.spans.index()) {
+                Some(span) if span.start == end => span.start = start,
+                _ if start == end => {}
+                _ => web.spans = self.spans.push(Span { start, end, next: web.spans }),
             }
+            web.weight +=
+                analysis.flow.cost(stay.block) * f32::from(u8::from(stay.origin == Origin::Entry));
             if leader != id {
-                self.members[id].next = core::mem::replace(&mut self.members[leader].next, id);
-                self.is_fixed[leader] |= self.is_fixed[id];
-            } else if self.members[id].weight > 0.0 {
+                self.members[id].next = core::mem::replace(&mut web.next, id);
+            } else if web.weight > 0.0 {
                 self.globals.push(id);
-            } else if stay.origin != Origin::Absent
-                && (stay.needs_register() || self.members[id].next.is_some())
-            {
-                self.locals.push((id, self.is_fixed[id]));
+            } else if web.spans.is_some() {
+                self.locals.push(id);
             }
         }
         self.globals.sort_unstable_by_key(|&web| {
@@ -177,10 +200,16 @@ impl Webs {
         });
     }
 
+    /// A stay's parent always comes before it.
     #[inline]
-    fn join(&mut self, one: StayId, other: StayId) {
-        let (one, other) = (self.leaders.find_root(one), self.leaders.find_root(other));
-        self.leaders[one.max(other)] = one.min(other);
+    fn join(&mut self, from: StayId, to: StayId) {
+        let parent = self.leaders[from];
+        if self.leaders[to] == to && parent < to {
+            self.leaders[to] = parent;
+        } else if self.leaders[to] != parent {
+            let (one, other) = (self.leaders.find_root(from), self.leaders.find_root(to));
+            self.leaders[one.max(other)] = one.min(other);
+        }
     }
 
     fn attract(&mut self, one: StayId, other: StayId, weight: f32) {
@@ -190,7 +219,6 @@ impl Webs {
 
     #[inline]
     fn hint(&mut self, stay: StayId, wish: Wish, weight: f32) {
-        let first = &mut self.members[stay].hints;
-        *first = self.hints.push(Hint { wish, weight, next: *first });
+        self.hints.push(Hint { stay, wish, weight, next: HintId::NONE });
     }
 }

@@ -2,7 +2,7 @@
 
 use super::Decisions;
 use crate::analysis::Groups;
-use crate::index::Table;
+use crate::index::{Run, Table};
 use crate::machine::NO_REGISTER;
 use crate::problem::{BlockId, InstId, Point, Problem, Role, Value};
 use alloc::vec::Vec;
@@ -62,7 +62,7 @@ impl Needs {
         if !residence.uses_memory {
             return;
         }
-        self.find_cycles(problem, &analysis.flow.headers);
+        self.find_cycles(problem, &analysis.flow.cycles);
         for block in problem.blocks.ids() {
             self.visit(decisions, block);
         }
@@ -72,20 +72,11 @@ impl Needs {
         }
     }
 
-    fn find_cycles(&mut self, problem: &Problem, headers: &[BlockId]) {
+    fn find_cycles(&mut self, problem: &Problem, cycles: &[Run<BlockId>]) {
         self.cycles.reset(problem.blocks.len(), None);
-        let latch = |header| {
-            problem.predecessors(header).last().map_or(header, |&edge| problem.edges[edge].from)
-        };
-        let mut headers = headers.iter().copied().peekable();
-        while let Some(first) = headers.next() {
-            let mut last = latch(first);
-            while let Some(inner) = headers.next_if(|&inner| inner <= last) {
-                last = last.max(latch(inner));
-            }
-            let points =
-                (problem.blocks[first].insts.start.early(), problem.blocks[last].insts.end.early());
-            (**self.cycles)[first.index()..=last.index()].fill(Some(points));
+        for &cycle in cycles {
+            let (first, last) = (&problem.blocks[cycle.start], &problem.blocks[cycle.last()]);
+            self.cycles[cycle].fill(Some((first.insts.start.early(), last.insts.end.early())));
         }
     }
 

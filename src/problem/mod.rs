@@ -118,6 +118,7 @@ pub(crate) struct Inst {
 /// The units of each file that an instruction claims for fixed operands and clobbers.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Reserved {
+    pub inst: InstId,
     pub early: [Units; 3],
     pub late: [Units; 3],
     /// It clobbers most caller-saved registers.
@@ -248,6 +249,16 @@ impl Problem {
         &self.incoming[self.blocks[block].predecessors]
     }
 
+    /// The values that a block defines, its parameters first.
+    #[inline]
+    pub fn values_of(&self, block: BlockId) -> Run<Value> {
+        let next = self.blocks.get(block.index() + 1);
+        Run::new(
+            self.blocks[block].parameters.start,
+            next.map_or(self.values.end(), |next| next.parameters.start),
+        )
+    }
+
     /// The used parameters of an edge's target, each with its argument.
     #[inline]
     pub fn bindings(&self, edge: EdgeId) -> impl Iterator<Item = (Value, Value)> {
@@ -265,8 +276,13 @@ impl Problem {
     /// What an instruction claims; nothing, if it is plain.
     #[inline]
     pub fn reservations(&self, inst: InstId) -> &Reserved {
-        const NOTHING: Reserved =
-            Reserved { early: [0; 3], late: [0; 3], is_call: false, has_limit: false };
+        const NOTHING: Reserved = Reserved {
+            inst: InstId::NONE,
+            early: [0; 3],
+            late: [0; 3],
+            is_call: false,
+            has_limit: false,
+        };
         self.reserved.get(self.insts[inst].reserved.index()).unwrap_or(&NOTHING)
     }
 

@@ -122,11 +122,12 @@ impl Operands {
         let operands = Run::new(start, problem.operands.end());
         let fail = |cause| Error::unsatisfiable(inst, cause);
         let mut lowered = Inst { operands, reserved: ReservedId::NONE };
-        if !is_plain {
+        if !is_plain && self.allows_repeats {
             merge_repeats(&mut problem.operands[operands]).map_err(fail)?;
         }
+        let mut reused = Value::NONE;
         if has_tie {
-            is_plain &= tie(problem, operands).map_err(fail)?;
+            is_plain &= tie(problem, operands, &mut reused).map_err(fail)?;
         }
         if !is_plain {
             if self.clobbers.0 != clobbers && clobbers != PRegSet::empty() {
@@ -137,7 +138,7 @@ impl Operands {
             lowered.reserved = problem.reserved.push(reserved);
         }
         if has_tie {
-            delay_other_inputs(problem, lowered);
+            delay_other_inputs(problem, lowered, reused);
         }
         let id = problem.insts.push(lowered);
         Ok(problem.is_call(id))
@@ -219,12 +220,16 @@ fn merge_repeats(operands: &mut [Operand]) -> Result<(), &'static str> {
 }
 
 /// Marks the inputs that definitions reuse. A definition tied to a fixed input becomes fixed
-/// itself; returns whether none did.
+/// itself; returns whether none did. Sets `reused` to the inputs' value, if they all have one.
 #[inline]
-fn tie(problem: &mut Problem, run: Run<OperandId>) -> Result<bool, &'static str> {
+fn tie(
+    problem: &mut Problem,
+    run: Run<OperandId>,
+    reused: &mut Value,
+) -> Result<bool, &'static str> {
     let operands = &mut problem.operands[run];
     let id = |position| OperandId::new(run.start.index() + position);
-    let mut stays_plain = true;
+    let (mut stays_plain, mut is_first) = (true, true);
     for position in 0..operands.len() {
         let def = operands[position];
         let Constraint::Tied(tied) = def.constraint else { continue };
@@ -235,6 +240,8 @@ fn tie(problem: &mut Problem, run: Run<OperandId>) -> Result<bool, &'static str>
             .get_mut(usize::from(tied))
             .filter(|input| def.is_def() && input.role == Role::EarlyUse && input.file == def.file)
             .ok_or("a reuse constraint must tie a definition to an early use of its class")?;
+        let is_alone = core::mem::take(&mut is_first) || *reused == input.value;
+        *reused = if is_alone { input.value } else { Value::NONE };
         match input.constraint {
             Constraint::Register | Constraint::Any => {
                 input.constraint = Constraint::Overwritten(NO_LIMIT)
@@ -261,20 +268,11 @@ fn tie(problem: &mut Problem, run: Run<OperandId>) -> Result<bool, &'static str>
 /// Lowerings rely on Ion's rule that, beside a reused input, all other values are read late. A
 /// fixed input whose register the instruction overwrites anyway is left early.
 #[inline]
-fn delay_other_inputs(problem: &mut Problem, inst: Inst) {
+fn delay_other_inputs(problem: &mut Problem, inst: Inst, reused: Value) {
     let operands = &mut problem.operands[inst.operands];
-    let is_overwritten =
-        |operand: &Operand| matches!(operand.constraint, Constraint::Overwritten(_));
-    let reused = operands.iter().find(|o| is_overwritten(o)).map_or(Value::NONE, |o| o.value);
-    let mut is_alone = true;
-    if inst.reserved.is_some() || operands.len() > 3 {
-        is_alone = operands.iter().filter(|o| is_overwritten(o)).all(|o| o.value == reused);
-    }
     for operand in operands {
-        if operand.role != Role::EarlyUse || is_overwritten(operand) {
-            continue;
-        }
-        if is_alone && operand.value == reused {
+        let is_overwritten = matches!(operand.constraint, Constraint::Overwritten(_));
+        if operand.role != Role::EarlyUse || is_overwritten || operand.value == reused {
             continue;
         }
         if let Constraint::Fixed(register) = operand.constraint {
@@ -296,7 +294,8 @@ fn reserve(problem: &Problem, inst: Inst, clobbers: [Units; 3]) -> Result<Reserv
     let caller_saved = machine.files[0].preferred;
     let is_call = clobbers[0] != 0
         && (clobbers[0] & caller_saved).count_ones() * 2 >= caller_saved.count_ones();
-    let mut reserved = Reserved { late: clobbers, is_call, ..Reserved::default() };
+    let mut reserved =
+        Reserved { inst: problem.insts.end(), late: clobbers, is_call, ..Reserved::default() };
     let operands = &problem.operands[inst.operands];
     for (position, operand) in operands.iter().enumerate() {
         let register = match operand.constraint {
