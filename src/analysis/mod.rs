@@ -11,6 +11,7 @@ pub(crate) mod outlook;
 mod ranges;
 mod uses;
 
+pub(crate) use banish::Banishment;
 pub(crate) use flow::Flow;
 pub(crate) use groups::Groups;
 pub(crate) use guide::Guide;

@@ -14,6 +14,8 @@ mod merging;
 pub(crate) mod select;
 mod step;
 mod summary;
+#[cfg(test)]
+mod tests;
 
 pub(crate) use elementary::Input;
 pub use summary::GraphSize;

@@ -8,6 +8,8 @@
 mod build;
 mod search;
 pub(crate) mod squeeze;
+#[cfg(test)]
+pub(crate) mod tests;
 
 pub(crate) use build::Resident;
 

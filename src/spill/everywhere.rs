@@ -5,8 +5,7 @@
 
 use super::{Origin, Residence, Spiller};
 use crate::Error;
-use crate::analysis::Analysis;
-use crate::index::Table;
+use crate::analysis::{Analysis, Banishment};
 use crate::problem::{Problem, Value};
 
 /// Walks after which all values are banished, so that the time stays linear.
@@ -19,21 +18,20 @@ impl Spiller {
         analysis: &mut Analysis,
         residence: &mut Residence,
     ) -> Result<(), Error> {
-        let mut banished: Table<Value, bool> = Table::default();
-        banished.reset(problem.values.len(), false);
+        let mut banishment = Banishment::new(problem, analysis);
         for walks in 1.. {
             self.run(problem, analysis, residence)?;
             let mut has_grown = false;
             for value in read_from_memory(problem, residence) {
-                has_grown |= !core::mem::replace(&mut banished[value], true);
+                has_grown |= !core::mem::replace(&mut banishment.values[value], true);
             }
             if !has_grown {
                 break;
             }
             if walks == MAX_WALKS {
-                banished.fill(true);
+                banishment.values.fill(true);
             }
-            analysis.liveness.banish(problem, &banished);
+            banishment.apply(problem, analysis);
         }
         Ok(())
     }

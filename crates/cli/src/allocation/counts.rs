@@ -3,8 +3,8 @@
 use anyhow::Result;
 use regalloc2::hook::Request;
 use regalloc2::{Output, RegClass};
-use std::ops::AddAssign;
-use tessera_regalloc::Statistics;
+use std::ops::{Add, AddAssign};
+use tessera_regalloc::{GraphSize, Statistics};
 
 /// Static counts for a block, a function or a whole input.
 #[derive(Clone, Copy, Debug, Default, serde::Serialize)]
@@ -26,6 +26,12 @@ pub struct Counts {
     pub frame_bytes: u64,
     /// Edits, stack operands and saves, weighed by estimated block frequency.
     pub weighted_cost: f64,
+    /// Nodes of the interference graph, for a pipeline that builds one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub graph_nodes: Option<u64>,
+    /// Copies that its coalescer was given.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub graph_affinities: Option<u64>,
 }
 
 impl Counts {
@@ -51,7 +57,14 @@ impl Counts {
             callee_saves: statistics.callee_saves(),
             frame_bytes: 0,
             weighted_cost: statistics.weighted_cost(),
+            ..Self::default()
         }
+    }
+
+    /// With the size of the function's graph, if it had one.
+    pub fn with_graph(self, size: Option<GraphSize>) -> Self {
+        let graph_nodes = size.map(|size| size.nodes());
+        Self { graph_nodes, graph_affinities: size.map(|size| size.affinities()), ..self }
     }
 
     /// Spills, reloads and stack operands together.
@@ -70,5 +83,9 @@ impl AddAssign for Counts {
         self.callee_saves += part.callee_saves;
         self.frame_bytes += part.frame_bytes;
         self.weighted_cost += part.weighted_cost;
+        let add =
+            |sum: Option<u64>, part: Option<u64>| sum.into_iter().chain(part).reduce(Add::add);
+        self.graph_nodes = add(self.graph_nodes, part.graph_nodes);
+        self.graph_affinities = add(self.graph_affinities, part.graph_affinities);
     }
 }

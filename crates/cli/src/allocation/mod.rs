@@ -14,7 +14,7 @@ use std::fmt;
 use std::str::FromStr;
 use tessera_bytes::driver;
 use tessera_regalloc::options::Bytes;
-use tessera_regalloc::{Allocator, Choice};
+use tessera_regalloc::{Allocator, Choice, GraphSize};
 
 /// An allocator, with the text that the user named it by.
 #[derive(Clone)]
@@ -84,6 +84,15 @@ impl Selection {
             return Ok(());
         }
         self.check(request, &ctx.output)
+    }
+
+    /// The size of the graph that the last allocation into `ctx` built, if it built one.
+    pub fn graph_size(&self, ctx: &mut Ctx) -> Option<GraphSize> {
+        let Choice::Tessera(options) = &self.choice else { return None };
+        if self.packs_bytes() {
+            return None;
+        }
+        ctx.state(|| Allocator::new(options.clone())).0.graph_size()
     }
 
     /// Runs Tessera's checker and regalloc2's on what this allocator made.

@@ -38,7 +38,8 @@ impl<'a> Lane<'a> {
         if check {
             self.allocator.check_last(request, &mut self.ctx)?;
         }
-        Counts::of_function(request, &self.ctx.output)
+        let counts = Counts::of_function(request, &self.ctx.output)?;
+        Ok(counts.with_graph(self.allocator.graph_size(&mut self.ctx)))
     }
 }
 

@@ -58,6 +58,19 @@ fn each_allocator_has_its_own_figures_under_the_name_typed() {
 }
 
 #[test]
+fn graph_pipelines_report_their_nodes() {
+    let folder = Folder::with(&[]);
+    folder.copy_filetest("rare_call.clif");
+    let allocators = ["merge=none,assign=irc", "merge=simple,assign=irc", "default"];
+    let report = json(&folder, &format!("rare_call.clif --check -a {}", allocators.join(" -a ")));
+    let [whole, merged, none] = allocators
+        .map(|name| report["inputs"][0]["allocators"][name].get("graph_nodes").map(Value::as_u64));
+    let (whole, merged) = (whole.flatten().unwrap(), merged.flatten().unwrap());
+    assert!(merged > 0 && 4 * merged <= whole, "{merged} of {whole}");
+    assert_eq!(none, None);
+}
+
+#[test]
 fn a_recording_replays_with_the_same_counts() {
     let folder = Folder::with(&[("hello.wat", HELLO)]);
     folder.tessera("record hello.wat --target aarch64 -o all").success();
