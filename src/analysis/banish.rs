@@ -26,7 +26,7 @@ impl Banishment {
         let has_lost_more = self.lose_branch_results(problem);
         liveness.far.clone_from(&self.lost);
         if has_lost_more {
-            far::widen_ranges(problem, liveness);
+            far::widen_ranges(problem, flow, liveness);
             groups.compute(problem, flow, liveness);
         }
         liveness.far.iter_mut().zip(self.values.iter()).for_each(|(far, is_out)| *far |= is_out);
