@@ -5,7 +5,8 @@ use crate::problem::{BlockId, InstId, Problem, Value};
 
 /// Every use that its value's definition does not dominate.
 pub(super) fn undominated_uses(problem: &Problem) -> impl Iterator<Item = (Value, InstId)> {
-    let subtrees = number_subtrees(&immediate_dominators(problem));
+    let sources = |block| problem.predecessors(block).iter().map(|&edge| problem.edges[edge].from);
+    let subtrees = number_subtrees(&immediate_dominators(problem.blocks.len(), sources));
     let uses = problem.blocks.ids().flat_map(move |id| {
         let block = &problem.blocks[id];
         let operands = block.insts.iter().flat_map(move |inst| {
@@ -22,18 +23,20 @@ pub(super) fn undominated_uses(problem: &Problem) -> impl Iterator<Item = (Value
     })
 }
 
-/// The iterative method of Cooper, Harvey and Kennedy. Unreachable blocks hang from the entry.
-fn immediate_dominators(problem: &Problem) -> Table<BlockId, BlockId> {
+/// The iterative method of Cooper, Harvey and Kennedy. Unreachable blocks hang from the entry;
+/// every other block must follow one of its `sources`.
+pub(crate) fn immediate_dominators<Sources: DoubleEndedIterator<Item = BlockId>>(
+    count: usize,
+    sources: impl Fn(BlockId) -> Sources,
+) -> Table<BlockId, BlockId> {
     let mut parents = Table::default();
-    parents.reset(problem.blocks.len(), BlockId::NONE);
+    parents.reset(count, BlockId::NONE);
     parents[BlockId::new(0)] = BlockId::new(0);
     let mut changed = true;
     while core::mem::take(&mut changed) {
-        for block in problem.blocks.ids().skip(1) {
+        for block in (1..count).map(BlockId::new) {
             // Latest first, so that the common ancestor climbs a long chain only once.
-            let sources =
-                problem.predecessors(block).iter().rev().map(|&edge| problem.edges[edge].from);
-            let known = sources.filter(|&source| parents[source].is_some());
+            let known = sources(block).rev().filter(|&source| parents[source].is_some());
             let parent = known.reduce(|one, other| common_ancestor(&parents, one, other));
             let parent = parent.unwrap_or(BlockId::new(0));
             changed |= core::mem::replace(&mut parents[block], parent) != parent;

@@ -1,7 +1,7 @@
 //! What the later phases need to know: loops, frequencies, liveness and groups.
 
 mod banish;
-mod dominance;
+pub(crate) mod dominance;
 mod far;
 mod flow;
 mod groups;
