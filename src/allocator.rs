@@ -2,6 +2,8 @@
 
 use crate::analysis::{Analyser, Analysis};
 use crate::assign::{Assignment, Plan, Planner, Scan};
+#[cfg(feature = "classic")]
+use crate::classic;
 use crate::graph::{self, Colourer, GraphSize};
 use crate::machine::{ClassId, Machine};
 use crate::merge::Webs;
@@ -41,6 +43,8 @@ struct Phases {
     planner: Planner,
     colourer: Colourer,
     graph_size: Option<GraphSize>,
+    #[cfg(feature = "classic")]
+    tally: Option<classic::Tally>,
     plan: Plan,
     scan: Scan,
     assignment: Assignment,
@@ -111,14 +115,26 @@ impl Allocator {
         self.phases.graph_size
     }
 
-    /// That graph in Graphviz's language, unless the function had over 131,072 instructions or vregs.
+    /// What `classic=`, or `split=` with a form coarser than elementary, did with the last function.
+    #[cfg(feature = "classic")]
+    pub fn tally(&self) -> Option<classic::Tally> {
+        self.phases.tally
+    }
+
+    /// The graph of [`Allocator::graph_size`] in Graphviz's language, unless the function had over
+    /// 131,072 instructions or vregs.
     ///
     /// A node shows its first value and its register; wide ones are boxes. Affinities are dashed,
     /// and red where they cost a copy.
     pub fn graph_in_graphviz(&self) -> Option<String> {
         let Phases { problem, analysis, residence, colourer, graph_size, .. } = &*self.phases;
         graph_size.filter(|_| !problem.blocks.is_empty())?;
-        colourer.graphviz(graph::Input { options: &self.options, problem, analysis, residence })
+        colourer.graphviz(graph::Input {
+            options: &self.options.resolved(),
+            problem,
+            analysis,
+            residence,
+        })
     }
 
     /// As `allocate`, on any machine and with a class for each vreg. `edit_classes` receives the
@@ -142,6 +158,8 @@ impl Allocator {
         if function.num_insts().max(function.num_vregs()) > LARGEST_KEPT {
             *self.phases = Phases {
                 graph_size: self.graph_size(),
+                #[cfg(feature = "classic")]
+                tally: self.tally(),
                 unproved_blocks: self.unproved_blocks(),
                 ..Phases::default()
             };
@@ -163,19 +181,30 @@ impl Phases {
         if options.bytes() == Bytes::High {
             return Err(Error::needs_driver());
         }
+        let options = &options.resolved();
         self.lowering.run(function, classes, problem)?;
         problem.apply_marks();
         self.analyser.run(problem, analysis)?;
+        #[cfg(feature = "classic")]
+        if options.classic() != crate::options::Classic::None {
+            let tally = classic::rounds::allocate(options, problem, analysis, (residence, plan))?;
+            return self.follow_colouring(tally, output);
+        }
         self.spiller.judge_by(options.pressure());
         match options.spill() {
             Spill::Belady => self.spiller.run(problem, analysis, residence)?,
             Spill::Everywhere => self.spiller.run_everywhere(problem, analysis, residence)?,
             #[cfg(feature = "classic")]
             _ => {
-                let spill = crate::classic::local::spill;
+                let spill = classic::local::spill;
                 self.unproved_blocks =
                     spill(options, problem, analysis, &mut self.spiller, residence)?;
             }
+        }
+        #[cfg(feature = "classic")]
+        if options.split() != crate::options::Split::Auto {
+            let tally = classic::decoupled::plan(options, problem, analysis, (residence, plan))?;
+            return self.follow_colouring(tally, output);
         }
         match options.assign() {
             Assign::Scan => {
@@ -191,6 +220,19 @@ impl Phases {
         }
         self.scan.run(problem, residence, plan, assignment)?;
         debug_assert!(!plan.is_complete || self.colourer.was_followed(residence, assignment));
+        self.patcher.run(Decisions { problem, analysis, residence, assignment }, output)
+    }
+
+    /// The last two phases, after a classic allocator.
+    #[cfg(feature = "classic")]
+    fn follow_colouring(
+        &mut self,
+        tally: classic::Tally,
+        output: &mut Output,
+    ) -> Result<(), Error> {
+        let Self { problem, analysis, residence, plan, assignment, .. } = self;
+        self.scan.run(problem, residence, plan, assignment)?;
+        self.tally.insert(tally).audit(problem, (residence, plan), assignment);
         self.patcher.run(Decisions { problem, analysis, residence, assignment }, output)
     }
 }

@@ -137,6 +137,15 @@ impl Graph {
         self.parents.find_root(node)
     }
 
+    /// As `find`, but it leaves the paths as long as they are.
+    #[cfg(feature = "classic")]
+    pub fn root(&self, mut node: NodeId) -> NodeId {
+        while self.parents[node] != node {
+            node = self.parents[node];
+        }
+        node
+    }
+
     pub fn interferes(&self, one: NodeId, other: NodeId) -> bool {
         self.nodes[one].neighbours.binary_search(&other).is_ok()
     }

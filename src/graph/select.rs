@@ -35,6 +35,18 @@ pub(crate) struct Colouring {
 impl Colouring {
     /// Empties the stack. Of the registers left to a node, it takes one that saves copies.
     pub fn select(&mut self, graph: &mut Graph, machine: &Machine) {
+        self.begin(graph, machine);
+        while let Some(node) = graph.stack.pop() {
+            let openings = self.openings(graph, node);
+            self.give(graph, node, self.choose(graph, machine, &[node], openings));
+        }
+        for node in graph.ids() {
+            self.registers[node] = self.registers[graph.find(node)];
+        }
+    }
+
+    /// Colours only the pinned nodes.
+    pub fn begin(&mut self, graph: &mut Graph, machine: &Machine) {
         self.cheap = machine.files.map(|file| file.preferred);
         self.registers.clear();
         self.registers.extend(graph.nodes.iter().map(|node| match node.state {
@@ -43,14 +55,11 @@ impl Colouring {
         }));
         graph.ids().for_each(|node| self.note_use(graph, node));
         self.list_partners(graph);
-        while let Some(node) = graph.stack.pop() {
-            let openings = self.openings(graph, node);
-            self.registers[node] = self.choose(graph, machine, node, openings);
-            self.note_use(graph, node);
-        }
-        for node in graph.ids() {
-            self.registers[node] = self.registers[graph.find(node)];
-        }
+    }
+
+    pub fn give(&mut self, graph: &Graph, node: NodeId, register: Register) {
+        self.registers[node] = register;
+        self.note_use(graph, node);
     }
 
     fn list_partners(&mut self, graph: &mut Graph) {
@@ -66,7 +75,7 @@ impl Colouring {
         self.partners.sort_by_key(|partner| partner.0);
     }
 
-    fn openings(&self, graph: &mut Graph, node: NodeId) -> Units {
+    pub fn openings(&self, graph: &mut Graph, node: NodeId) -> Units {
         let mut taken = 0;
         for position in 0..graph.nodes[node].neighbours.len() {
             let neighbour = graph.find(graph.nodes[node].neighbours[position]);
@@ -75,10 +84,20 @@ impl Colouring {
         graph.nodes[node].palette.avoiding(taken).allowed
     }
 
-    fn choose(&self, graph: &Graph, machine: &Machine, node: NodeId, openings: Units) -> Register {
+    /// The best of `openings` for some nodes that are to share a register.
+    pub fn choose(
+        &self,
+        graph: &Graph,
+        machine: &Machine,
+        nodes: &[NodeId],
+        openings: Units,
+    ) -> Register {
         let mut savings = [0.0f32; 64];
-        let start = self.partners.partition_point(|partner| partner.0 < node);
-        for &(_, partner, weight) in self.partners[start..].iter().take_while(|p| p.0 == node) {
+        let partners = nodes.iter().flat_map(|&node| {
+            let start = self.partners.partition_point(|partner| partner.0 < node);
+            self.partners[start..].iter().take_while(move |partner| partner.0 == node)
+        });
+        for &(_, partner, weight) in partners {
             // A partner that has no colour yet may be able to follow.
             let (wished, weight) = match self.registers[partner] {
                 NO_REGISTER => (graph.nodes[partner].palette.allowed, weight / 2.0),
@@ -87,7 +106,7 @@ impl Colouring {
             members(wished & openings)
                 .for_each(|register| savings[usize::from(register)] += weight);
         }
-        let file = usize::from(graph.nodes[node].file);
+        let file = usize::from(graph.nodes[nodes[0]].file);
         let merit = |&register: &Register| {
             let tiers = [self.cheap[file], machine.files[file].preferred];
             (

@@ -36,6 +36,12 @@ table::parts! {
         "The most nodes that a function's graph may have before the function is refused";
     "bytes", bytes, with_bytes: Bytes = Bytes::Whole,
         "How much of an x86-64 register an i8 takes between its uses";
+    #[cfg(feature = "classic")]
+    "classic", classic, with_classic: Classic = Classic::None,
+        "An allocator that spills and colours in one loop, in place of spill, merge and assign";
+    #[cfg(feature = "classic")]
+    "split", split, with_split: Split = Split::Auto,
+        "Where live ranges are split; without classic, iterated coalescing colours the pieces";
 }
 
 table::values! {
@@ -105,6 +111,35 @@ table::values! {
         Brute = "brute", "Colours a graph, with every coalescing that leaves it greedily colourable",
             "Bouchez, Darte and Rastello, 2008; Tavares, 2011, section 4.2";
     }
+
+    /// The values of `classic`.
+    enum Classic if "classic" {
+        None = "none", "Spills first, and then assigns", "Tessera";
+        Chaitin = "chaitin", "Coalesces aggressively, and spills whatever cannot be simplified",
+            "Chaitin, 1982";
+        Briggs = "briggs", "Coalesces conservatively, colours optimistically, and biases the colours",
+            "Briggs, Cooper and Torczon, 1994";
+        Iterated = "iterated", "Interleaves conservative coalescing with simplifying",
+            "George and Appel, 1996";
+        Aggressive = "aggressive", "Coalesces aggressively, and colours optimistically",
+            "Park and Moon, 1998";
+        Optimistic = "optimistic", "As aggressive, but undoes a coalescing rather than spill its node",
+            "Park and Moon, 1998";
+        Priority = "priority", "Colours sets of blocks by what they save, and splits those that fail",
+            "Chow and Hennessy, 1990";
+    }
+
+    /// The values of `split`.
+    enum Split if "classic" {
+        Auto = "auto", "Wherever assign needs it; for a classic allocator, as ssa", "Tessera";
+        Ssa = "ssa", "Only at block parameters", "Cytron et al., 1991";
+        ExtendedSsa = "essa", "Also after each branch that tests the value",
+            "Bodik, Gupta and Sarkar, 2000";
+        Ssi = "ssi", "Also after each branch that leads to different uses of the value",
+            "Ananian, 1999; Tavares, 2011, appendix A";
+        Elementary = "elementary", "Between every two instructions, as merge=none,assign=irc",
+            "Appel and George, 2001";
+    }
 }
 
 type Preset = (Entry, fn() -> Options);
@@ -129,6 +164,17 @@ impl Options {
         PARTS
     }
 
+    /// With each setting that only stands for others replaced by those.
+    pub(crate) fn resolved(&self) -> Self {
+        #[cfg(feature = "classic")]
+        if self.split() == Split::Elementary {
+            return Self { split: None, ..self.clone() }
+                .with_merge(Merge::None)
+                .with_assign(Assign::Irc);
+        }
+        self.clone()
+    }
+
     /// Checks that the parts go together. Parsing does so, and so does allocating.
     ///
     /// # Errors
@@ -137,6 +183,29 @@ impl Options {
     pub fn validate(&self) -> Result<(), ChoiceError> {
         // Each conflict, with its reason. A field is `Some` only if its part was set.
         let conflicts: &[(bool, &str)] = &[
+            #[cfg(feature = "classic")]
+            (
+                self.classic() != Classic::None
+                    && Self { classic: None, split: None, bytes: None, ..self.clone() }
+                        != Self::default(),
+                "a classic allocator spills and colours by itself; only `split` and `bytes` go with it",
+            ),
+            #[cfg(feature = "classic")]
+            (
+                self.classic() == Classic::Priority && self.split() != Split::Auto,
+                "classic=priority splits its own live ranges; leave `split` out",
+            ),
+            #[cfg(feature = "classic")]
+            (
+                self.classic() != Classic::None && self.split() == Split::Elementary,
+                "a classic allocator spills whole live ranges, and elementary ones are one \
+                 instruction long; leave `classic` out",
+            ),
+            #[cfg(feature = "classic")]
+            (
+                self.split() != Split::Auto && (self.merge.is_some() || self.assign.is_some()),
+                "`split` chooses the graph and how it is coloured; leave `merge` and `assign` out",
+            ),
             #[cfg(feature = "classic")]
             (
                 self.boundary.is_some()
@@ -165,7 +234,7 @@ impl Options {
                  merge=none; use assign=irc or assign=brute",
             ),
             (
-                matches!(self.assign(), Assign::Scan | Assign::Punctual)
+                matches!(self.resolved().assign(), Assign::Scan | Assign::Punctual)
                     && self.graph_nodes.is_some(),
                 "graph-nodes limits an interference graph, and only assign=irc and assign=brute \
                  build one",

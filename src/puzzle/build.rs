@@ -224,7 +224,7 @@ fn is_limited_early(operand: &Operand) -> bool {
     operand.role == Role::EarlyUse && matches!(operand.constraint, Constraint::Limit(_))
 }
 
-fn limit_of(operand: &Operand) -> Units {
+pub(crate) fn limit_of(operand: &Operand) -> Units {
     match operand.constraint {
         Constraint::Limit(limit) | Constraint::Overwritten(limit) => Units::MAX >> (64 - limit),
         _ => Units::MAX,

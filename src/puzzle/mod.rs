@@ -12,6 +12,8 @@ pub(crate) mod squeeze;
 pub(crate) mod tests;
 
 pub(crate) use build::Resident;
+#[cfg(feature = "classic")]
+pub(crate) use build::limit_of;
 
 use crate::machine::{NO_REGISTER, Register, Units, fitting, span};
 use alloc::vec::Vec;

@@ -155,7 +155,7 @@ pub(crate) struct Residence {
 }
 
 impl Residence {
-    pub(super) fn reset(&mut self, problem: &Problem) {
+    pub fn reset(&mut self, problem: &Problem) {
         self.stays.clear();
         self.entries.clear();
         self.operand_stays.reset(problem.operands.len(), StayId::NONE);

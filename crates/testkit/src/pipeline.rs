@@ -22,6 +22,17 @@ const PIPELINES: &[&str] = &[
     "spill=mix,boundary=global,mix-pressure=0",
     "spill=opt,boundary=empty",
     "spill=opt,boundary=global",
+    "classic=chaitin",
+    "classic=briggs",
+    "classic=iterated",
+    "classic=aggressive",
+    "classic=optimistic",
+    "classic=priority",
+    "classic=optimistic,split=ssi",
+    "split=ssa",
+    "split=essa",
+    "split=ssi",
+    "split=elementary",
 ];
 
 /// All pipelines, or the one that the environment variable `TESSERA_RANDOM_ALLOCATOR` names.

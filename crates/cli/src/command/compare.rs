@@ -1,5 +1,6 @@
 //! `tessera compare`.
 
+use super::allocators::every_choice;
 use super::options::{GuestOptions, allocator_from_environment};
 use crate::allocation::Selection;
 use crate::codegen::Program;
@@ -18,6 +19,7 @@ Examples:
   tessera compare lua.wasm --allocator default --per-function
   tessera compare --run python.wasm --repeat 21 -- -c 'print(sum(range(10**7)))'
   tessera compare --run kernel.wasm -a ion -a ion -a default     Ion twice shows the noise
+  tessera compare --all lua.wasm
   tessera compare *.wasm --html report.html";
 
 #[derive(clap::Args)]
@@ -31,6 +33,10 @@ pub struct Arguments {
     /// $TESSERA_ALLOCATOR]
     #[arg(long = "allocator", short, value_name = "ALLOCATOR")]
     allocators: Vec<Selection>,
+
+    /// Measure every choice that `tessera allocators` lists, except bytes=high
+    #[arg(long, conflicts_with = "allocators")]
+    all: bool,
 
     /// Verify every allocation with Tessera's checker and regalloc2's, outside the timers
     #[arg(long)]
@@ -101,7 +107,7 @@ impl Arguments {
     }
 
     fn allocators(&self) -> Result<Vec<Selection>> {
-        let mut allocators = self.allocators.clone();
+        let mut allocators = if self.all { every_choice()? } else { self.allocators.clone() };
         let has = |list: &[Selection], choice: &Choice| list.iter().any(|a| a.choice() == choice);
         if self.bank.is_some() {
             if allocators.is_empty() {

@@ -1,6 +1,8 @@
 //! The command line. Each subcommand has a file with its `Arguments` and a `run` method.
 
 mod allocate;
+mod allocators;
+mod classic;
 mod compare;
 mod compile;
 mod local;
@@ -43,6 +45,10 @@ enum Command {
     Compare(compare::Arguments),
     /// Score the default spiller and the local allocators against the optimum, block by block
     Local(local::Arguments),
+    /// Count what the graph colourers and the splitting forms do, as their papers count it
+    Classic(classic::Arguments),
+    /// List what --allocator takes, with each method's source
+    Allocators,
     /// Store a program's allocation problems, to replay them without Cranelift
     Record(record::Arguments),
     /// Allocate, print and check a problem file, on any register bank
@@ -63,6 +69,8 @@ pub fn main() -> ExitCode {
         Command::Run(arguments) => arguments.run(),
         Command::Compare(arguments) => arguments.run(),
         Command::Local(arguments) => arguments.run(),
+        Command::Classic(arguments) => arguments.run(),
+        Command::Allocators => allocators::run(),
         Command::Record(arguments) => arguments.run(),
         Command::Allocate(arguments) => arguments.run(),
         Command::Completions { shell } => print_completions(shell),

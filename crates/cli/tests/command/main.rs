@@ -2,6 +2,7 @@
 
 mod allocate;
 mod checking;
+mod classic;
 mod compare;
 mod compile;
 mod filetests;

@@ -1,0 +1,130 @@
+//! The loop of every coupled allocator: build, colour, spill, and repeat until nothing is spilled.
+
+use super::conflicts::{Conflicts, Input};
+use super::ranges::{Draft, Ranges};
+use super::split::Form;
+use super::units::{LiveUnits, UnitId};
+use super::victims::Length;
+use super::{Subject, Tally, coupled, past_budget, priority};
+use crate::analysis::Analysis;
+use crate::assign::Plan;
+use crate::graph::interference::NodeId;
+use crate::graph::select::Colouring;
+use crate::index::Table;
+use crate::machine::NO_REGISTER;
+use crate::options::Classic;
+use crate::problem::Problem;
+use crate::spill::{Residence, Spiller, Stay, StayId};
+use crate::{Error, Options};
+use alloc::vec::Vec;
+
+/// After this many rounds no range is split, and a temporary that fails spills all of its rivals.
+const PATIENT_ROUNDS: u64 = 8;
+const MAX_ROUNDS: u64 = 64;
+
+/// Decides both what is in registers and in which.
+pub(crate) fn allocate(
+    options: &Options,
+    problem: &Problem,
+    analysis: &Analysis,
+    (residence, plan): (&mut Residence, &mut Plan),
+) -> Result<Tally, Error> {
+    let units = &LiveUnits::new(problem, analysis)?;
+    let (subject, classic) = (Subject { problem, analysis, units }, options.classic());
+    let mut ranges = if classic == Classic::Priority {
+        priority::ranges(subject)
+    } else {
+        let mut form = Form::new(problem, units)?;
+        form.convert_all(problem, units, options.split());
+        Ranges::of_names(subject, |passage| form.renames(passage))
+    };
+    let mut tally = Tally::default();
+    while tally.rounds < MAX_ROUNDS {
+        let round = Round::colour(subject, classic, &ranges, &mut tally)?;
+        if !round.relieve(subject, classic, &mut ranges, &mut tally) {
+            *residence = round.draft.residence;
+            round.conflicts.write_plan(problem, residence, &round.colouring, plan);
+            tally.count_result(&round.conflicts, &round.colouring);
+            if tally.uncoloured > 0 {
+                // If an instruction has no solution at all, the spiller can say why.
+                Spiller::default().run(problem, analysis, &mut Residence::default())?;
+            }
+            return Ok(tally);
+        }
+    }
+    Err(past_budget(format_args!("it is not coloured after {MAX_ROUNDS} rounds")))
+}
+
+struct Round {
+    draft: Draft,
+    conflicts: Conflicts,
+    lengths: Table<NodeId, Length>,
+    colouring: Colouring,
+}
+
+impl Round {
+    fn colour(
+        subject: Subject<'_>,
+        classic: Classic,
+        ranges: &Ranges,
+        tally: &mut Tally,
+    ) -> Result<Self, Error> {
+        let (Subject { problem, analysis, .. }, draft) = (subject, ranges.draft(subject));
+        let (residence, leaders) = (&draft.residence, &ranges.stay_leaders(&draft));
+        let is_by_block = classic == Classic::Priority;
+        let input = Input { problem, analysis, residence, leaders, is_by_block };
+        let mut conflicts = Conflicts::new(input)?;
+        tally.count_round(&conflicts);
+        let lengths = ranges.lengths(subject, &draft, &conflicts);
+        let colouring = match classic {
+            Classic::Priority => priority::colour(subject, (ranges, &draft), &mut conflicts),
+            _ => coupled::colour(classic, &problem.machine, &mut conflicts, &lengths),
+        };
+        Ok(Self { draft, conflicts, lengths, colouring })
+    }
+
+    /// Splits or spills the ranges that found no register. Returns whether anything changed.
+    fn relieve(
+        &self,
+        subject: Subject<'_>,
+        classic: Classic,
+        ranges: &mut Ranges,
+        tally: &mut Tally,
+    ) -> bool {
+        let Self { draft, conflicts, colouring, .. } = self;
+        let lacks_register = |&stay: &StayId| {
+            colouring.registers.get(conflicts.nodes[stay].index()) == Some(&NO_REGISTER)
+        };
+        let (temporaries, failed): (Vec<_>, Vec<_>) = (draft.owners.ids().filter(lacks_register))
+            .partition(|&stay| ranges.in_memory[draft.owners[stay]]);
+        let mut victims = if classic == Classic::Priority && tally.rounds <= PATIENT_ROUNDS {
+            priority::split(subject, (ranges, draft), (conflicts, colouring), &failed)
+        } else {
+            failed.iter().map(|&stay| draft.owners[stay]).collect()
+        };
+        if failed.is_empty() || tally.rounds > PATIENT_ROUNDS {
+            let count = if tally.rounds > PATIENT_ROUNDS { usize::MAX } else { 1 };
+            victims.extend(temporaries.iter().flat_map(|&id| self.rivals(ranges, id).take(count)));
+        }
+        tally.spilled += ranges.spill(victims.iter().copied()) as u64;
+        !(failed.is_empty() && victims.is_empty())
+    }
+
+    /// What could be spilled in place of a temporary, cheapest first. If there is nothing at its
+    /// instruction, the operands alone defeat greedy colouring, and the puzzle solver places them.
+    fn rivals(&self, ranges: &Ranges, temporary: StayId) -> impl Iterator<Item = UnitId> {
+        let Draft { residence, owners } = &self.draft;
+        let Stay { block, first: inst, file, .. } = residence.stays[temporary];
+        let rivals = residence.stays_of(block).iter().filter(|&id| {
+            let stay = &residence.stays[id];
+            let meets = stay.start <= inst.late() && stay.end > inst.early();
+            meets && stay.file == file && stay.needs_register() && !ranges.in_memory[owners[id]]
+        });
+        let mut rivals: Vec<_> = rivals.collect();
+        rivals.sort_by_key(|&id| {
+            let node = self.conflicts.nodes[id];
+            (self.lengths[node], self.conflicts.costs[node].to_bits())
+        });
+        rivals.into_iter().map(|id| owners[id])
+    }
+}
