@@ -1,5 +1,7 @@
 //! The driver: one function through every phase.
 
+mod search;
+
 use crate::analysis::{Analyser, Analysis};
 use crate::assign::{Assignment, Plan, Planner, Scan};
 #[cfg(feature = "classic")]
@@ -7,9 +9,9 @@ use crate::classic;
 use crate::graph::{self, Colourer, GraphSize};
 use crate::machine::{ClassId, Machine};
 use crate::merge::Webs;
-use crate::options::{Assign, Bytes, Spill};
+use crate::options::{Assign, Bytes, Effort, Spill};
 use crate::patch::{Decisions, Patcher};
-use crate::problem::{Lowering, Problem};
+use crate::problem::{Lowering, Problem, Tuning};
 use crate::rematerialise::{Marks, Rematerialised};
 use crate::spill::{Residence, Spiller};
 use crate::{Error, Options};
@@ -175,7 +177,7 @@ impl Phases {
         classes: &[ClassId],
         output: &mut Output,
     ) -> Result<(), Error> {
-        let Self { problem, analysis, residence, webs, plan, assignment, .. } = self;
+        let Self { problem, analysis, .. } = self;
         self.graph_size = None;
         options.validate().map_err(|error| Error::bad_options(&error))?;
         if options.bytes() == Bytes::High {
@@ -184,7 +186,17 @@ impl Phases {
         let options = &options.resolved();
         self.lowering.run(function, classes, problem)?;
         problem.apply_marks();
+        problem.tuning = Tuning::default();
         self.analyser.run(problem, analysis)?;
+        match options.effort() {
+            Effort::Normal => self.decide(options, output),
+            Effort::High => self.search(options, output),
+        }
+    }
+
+    /// The phases after the analysis.
+    fn decide(&mut self, options: &Options, output: &mut Output) -> Result<(), Error> {
+        let Self { problem, analysis, residence, webs, plan, assignment, .. } = self;
         #[cfg(feature = "classic")]
         if options.classic() != crate::options::Classic::None {
             let tally = classic::rounds::allocate(options, problem, analysis, (residence, plan))?;

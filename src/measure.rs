@@ -10,7 +10,9 @@ use core::ops::AddAssign;
 use regalloc2::{Allocation, Edit, Function, MachineEnv, OperandKind, Output, RegClass};
 
 /// What a move between registers costs, beside an access to memory.
-const MOVE_COST: f64 = 0.5;
+pub(crate) const MOVE_COST: f64 = 0.5;
+/// The save and the restore of a callee-saved register.
+pub(crate) const SAVE_COST: f64 = 2.0;
 
 /// Static counts, and one cost that weighs them by how often they are estimated to run.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -102,7 +104,8 @@ pub fn measure(
     output: &Output,
 ) -> Result<Statistics, Error> {
     let callee_saves = u64::from(callee_saved(function, env, output).count_ones());
-    let (spill_slots, weighted_cost) = (output.num_spillslots as u64, 2.0 * callee_saves as f64);
+    let (spill_slots, weighted_cost) =
+        (output.num_spillslots as u64, SAVE_COST * callee_saves as f64);
     let mut total =
         Statistics { callee_saves, spill_slots, weighted_cost, ..Statistics::default() };
     block_profiles(function, env, output)?.into_iter().for_each(|block| total += block.statistics);

@@ -1,10 +1,10 @@
 //! The pipelines of Tavares's thesis, and the options that choose them.
 
-use regalloc2::{Allocation, Edit, Function, Inst, OperandKind, Output, PReg};
+use regalloc2::{Allocation, Edit, Function, Inst, Output, PReg};
 use tessera_regalloc::bank::{Bank, BankOutput};
 use tessera_regalloc::options::{Assign, Merge};
 use tessera_regalloc::record::Listing;
-use tessera_regalloc::{Allocator, Error, GraphSize, Options};
+use tessera_regalloc::{Allocator, Error, GraphSize, Options, measure};
 use tessera_testkit::{
     Dice, Pipeline, assert_seeds, generate, generate_aliased, generate_on, seeds,
 };
@@ -56,8 +56,8 @@ fn every_combination_passes_both_checkers() {
         2 => generate_aliased(dice),
         roll => generate_on(dice, &banks[roll - 3]),
     };
-    let mut seeds = seeds(16);
-    for spill in ["belady", "everywhere"] {
+    let mut seeds = seeds(10);
+    for spill in ["belady", "belady,effort=high", "everywhere"] {
         for pressure in ["puzzle", "squeeze", "merging"] {
             for assigner in assigners() {
                 let text = format!("spill={spill},pressure={pressure},{assigner}");
@@ -169,15 +169,30 @@ fn the_drawing_shows_every_node_edge_and_copy() {
     assert_eq!(count(" -- "), size.edges() + size.affinities());
     assert_eq!((count("dashed"), count("red")), (size.affinities(), moves as u64));
     // A node for each definition, and another wherever a value passes to the next instruction.
-    let function = listing.problem();
-    let operands =
-        (0..function.num_insts()).flat_map(|inst| function.inst_operands(Inst::new(inst)));
-    let definitions = operands.filter(|operand| operand.kind() == OperandKind::Def).count();
-    assert_eq!(size.nodes(), definitions as u64 + size.affinities());
+    assert_eq!((size.values(), size.nodes()), (5, 5 + size.affinities()));
 
     let mut scanning = Allocator::default();
     allocate(&mut scanning, &listing).unwrap();
     assert_eq!((scanning.graph_size(), scanning.graph_in_graphviz()), (None, None));
+}
+
+#[test]
+fn best_is_cheaper_than_the_default() {
+    let (mut totals, mut wins) = ([0.0; 2], [0; 2]);
+    let mut allocators = ["default", "best"].map(allocator);
+    for seed in 0..200 {
+        let listing = generate(&mut Dice::from_seed(seed)).listing();
+        let costs = allocators.each_mut().map(|allocator| {
+            let (problem, output) = (listing.problem(), allocate(allocator, &listing).unwrap());
+            measure(problem, problem.env(), &output).unwrap().weighted_cost()
+        });
+        for side in 0..2 {
+            totals[side] += costs[side].ln_1p();
+            wins[side] += usize::from(costs[side] < costs[1 - side]);
+        }
+    }
+    // It judges by its own estimate, which can differ slightly.
+    assert!(totals[1] < totals[0] && wins[1] > 10 * wins[0].max(2), "{totals:?} {wins:?}");
 }
 
 #[test]
@@ -203,6 +218,7 @@ fn bad_options_are_explained() {
         ("assign=irc,graph-nodes=-1", "a whole number"),
         ("merge=simple", "assign=scan builds none"),
         ("merge=simple,assign=punctual", "only goes with merge=none"),
+        ("best,spill=everywhere", "varies the heuristics of spill=belady"),
         ("graph-nodes=9", "only assign=irc and assign=brute"),
     ] {
         let message = text.parse::<Options>().unwrap_err().to_string();

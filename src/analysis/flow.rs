@@ -10,9 +10,6 @@ const TRIPS: f32 = 10.0;
 const EXIT_ODDS: f32 = 1.0 / (TRIPS - 1.0);
 const CALL_ODDS: f32 = 0.3;
 const COLD_ODDS: f32 = 0.01;
-/// The cost of an edit that seems never to run, beside one that runs once for each call of the
-/// function. It stands for its size, and for doubt: real branches are less even than estimated.
-const SIZE_COST: f32 = 0.15;
 /// Bounds that keep sums of frequencies finite, and quotients defined.
 const FREQUENCIES: (f32, f32) = (1e-6, 1e12);
 
@@ -42,6 +39,7 @@ pub(crate) struct Flow {
     pub cycles: Vec<Run<BlockId>>,
     /// Some loop can be entered other than through its header.
     pub is_irreducible: bool,
+    size_cost: f32,
     /// Each block's outermost known loop, while loops are found from the inside out.
     outermost: Table<BlockId, BlockId>,
     worklist: Vec<BlockId>,
@@ -57,6 +55,7 @@ impl Flow {
             calls: 0.0,
             cold: false,
         };
+        self.size_cost = problem.tuning.size_cost;
         self.blocks.reset(problem.blocks.len(), plain);
         self.find_loops(problem);
         self.find_cold_blocks(problem);
@@ -78,13 +77,13 @@ impl Flow {
     /// What an edit costs in a block: time, and a little for its size however rarely it runs.
     #[inline]
     pub fn cost(&self, block: BlockId) -> f32 {
-        self.frequency(block) + SIZE_COST
+        self.frequency(block) + self.size_cost
     }
 
     /// What an edit costs on an edge.
     #[inline]
     pub fn edge_cost(&self, problem: &Problem, edge: EdgeId) -> f32 {
-        self.edge_frequency(problem, edge) + SIZE_COST
+        self.edge_frequency(problem, edge) + self.size_cost
     }
 
     /// The cycle that a block lies in, if any.

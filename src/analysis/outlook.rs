@@ -10,8 +10,6 @@ use crate::problem::{Block, Constraint, Operand, Value};
 const HALF_LIFE: u32 = 64;
 /// Ticks of a call, beyond its own one.
 pub(crate) const CALL_TICKS: u32 = 64;
-/// Ticks by which a fixed use counts as later. It takes a copy anyway, and a load is as short.
-const FIXED_USE_TICKS: u32 = 5 * HALF_LIFE;
 /// Ticks for each loop that must be left before the next use.
 const LOOP_EXIT_TICKS: u32 = 1 << 16;
 /// A float's bits are close to its logarithm: this many of them make one tick.
@@ -33,8 +31,8 @@ pub(crate) fn start_time(block: &Block) -> Time {
 
 /// When an operand of the instruction at `now` counts as needing its value.
 #[inline]
-pub(crate) fn use_time(operand: &Operand, now: Time) -> Time {
-    now + if matches!(operand.constraint, Constraint::Fixed(_)) { FIXED_USE_TICKS } else { 0 }
+pub(crate) fn use_time(operand: &Operand, now: Time, fixed_use_ticks: u32) -> Time {
+    now + if matches!(operand.constraint, Constraint::Fixed(_)) { fixed_use_ticks } else { 0 }
 }
 
 /// The urgency of a use that is certain, and `ticks` away.

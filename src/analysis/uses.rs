@@ -53,6 +53,7 @@ impl Uses {
         let mut live =
             counted.iter().fold(0, |counts: Counts, entry| counts.wrapping_add(one(entry.file)));
         let (mut now, marks) = (END, self.marks.as_mut_slice());
+        let delay = problem.tuning.fixed_use_ticks;
         self.first_call = NEVER;
         for (inst, lowered) in block.insts.iter().zip(&problem.insts[block.insts]).rev() {
             let is_call = problem
@@ -74,7 +75,7 @@ impl Uses {
                 };
                 *next_use = after;
                 if operand.is_use() {
-                    *mark = Mark { inst, time: use_time(operand, now), after };
+                    *mark = Mark { inst, time: use_time(operand, now, delay), after };
                     if is_new && operand.value < block.parameters.start {
                         self.imported.push(operand.value);
                     }

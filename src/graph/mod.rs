@@ -41,7 +41,7 @@ impl Colourer {
     pub fn run(&mut self, input: Input<'_>, plan: &mut Plan) -> Result<GraphSize, Error> {
         let Self { graph, layout, colouring } = self;
         elementary::build(input, graph, layout)?;
-        let size = GraphSize::of(graph, layout);
+        let size = GraphSize::of(input.problem, graph, layout);
         if input.options.assign() == Assign::Brute {
             brute::coalesce(graph);
             select::simplify(graph, |_| None);

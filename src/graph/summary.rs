@@ -11,6 +11,7 @@ use core::ops::AddAssign;
 /// The size of an interference graph, after live-range merging and before coalescing.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct GraphSize {
+    values: u64,
     nodes: u64,
     edges: u64,
     affinities: u64,
@@ -18,6 +19,11 @@ pub struct GraphSize {
 }
 
 impl GraphSize {
+    /// The function's values: the nodes of its graph without spilling or splitting.
+    pub fn values(&self) -> u64 {
+        self.values
+    }
+
     /// Live ranges to be coloured. Fixed operands are not among them.
     pub fn nodes(&self) -> u64 {
         self.nodes
@@ -39,8 +45,9 @@ impl GraphSize {
         self.precoloured_points
     }
 
-    pub(super) fn of(graph: &Graph, layout: &Layout) -> Self {
+    pub(super) fn of(problem: &Problem, graph: &Graph, layout: &Layout) -> Self {
         Self {
+            values: problem.values.len() as u64,
             nodes: graph.ids().len() as u64,
             edges: graph.nodes.iter().map(|node| node.neighbours.len() as u64).sum::<u64>() / 2,
             affinities: graph.affinities.len() as u64,
@@ -51,6 +58,7 @@ impl GraphSize {
 
 impl AddAssign for GraphSize {
     fn add_assign(&mut self, other: Self) {
+        self.values += other.values;
         self.nodes += other.nodes;
         self.edges += other.edges;
         self.affinities += other.affinities;

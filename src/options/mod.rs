@@ -32,6 +32,8 @@ table::parts! {
         "Which splits of the elementary form are left out of the graph, for irc and brute";
     "assign", assign, with_assign: Assign = Assign::Scan,
         "Which register each value gets";
+    "effort", effort, with_effort: Effort = Effort::Normal,
+        "How many times a function is allocated";
     "graph-nodes", graph_nodes, with_graph_nodes: u32 = 1_000_000,
         "The most nodes that a function's graph may have before the function is refused";
     "bytes", bytes, with_bytes: Bytes = Bytes::Whole,
@@ -100,6 +102,13 @@ table::values! {
             "Tessera";
     }
 
+    /// The values of `effort`.
+    enum Effort {
+        Normal = "normal", "Allocates once", "Tessera";
+        High = "high", "Tries up to nine tunings of the heuristics, and keeps the cheapest result",
+            "Tessera";
+    }
+
     /// The values of `assign`.
     enum Assign {
         Scan = "scan", "Solves each instruction's puzzle, steered by a plan for the whole function",
@@ -144,14 +153,24 @@ table::values! {
 
 type Preset = (Entry, fn() -> Options);
 
-const PRESETS: &[Preset] = &[(
-    Entry {
-        name: "default",
-        description: "The fast pipeline: every part at its default",
-        source: "Tessera",
-    },
-    Options::default,
-)];
+const PRESETS: &[Preset] = &[
+    (
+        Entry {
+            name: "default",
+            description: "The fast pipeline: every part at its default",
+            source: "Tessera",
+        },
+        Options::default,
+    ),
+    (
+        Entry {
+            name: "best",
+            description: "The least weighted cost in about twice Ion's time: effort=high",
+            source: "Tessera",
+        },
+        || Options::default().with_effort(Effort::High),
+    ),
+];
 
 impl Options {
     /// The names that stand for whole pipelines.
@@ -203,8 +222,9 @@ impl Options {
             ),
             #[cfg(feature = "classic")]
             (
-                self.split() != Split::Auto && (self.merge.is_some() || self.assign.is_some()),
-                "`split` chooses the graph and how it is coloured; leave `merge` and `assign` out",
+                self.split() != Split::Auto
+                    && (self.merge.is_some() || self.assign.is_some() || self.effort.is_some()),
+                "`split` chooses the graph and how it is coloured; leave `merge`, `assign` and `effort` out",
             ),
             #[cfg(feature = "classic")]
             (
@@ -238,6 +258,10 @@ impl Options {
                     && self.graph_nodes.is_some(),
                 "graph-nodes limits an interference graph, and only assign=irc and assign=brute \
                  build one",
+            ),
+            (
+                self.effort() == Effort::High && self.spill() != Spill::Belady,
+                "effort=high, which `best` sets, varies the heuristics of spill=belady",
             ),
         ];
         match conflicts.iter().find(|conflict| conflict.0) {

@@ -10,10 +10,12 @@ mod operands;
 mod order;
 mod outline;
 mod recomputed;
+mod tuning;
 mod validate;
 
 pub(crate) use lower::Lowering;
 pub(crate) use recomputed::MEMORY_COST;
+pub(crate) use tuning::Tuning;
 
 use crate::index::{Run, Table, define_index};
 use crate::machine::{Class, ClassId, Machine, Register, Units};
@@ -218,6 +220,7 @@ pub(crate) struct Label {
 #[derive(Default)]
 pub(crate) struct Problem {
     pub machine: Machine,
+    pub tuning: Tuning,
     pub blocks: Table<BlockId, Block>,
     pub edges: Table<EdgeId, Edge>,
     pub incoming: Table<ListId, EdgeId>,

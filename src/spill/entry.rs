@@ -8,9 +8,6 @@ use crate::problem::{BlockId, EdgeId, ListId, Problem, Value};
 use crate::puzzle::Puzzle;
 use alloc::vec::Vec;
 
-/// What a reload on an edge costs beside one at a use. It may need a jump of its own, and moves to
-/// clear its register.
-pub(super) const EDGE_LOAD_PRICE: f32 = 2.0;
 /// Placements after which the values at an entry count as not fitting together.
 const PACKING_STEPS: u32 = 256;
 
@@ -113,12 +110,13 @@ impl Entry {
                 }
             }
         }
-        let place = analysis.flow.blocks[block];
+        let (place, tuning) = (analysis.flow.blocks[block], problem.tuning);
         let wants = |outlook: &Outlook, supply: Supply, saves: f32| {
-            let gain = saves + outlook.chance_before_call() * analysis.flow.cost(block);
+            let chance = outlook.chance_before_call() + tuning.optimism * outlook.urgency;
+            let gain = saves + chance.min(1.0) * analysis.flow.cost(block);
             supply.edges == whole.edges
                 || (place.is_header && outlook.depth >= place.depth)
-                || (supply.edges > 0 && (whole.held - supply.held) * EDGE_LOAD_PRICE < gain)
+                || (supply.edges > 0 && (whole.held - supply.held) * tuning.edge_load_price < gain)
         };
         let live = analysis.liveness.live_in(block).iter();
         self.chosen
@@ -150,7 +148,11 @@ impl Entry {
         self.chosen.iter().for_each(|outlook| counts[usize::from(outlook.file)] += 1);
         let place = input.analysis.flow.blocks[block];
         // Of the values that calls would evict before their use, seat hardly more than calls spare.
-        let threshold = if place.is_header { place.calls.min(1.0) / 2.0 } else { 0.0 };
+        let threshold = if place.is_header {
+            place.calls.min(1.0) * input.problem.tuning.header_threshold
+        } else {
+            0.0
+        };
         if threshold == 0.0 && !machine.aliased && (0..3).all(|file| counts[file] <= capacity[file])
         {
             return;

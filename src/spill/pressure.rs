@@ -15,9 +15,6 @@ use crate::puzzle::{Puzzle, Resident};
 /// Placements after which a puzzle counts as unsolvable. The assigner tries far longer.
 const SEARCH_STEPS: u32 = 256;
 const LAST_RESORT_STEPS: u32 = 1 << 14;
-/// The summed cost of the calls that a callee-saved register must carry values across, to be
-/// worth its save and restore.
-const CALLEE_SAVE_PRICE: f32 = 0.85;
 /// Stands in `operand_stays` for a stay that the walk has yet to fill in.
 const IN_REGISTER: StayId = StayId::new(0);
 
@@ -48,7 +45,7 @@ impl Pressure {
             let mut benefit = 0.0;
             let pays = |&count: &usize| {
                 benefit += by_count[count];
-                benefit >= CALLEE_SAVE_PRICE
+                benefit >= input.problem.tuning.callee_save_price
             };
             (0..=MAX_CROSSING).rev().find(pays).unwrap_or(0) as u32
         });

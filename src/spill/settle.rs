@@ -3,7 +3,6 @@
 //! The walk seats values at a join on a guess. Afterwards it is known how likely each is to be used
 //! before it is evicted, and so whether reloading it on the edges that lack it pays.
 
-use super::entry::EDGE_LOAD_PRICE;
 use super::{Input, Origin, Residence, StayId};
 use crate::index::{Run, Table};
 use crate::problem::BlockId;
@@ -121,7 +120,9 @@ impl Settle {
             return loads + (1.0 - chance) * cost <= stores + chance * cost;
         }
         let suits_loop = flow.blocks[stay.block].is_header && !is_lost && chance > 0.0;
-        (loads == 0.0 && is_held) || suits_loop || loads * EDGE_LOAD_PRICE < chance * cost
+        (loads == 0.0 && is_held)
+            || suits_loop
+            || loads * problem.tuning.edge_load_price < chance * cost
     }
 
     #[inline]

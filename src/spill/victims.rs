@@ -40,7 +40,7 @@ pub(super) fn furthest(
             occupant.dirty && flow.frequency(input.problem.values[occupant.value].block) > colder;
         // A use that seems past was an estimate for a later one, so wrapping round is apt.
         let ticks = occupant.next_use.wrapping_sub(site.now);
-        let distance = ticks >> u32::from(is_costly);
+        let distance = ticks >> (u32::from(is_costly) * input.problem.tuning.store_halvings);
         let distance = match input.problem.recomputed.cost(occupant.value) {
             Some(cost) => ticks.saturating_mul(MEMORY_COST.into()) / u32::from(cost),
             None => distance,

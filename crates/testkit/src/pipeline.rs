@@ -10,6 +10,7 @@ use tessera_regalloc::{Allocator, Choice, Error};
 #[rustfmt::skip]
 const PIPELINES: &[&str] = &[
     "default",
+    "best",
     "assign=punctual",
     "merge=simple,assign=brute",
     "pressure=merging,merge=punctual,assign=irc",

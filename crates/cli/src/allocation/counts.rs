@@ -29,6 +29,9 @@ pub struct Counts {
     /// Nodes of the interference graph, for a pipeline that builds one.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub graph_nodes: Option<u64>,
+    /// The nodes that it would have without spilling or splitting.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub graph_values: Option<u64>,
     /// Copies that its coalescer was given.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub graph_affinities: Option<u64>,
@@ -64,7 +67,13 @@ impl Counts {
     /// With the size of the function's graph, if it had one.
     pub fn with_graph(self, size: Option<GraphSize>) -> Self {
         let graph_nodes = size.map(|size| size.nodes());
-        Self { graph_nodes, graph_affinities: size.map(|size| size.affinities()), ..self }
+        let graph_values = size.map(|size| size.values());
+        Self {
+            graph_nodes,
+            graph_values,
+            graph_affinities: size.map(|size| size.affinities()),
+            ..self
+        }
     }
 
     /// Spills, reloads and stack operands together.
@@ -86,6 +95,7 @@ impl AddAssign for Counts {
         let add =
             |sum: Option<u64>, part: Option<u64>| sum.into_iter().chain(part).reduce(Add::add);
         self.graph_nodes = add(self.graph_nodes, part.graph_nodes);
+        self.graph_values = add(self.graph_values, part.graph_values);
         self.graph_affinities = add(self.graph_affinities, part.graph_affinities);
     }
 }
