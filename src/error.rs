@@ -1,5 +1,6 @@
 //! Why a function could not be allocated.
 
+use alloc::boxed::Box;
 use alloc::string::{String, ToString};
 use core::fmt;
 use regalloc2::{Inst, RegAllocError};
@@ -7,7 +8,11 @@ use regalloc2::{Inst, RegAllocError};
 /// An invalid, unsatisfiable or oversized problem. It displays as the cause and the place, and
 /// converts to the nearest `RegAllocError`.
 #[derive(Clone, Debug)]
-pub struct Error {
+pub struct Error(Box<Cause>);
+
+/// Boxed, so that results on the hot paths stay small.
+#[derive(Clone, Debug)]
+struct Cause {
     kind: RegAllocError,
     instruction: Option<Inst>,
     message: String,
@@ -16,24 +21,26 @@ pub struct Error {
 impl Error {
     /// The instruction at fault, if it is one instruction.
     pub fn instruction(&self) -> Option<Inst> {
-        match self.kind {
+        match self.0.kind {
             RegAllocError::SSA(_, inst)
             | RegAllocError::Branch(inst)
             | RegAllocError::DisallowedBranchArg(inst) => inst.is_valid().then_some(inst),
-            _ => self.instruction,
+            _ => self.0.instruction,
         }
     }
 
     #[cold]
     pub(crate) fn new(kind: RegAllocError, message: fmt::Arguments<'_>) -> Self {
-        Self { kind, instruction: None, message: message.to_string() }
+        Self(Box::new(Cause { kind, instruction: None, message: message.to_string() }))
     }
 
     /// No placement meets the constraints of the instruction with this index in the client's function.
     #[cold]
     pub(crate) fn unsatisfiable(inst: Inst, cause: &str) -> Self {
         let message = format_args!("instruction {} cannot be allocated: {cause}", inst.index());
-        Self { instruction: Some(inst), ..Self::new(RegAllocError::TooManyLiveRegs, message) }
+        let mut error = Self::new(RegAllocError::TooManyLiveRegs, message);
+        error.0.instruction = Some(inst);
+        error
     }
 
     /// The options do not go together. regalloc2 has no kind for that.
@@ -61,7 +68,7 @@ impl Error {
 
 impl fmt::Display for Error {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.write_str(&self.message)
+        formatter.write_str(&self.0.message)
     }
 }
 
@@ -69,6 +76,6 @@ impl core::error::Error for Error {}
 
 impl From<Error> for RegAllocError {
     fn from(error: Error) -> Self {
-        error.kind
+        error.0.kind
     }
 }

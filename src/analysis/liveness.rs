@@ -64,6 +64,16 @@ impl Liveness {
         find(self.live_in(block), value)
     }
 
+    /// The lists may leave out a far value, but its ranges do not.
+    #[inline]
+    pub fn may_be_live_in(&self, problem: &Problem, block: BlockId, value: Value) -> bool {
+        if !self.is_far(value) {
+            return self.find(block, value).is_some();
+        }
+        let head = problem.blocks[block].insts.start.early();
+        self.ranges.of(value).any(|range| range.start <= head && head < range.end)
+    }
+
     #[inline]
     pub fn parameter(&self, parameter: Value) -> &Outlook {
         &self.parameters[parameter]

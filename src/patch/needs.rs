@@ -30,6 +30,9 @@ pub(super) struct Needs {
 
 impl Need {
     pub fn outline(&self, decisions: Decisions<'_>) -> Outline {
+        if decisions.analysis.liveness.is_far(self.leader) {
+            return Outline::MAX;
+        }
         let scale = (u64::from(Outline::BITS) << 32) / (2 * decisions.problem.insts.len() as u64);
         let stretch = |point: usize| ((point as u64 * scale) >> 32) as u32;
         let ranges = decisions
@@ -66,7 +69,8 @@ impl Needs {
         for block in problem.blocks.ids() {
             self.visit(decisions, block);
         }
-        for need in &mut self.all {
+        // A far value is stored even if it is dead, so all its accesses count.
+        for need in self.all.iter_mut().filter(|need| !analysis.liveness.is_far(need.leader)) {
             let (start, end) = analysis.groups.hull(need.leader);
             (need.start, need.end) = (need.start.max(start), need.end.min(end));
         }

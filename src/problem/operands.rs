@@ -106,7 +106,12 @@ impl Operands {
         let clobbers = function.inst_clobbers(inst);
         let (start, first_def) = (problem.operands.end(), problem.values.end());
         let (mut is_plain, mut has_tie) = (clobbers == PRegSet::empty(), false);
+        problem.operands.reserve(source.len());
         for &operand in source {
+            if let Some(operand) = self.lower_simple_use(operand, first_def, problem) {
+                problem.operands.push(operand);
+                continue;
+            }
             let operand = self.lower_operand(operand, inst, first_def, problem)?;
             match operand.constraint {
                 Constraint::Register => {}
@@ -142,6 +147,29 @@ impl Operands {
         }
         let id = problem.insts.push(lowered);
         Ok(problem.is_call(id))
+    }
+
+    /// Most operands are valid early uses of any register.
+    #[inline]
+    fn lower_simple_use(
+        &self,
+        operand: regalloc2::Operand,
+        first_def: Value,
+        problem: &mut Problem,
+    ) -> Option<Operand> {
+        let vreg = operand.vreg();
+        let value = self.value(vreg).filter(|_| operand == regalloc2::Operand::reg_use(vreg))?;
+        let info = problem
+            .values
+            .get_mut(value.index())
+            .filter(|info| value < first_def && info.file == vreg.class() as u8)?;
+        info.used = true;
+        Some(Operand {
+            value,
+            role: Role::EarlyUse,
+            constraint: Constraint::Register,
+            file: info.file,
+        })
     }
 
     #[inline]

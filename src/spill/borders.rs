@@ -5,7 +5,7 @@ use super::seats::{Seat, Seats};
 use super::{Input, Link, Residence, Stay, StayId};
 use crate::analysis::outlook::start_time;
 use crate::index::Run;
-use crate::problem::{BlockId, EdgeId, Problem, Value};
+use crate::problem::{BlockId, EdgeId, Value};
 use alloc::vec::Vec;
 
 #[derive(Default)]
@@ -14,10 +14,18 @@ pub(super) struct Borders {
     exits: Exits,
     /// The arguments of the edge being linked, by the position of their parameters.
     unlinked: Vec<Value>,
+    /// The dirty values at the source of that edge that are not among its target's entries.
+    left_over: Vec<Seat>,
+    /// Nothing but liveness decides what a block inherits from its only predecessor.
+    is_direct: bool,
 }
 
 impl Borders {
-    pub fn reset(&mut self, problem: &Problem, spared: [u32; 3]) {
+    pub fn reset(&mut self, input: Input<'_>, spared: [u32; 3]) {
+        let Input { problem, analysis } = input;
+        self.is_direct = !problem.machine.aliased
+            && analysis.guide.is_none()
+            && !analysis.liveness.has_far_values();
         self.entry.reset(problem, spared);
         self.exits.seats.clear();
         self.exits.runs.clear();
@@ -33,6 +41,16 @@ impl Borders {
         residence: &mut Residence,
     ) {
         let problem = input.problem;
+        if let [edge] = *problem.predecessors(block)
+            && self.is_direct
+            && problem.edges[edge].arguments.is_empty()
+            && !problem.insts[problem.blocks[problem.edges[edge].from].insts.last()]
+                .reserved
+                .is_some()
+            && block.index() > 0
+        {
+            return self.carry_over(input, edge, seats, residence);
+        }
         self.entry.choose(input, block, &self.exits);
         let start = residence.stays.end();
         let stays = self
@@ -62,6 +80,45 @@ impl Borders {
         }
         // Nobody passes the parameters of an unreachable block.
         residence.uses_memory |= incoming.is_empty() && !parameters.is_empty();
+    }
+
+    /// What `enter` comes to after a plain branch without arguments: whatever is live stays seated.
+    #[inline]
+    fn carry_over(
+        &self,
+        input: Input<'_>,
+        id: EdgeId,
+        seats: &mut Seats,
+        residence: &mut Residence,
+    ) {
+        let (problem, edge) = (input.problem, &input.problem.edges[id]);
+        let (begins, depth) =
+            (start_time(&problem.blocks[edge.to]), input.analysis.flow.blocks[edge.to].depth);
+        let blank = Stay::at_entry(problem, edge.to, Value::NONE, 0);
+        let (first_stay, first_link) = (residence.stays.end(), residence.links.end());
+        let mut live = input.analysis.liveness.live_in(edge.to).iter();
+        let mut next = live.next();
+        for &Seat { value, stay: from, dirty, .. } in self.exits.of(edge.from) {
+            while next.is_some_and(|outlook| outlook.value < value) {
+                next = live.next();
+            }
+            if let Some(outlook) = next.filter(|outlook| outlook.value == value) {
+                let to = residence.stays.push(Stay { value, file: outlook.file, ..blank });
+                residence.links.push(Link {
+                    source: value,
+                    target: value,
+                    from,
+                    to,
+                    dirty,
+                    stores: false,
+                });
+                let next_use = begins + outlook.distance(depth);
+                seats.take(outlook.file.into(), Seat { value, stay: to, next_use, dirty });
+                next = live.next();
+            }
+        }
+        residence.entries.push(Run::new(first_stay, residence.stays.end()));
+        residence.edge_links[id] = Run::new(first_link, residence.links.end());
     }
 
     /// Empties the seats at the end of `block`, and links its backward edges.
@@ -105,13 +162,15 @@ impl Borders {
         };
         self.unlinked.clear();
         self.unlinked.extend_from_slice(&problem.arguments[edge.arguments]);
-        let (mut rest, mut is_left_over) = (exits, false);
+        self.left_over.clear();
+        let mut rest = exits;
         for (to, stay) in entries.iter().zip(&stays[entries]) {
             let (source, seat) = if stay.value < parameters.start {
                 while let [first, others @ ..] = rest
                     && first.value < stay.value
                 {
-                    (rest, is_left_over) = (others, is_left_over | first.dirty);
+                    self.left_over.extend(first.dirty.then_some(first));
+                    rest = others;
                 }
                 (
                     stay.value,
@@ -135,18 +194,12 @@ impl Borders {
             links.extend(passage.dirty.then_some(passage));
             *uses_memory = true;
         }
-        if is_left_over || !rest.is_empty() {
-            for seat in exits.iter().filter(|seat| seat.dirty) {
-                let enters =
-                    || stays[entries].binary_search_by_key(&seat.value, |stay| stay.value).is_ok();
-                let is_live = || {
-                    analysis.liveness.is_far(seat.value)
-                        || analysis.liveness.find(edge.to, seat.value).is_some()
-                };
-                if seat.value < parameters.start && !enters() && is_live() {
-                    links.push(link(seat.value, seat.value, Some(seat), StayId::NONE));
-                    *uses_memory = true;
-                }
+        for seat in self.left_over.iter().chain(rest).filter(|seat| seat.dirty) {
+            if seat.value < parameters.start
+                && analysis.liveness.may_be_live_in(problem, edge.to, seat.value)
+            {
+                links.push(link(seat.value, seat.value, Some(seat), StayId::NONE));
+                *uses_memory = true;
             }
         }
         residence.edge_links[id] = Run::new(start, residence.links.end());

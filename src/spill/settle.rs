@@ -11,12 +11,15 @@ use crate::problem::BlockId;
 pub(super) struct Settle {
     /// For each stay, the chance that the value is used before it leaves the registers.
     chances: Table<StayId, f32>,
+    /// Whether each block has had an entry withdrawn.
+    has_changed: Table<BlockId, bool>,
 }
 
 impl Settle {
     pub fn run(&mut self, input: Input<'_>, residence: &mut Residence) {
         let (blocks, headers) = (&input.problem.blocks, &input.analysis.flow.headers);
         self.chances.reset(residence.stays.len(), 0.0);
+        self.has_changed.reset(blocks.len(), false);
         for block in blocks.ids().rev() {
             self.estimate(input, block, false, residence);
         }
@@ -33,15 +36,19 @@ impl Settle {
         for block in blocks.ids() {
             self.decide(input, block, residence);
         }
-        let Residence { links, stays, .. } = residence;
-        for link in links.iter_mut() {
-            for end in [&mut link.from, &mut link.to] {
-                if stays.get(end.index()).is_some_and(|stay| stay.origin == Origin::Absent) {
-                    *end = StayId::NONE;
+        for (edge, &links) in input.problem.edges.iter().zip(residence.edge_links.iter()) {
+            if self.has_changed[edge.from] || self.has_changed[edge.to] {
+                let origin =
+                    |stay: StayId| residence.stays.get(stay.index()).map(|stay| stay.origin);
+                for link in &mut residence.links[links] {
+                    link.from = if origin(link.from) == Some(Origin::Absent) {
+                        StayId::NONE
+                    } else {
+                        link.from
+                    };
+                    link.to =
+                        if origin(link.to) == Some(Origin::Entry) { link.to } else { StayId::NONE };
                 }
-            }
-            if stays.get(link.to.index()).is_some_and(|stay| stay.origin == Origin::Reload) {
-                link.to = StayId::NONE;
             }
         }
     }
@@ -84,6 +91,9 @@ impl Settle {
     fn decide(&mut self, input: Input<'_>, block: BlockId, residence: &mut Residence) {
         let entries = residence.entries[block];
         if let [edge] = *input.problem.predecessors(block) {
+            if !self.has_changed[input.problem.edges[edge].from] {
+                return;
+            }
             for (position, id) in entries.iter().enumerate() {
                 let from = residence.links[residence.link_to(edge, position)].from;
                 if !is_present(residence, from) {
@@ -129,6 +139,7 @@ impl Settle {
     fn withdraw(&mut self, id: StayId, residence: &mut Residence) {
         let stay = &mut residence.stays[id];
         self.chances[id] = 0.0;
+        self.has_changed[stay.block] = true;
         if stay.first.is_some() {
             (stay.origin, stay.start) = (Origin::Reload, stay.first.early());
         } else {

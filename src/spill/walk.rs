@@ -20,7 +20,7 @@ impl Walk {
     pub fn run(&mut self, input: Input<'_>, residence: &mut Residence) -> Result<(), Error> {
         self.seats.reset(input.problem.values.len());
         self.pressure.reset(input);
-        self.borders.reset(input.problem, self.pressure.spared(input.problem));
+        self.borders.reset(input, self.pressure.spared(input.problem));
         for block in input.problem.blocks.ids() {
             self.borders.enter(input, block, &mut self.seats, residence);
             self.walk_block(input, block, residence)?;
