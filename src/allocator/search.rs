@@ -24,7 +24,7 @@ const CHANGES: [fn(Tuning) -> Tuning; 8] = [
     |tuning| Tuning { header_threshold: 0.0, ..tuning },
     |tuning| Tuning { store_halvings: 0, ..tuning },
     |tuning| Tuning { edge_load_price: 0.5, ..tuning },
-    |tuning| Tuning { store_halvings: 2, ..tuning },
+    |tuning| Tuning { store_halvings: 1, ..tuning },
     |tuning| Tuning { header_threshold: 0.25, optimism: 1.0 - tuning.optimism, ..tuning },
 ];
 /// A function gets them all if its edits cost this much for each instruction, and else a few.

@@ -30,7 +30,7 @@ impl Default for Tuning {
             callee_save_price: 0.85,
             header_threshold: 0.5,
             optimism: 0.0,
-            store_halvings: 1,
+            store_halvings: 2,
         }
     }
 }
