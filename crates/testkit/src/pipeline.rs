@@ -1,7 +1,9 @@
 //! Tessera's pipelines, and what tests ask of each.
 
 use crate::{Dice, Verdict, both_checkers, catching, execute, graph, ion, regalloc2_checker};
-use regalloc2::{Block, Function, Inst, Operand, Output, PRegSet, RegAllocError};
+use regalloc2::{
+    Block, Function, Inst, Operand, OperandConstraint, Output, PRegSet, RegAllocError,
+};
 use tessera_regalloc::bank::BankOutput;
 use tessera_regalloc::record::{Listing, Problem};
 use tessera_regalloc::{Allocator, Choice, Error};
@@ -117,10 +119,26 @@ impl Pipeline {
             tessera_regalloc::check(problem, problem.env(), &output).map_err(|e| e.to_string())?;
             regalloc2_checker(problem, &output).map(|()| output)
         });
-        let Ok(output) = correct else { return Ok(()) };
+        let Some(output) = correct.ok().filter(|output| keeps_to_allocatable(problem, output))
+        else {
+            return Ok(());
+        };
         listing.set_allocation(Some(BankOutput::plain(output)));
         Err(format!("refused what Ion allocates, as shown: {error}"))
     }
+}
+
+/// Ion meets a limit with any register below it, even one that it may not hand out.
+fn keeps_to_allocatable(problem: &Problem, output: &Output) -> bool {
+    let allocatable = PRegSet::from(problem.env());
+    operands(problem).zip(&output.allocs).all(|(operand, place)| {
+        !matches!(operand.constraint(), OperandConstraint::Limit(_))
+            || place.as_reg().is_some_and(|register| allocatable.contains(register))
+    })
+}
+
+fn operands(problem: &Problem) -> impl Iterator<Item = &Operand> {
+    (0..problem.num_insts()).flat_map(|inst| problem.inst_operands(Inst::new(inst)))
 }
 
 /// The allocator does not validate unreachable code, and takes the client's word that a pinned
@@ -136,7 +154,5 @@ fn can_be_judged(problem: &Problem) -> bool {
         })
     };
     graph::reachable(&graph, problem.entry_block().index()).len() == problem.num_blocks()
-        && (0..problem.num_insts())
-            .flat_map(|inst| problem.inst_operands(Inst::new(inst)))
-            .all(is_honest)
+        && operands(problem).all(is_honest)
 }
