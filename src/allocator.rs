@@ -202,6 +202,8 @@ impl Phases {
             let tally = classic::rounds::allocate(options, problem, analysis, (residence, plan))?;
             return self.follow_colouring(tally, output);
         }
+        #[cfg(feature = "classic")]
+        let splitter = classic::decoupled::Splitter::new(options, problem, analysis)?;
         self.spiller.judge_by(options.pressure());
         match options.spill() {
             Spill::Belady => self.spiller.run(problem, analysis, residence)?,
@@ -214,8 +216,8 @@ impl Phases {
             }
         }
         #[cfg(feature = "classic")]
-        if options.split() != crate::options::Split::Auto {
-            let tally = classic::decoupled::plan(options, problem, analysis, (residence, plan))?;
+        if let Some(splitter) = splitter {
+            let tally = splitter.plan(problem, analysis, residence, plan)?;
             return self.follow_colouring(tally, output);
         }
         match options.assign() {

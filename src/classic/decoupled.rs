@@ -12,35 +12,56 @@ use super::{Subject, Tally, coupled};
 use crate::analysis::Analysis;
 use crate::assign::Plan;
 use crate::index::Table;
-use crate::options::Classic;
+use crate::options::{Classic, Split};
 use crate::problem::{Edge, Problem};
 use crate::spill::{Link, Origin, Residence};
 use crate::{Error, Options};
 
-pub(crate) fn plan(
-    options: &Options,
-    problem: &Problem,
-    analysis: &Analysis,
-    (residence, plan): (&Residence, &mut Plan),
-) -> Result<Tally, Error> {
-    let units = &LiveUnits::new(problem, analysis)?;
-    let subject = Subject { problem, analysis, units };
-    let mut form = Form::new(problem, units)?;
-    rename_reloads(subject, residence, &mut form);
-    form.convert_all(problem, units, options.split());
-    let kept = continuations(subject, residence)
-        .filter(|&(link, passage)| link.from.is_some() && !form.renames(passage))
-        .map(|(link, _)| [link.from, link.to]);
-    let leaders = &components(residence.stays.len(), kept);
-    let input = Input { problem, analysis, residence, leaders, is_by_block: false };
-    let (mut conflicts, mut tally) = (Conflicts::new(input)?, Tally::default());
-    tally.count_round(&conflicts);
-    let mut lengths = Table::default();
-    lengths.reset(conflicts.graph.nodes.len(), Length::Long);
-    let colouring = coupled::colour(Classic::Iterated, &problem.machine, &mut conflicts, &lengths);
-    conflicts.write_plan(problem, residence, &colouring, plan);
-    tally.count_result(&conflicts, &colouring);
-    Ok(tally)
+pub(crate) struct Splitter {
+    split: Split,
+    units: LiveUnits,
+}
+
+impl Splitter {
+    /// `None` if no form is asked for. It comes before the spiller, which may change the liveness.
+    pub fn new(
+        options: &Options,
+        problem: &Problem,
+        analysis: &Analysis,
+    ) -> Result<Option<Self>, Error> {
+        match options.split() {
+            Split::Auto => Ok(None),
+            split => Ok(Some(Self { split, units: LiveUnits::new(problem, analysis)? })),
+        }
+    }
+
+    pub fn plan(
+        &self,
+        problem: &Problem,
+        analysis: &Analysis,
+        residence: &Residence,
+        plan: &mut Plan,
+    ) -> Result<Tally, Error> {
+        let units = &self.units;
+        let subject = Subject { problem, analysis, units };
+        let mut form = Form::new(problem, units)?;
+        rename_reloads(subject, residence, &mut form);
+        form.convert_all(problem, units, self.split);
+        let kept = continuations(subject, residence)
+            .filter(|&(link, passage)| link.from.is_some() && !form.renames(passage))
+            .map(|(link, _)| [link.from, link.to]);
+        let leaders = &components(residence.stays.len(), kept);
+        let input = Input { problem, analysis, residence, leaders, is_by_block: false };
+        let (mut conflicts, mut tally) = (Conflicts::new(input)?, Tally::default());
+        tally.count_round(&conflicts);
+        let mut lengths = Table::default();
+        lengths.reset(conflicts.graph.nodes.len(), Length::Long);
+        let colouring =
+            coupled::colour(Classic::Iterated, &problem.machine, &mut conflicts, &lengths);
+        conflicts.write_plan(problem, residence, &colouring, plan);
+        tally.count_result(&conflicts, &colouring);
+        Ok(tally)
+    }
 }
 
 /// A reload defines its value again, so single assignment needs further φ-functions.

@@ -96,7 +96,7 @@ pub(super) fn colour(
 
 /// The part of a range without a register that lies in one block.
 struct LiveUnit {
-    parts: Vec<UnitId>,
+    stays: Vec<StayId>,
     free: Units,
     begins_with_definition: bool,
 }
@@ -116,23 +116,29 @@ pub(super) fn split(
     for (stay, &id) in draft.owners.ids().zip(draft.owners.iter()) {
         let range = failed.get_mut(&ranges.leaders[id]).filter(|_| !ranges.in_memory[id]);
         let (Some(range), unit) = (range, &subject.units.all[id]) else { continue };
-        let first =
-            LiveUnit { parts: Vec::new(), free: Units::MAX, begins_with_definition: !unit.enters };
-        let live_unit = range.entry(unit.block).or_insert(first);
-        live_unit.parts.push(id);
-        live_unit.free &= free_registers(subject, draft, (conflicts, colouring), stay);
+        let first = LiveUnit { stays: Vec::new(), free: 0, begins_with_definition: !unit.enters };
+        range.entry(unit.block).or_insert(first).stays.push(stay);
     }
     let mut discarded = Vec::new();
     for mut range in failed.into_values() {
+        // A range within one block has no free register, or it would have been given that.
+        if range.len() > 1 {
+            let free = |&stay| free_registers(subject, draft, (conflicts, colouring), stay);
+            for unit in range.values_mut() {
+                unit.free = unit.stays.iter().map(free).fold(Units::MAX, |all, one| all & one);
+            }
+        }
+        let mut regroup = |stays: Vec<StayId>| {
+            let leader = draft.owners[*stays.first()?];
+            stays.iter().for_each(|&stay| ranges.leaders[draft.owners[stay]] = leader);
+            Some(leader)
+        };
         let mut starts: Vec<_> = range.iter().filter(|pair| pair.1.free != 0).collect();
         starts.sort_by_key(|pair| !pair.1.begins_with_definition);
         for start in starts.into_iter().map(|pair| *pair.0).collect::<Vec<_>>() {
-            let piece = take_piece(subject, &mut range, start);
-            piece.iter().for_each(|&unit| ranges.leaders[unit] = piece[0]);
+            regroup(take_piece(subject, &mut range, start));
         }
-        let rest: Vec<_> = range.into_values().flat_map(|unit| unit.parts).collect();
-        rest.iter().for_each(|&unit| ranges.leaders[unit] = rest[0]);
-        discarded.extend(rest.first());
+        discarded.extend(regroup(range.into_values().flat_map(|unit| unit.stays).collect()));
     }
     let priorities = priorities(subject, ranges);
     discarded.extend(priorities.ids().filter(|&range| priorities[range] < 0.0));
@@ -144,13 +150,13 @@ fn take_piece(
     Subject { problem, .. }: Subject<'_>,
     range: &mut BTreeMap<BlockId, LiveUnit>,
     start: BlockId,
-) -> Vec<UnitId> {
+) -> Vec<StayId> {
     let (mut piece, mut free, mut queue) = (Vec::new(), Units::MAX, VecDeque::from([start]));
     while let Some(block) = queue.pop_front() {
         let fits = range.get(&block).is_some_and(|unit| unit.free & free != 0);
         if let Some(unit) = fits.then(|| range.remove(&block)).flatten() {
             free &= unit.free;
-            piece.extend(unit.parts);
+            piece.extend(unit.stays);
             queue
                 .extend(problem.edges[problem.blocks[block].successors].iter().map(|edge| edge.to));
         }

@@ -14,7 +14,7 @@ use crate::index::Table;
 use crate::machine::NO_REGISTER;
 use crate::options::Classic;
 use crate::problem::Problem;
-use crate::spill::{Residence, Spiller, Stay, StayId};
+use crate::spill::{Residence, Spiller, StayId};
 use crate::{Error, Options};
 use alloc::vec::Vec;
 
@@ -103,28 +103,31 @@ impl Round {
             failed.iter().map(|&stay| draft.owners[stay]).collect()
         };
         if failed.is_empty() || tally.rounds > PATIENT_ROUNDS {
-            let count = if tally.rounds > PATIENT_ROUNDS { usize::MAX } else { 1 };
-            victims.extend(temporaries.iter().flat_map(|&id| self.rivals(ranges, id).take(count)));
+            victims.extend(self.rivals(ranges, &temporaries, tally.rounds > PATIENT_ROUNDS));
         }
         tally.spilled += ranges.spill(victims.iter().copied()) as u64;
         !(failed.is_empty() && victims.is_empty())
     }
 
-    /// What could be spilled in place of a temporary, cheapest first. If there is nothing at its
-    /// instruction, the operands alone defeat greedy colouring, and the puzzle solver places them.
-    fn rivals(&self, ranges: &Ranges, temporary: StayId) -> impl Iterator<Item = UnitId> {
-        let Draft { residence, owners } = &self.draft;
-        let Stay { block, first: inst, file, .. } = residence.stays[temporary];
-        let rivals = residence.stays_of(block).iter().filter(|&id| {
-            let stay = &residence.stays[id];
-            let meets = stay.start <= inst.late() && stay.end > inst.early();
-            meets && stay.file == file && stay.needs_register() && !ranges.in_memory[owners[id]]
-        });
-        let mut rivals: Vec<_> = rivals.collect();
-        rivals.sort_by_key(|&id| {
-            let node = self.conflicts.nodes[id];
-            (self.lengths[node], self.conflicts.costs[node].to_bits())
-        });
-        rivals.into_iter().map(|id| owners[id])
+    /// What to spill in place of temporaries: the cheapest range at the instruction of each, or `all`.
+    /// If there is none, the operands alone defeat greedy colouring, and the puzzle solver places them.
+    fn rivals(&self, ranges: &Ranges, temporaries: &[StayId], all: bool) -> Vec<UnitId> {
+        let (stays, owners) = (&self.draft.residence.stays, &self.draft.owners);
+        let mut rivals = Vec::new();
+        for id in stays.ids().filter(|&id| !ranges.in_memory[owners[id]]) {
+            let (stay, node) = (&stays[id], self.conflicts.nodes[id]);
+            let start =
+                temporaries.partition_point(|&other| stays[other].first.late() < stay.start);
+            let met = temporaries[start..]
+                .iter()
+                .take_while(|&&other| stays[other].first.early() < stay.end);
+            for &other in met.filter(|&&other| node.is_some() && stays[other].file == stay.file) {
+                let cost = (self.lengths[node], self.conflicts.costs[node].to_bits());
+                rivals.push((other, cost, owners[id]));
+            }
+        }
+        rivals.sort_unstable();
+        rivals.dedup_by(|next, cheaper| !all && next.0 == cheaper.0);
+        rivals.into_iter().map(|rival| rival.2).collect()
     }
 }

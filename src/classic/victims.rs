@@ -6,6 +6,9 @@ use crate::index::Table;
 use crate::machine::Machine;
 use alloc::vec::Vec;
 
+/// Among more candidates than this, one search yields several victims, which keeps the time linear.
+const CANDIDATES_FOR_EACH_VICTIM: usize = 4096;
+
 /// How much spilling a live range would help.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Length {
@@ -28,6 +31,8 @@ pub(super) struct Victims<'a> {
     machine: &'a Machine,
     accounts: Table<NodeId, Account>,
     candidates: Vec<NodeId>,
+    /// The victims of the last search that are yet to be named, best last.
+    shortlist: Vec<NodeId>,
     copies: Vec<Affinity>,
     /// Park and Moon's rule: a node of many ingredients is the likelier to be saved by splitting.
     pub favours_coalesced: bool,
@@ -39,17 +44,37 @@ impl<'a> Victims<'a> {
         let pairs = lengths.iter().zip(conflicts.costs.iter());
         accounts.extend(pairs.map(|(&length, &cost)| Account { length, cost, ingredients: 1 }));
         let (candidates, copies) = (conflicts.graph.ids().collect(), conflicts.edge_copies.clone());
-        Self { machine, accounts, candidates, copies, favours_coalesced: false }
+        Self {
+            machine,
+            accounts,
+            candidates,
+            shortlist: Vec::new(),
+            copies,
+            favours_coalesced: false,
+        }
     }
 
     pub fn choose(&mut self, graph: &Graph) -> Option<NodeId> {
+        while let Some(node) = self.shortlist.pop() {
+            if graph.is_present(node) {
+                return Some(node);
+            }
+        }
         self.update(graph);
         let rank = |&node: &NodeId| {
             let Account { length, cost, ingredients } = self.accounts[node];
             let shares = if self.favours_coalesced { ingredients } else { 1 };
             (length, (cost.max(0.0) / (self.degree(graph, node) * shares as f32)).to_bits())
         };
-        self.candidates.iter().copied().min_by_key(rank)
+        let count = self.candidates.len().div_ceil(CANDIDATES_FOR_EACH_VICTIM);
+        if count <= 1 {
+            return self.candidates.iter().copied().min_by_key(rank);
+        }
+        let mut ranked: Vec<_> = self.candidates.iter().map(|node| (rank(node), *node)).collect();
+        ranked.select_nth_unstable(count);
+        ranked[..count].sort_unstable();
+        self.shortlist.extend(ranked[..count].iter().rev().map(|pair| pair.1));
+        self.shortlist.pop()
     }
 
     /// Whether a node that was chosen has nothing in it that could be spilled.

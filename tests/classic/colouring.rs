@@ -4,7 +4,7 @@ use regalloc2::{Block, Edit, Function, Inst, Output};
 use tessera_regalloc::classic::Tally;
 use tessera_regalloc::record::Listing;
 use tessera_regalloc::{Allocator, Error, Options};
-use tessera_testkit::{Dice, Pipeline, generate};
+use tessera_testkit::{Dice, Pipeline, assert_seeds, generate, seeds};
 
 fn on_registers(count: usize, body: &str) -> Listing {
     let names: String = (0..count).map(|number| format!(" r{number}")).collect();
@@ -144,6 +144,29 @@ fn the_output_has_the_colours_of_the_graph() {
         assert!(complete.iter().any(|tally| tally.spilled() > 0 && tally.copies_left() > 0));
         assert!(complete.iter().all(|tally| tally.deviations() == 0), "{classic}");
     }
+}
+
+#[test]
+fn a_form_goes_with_any_spiller() {
+    for allocator in ["spill=everywhere,split=ssi", "spill=ff,split=essa"] {
+        let mut pipeline = Pipeline::new(allocator);
+        assert_seeds(allocator, seeds(30), generate, |listing| pipeline.solves(listing));
+    }
+}
+
+/// Each value overlaps only the next three, but on two registers none can be simplified.
+#[test]
+fn thousands_of_victims_in_one_block_are_spilled() {
+    let define = |at: usize| format!("v{at}:int = op\n");
+    let mut body: String = (0..3).map(define).collect();
+    body.extend((3..6000).map(|at| format!("{} use v{}\n", define(at), at - 3)));
+    let listing = on_registers(2, &(body + "return"));
+    let (mut allocator, mut output) =
+        (Allocator::new("classic=briggs".parse().unwrap()), Output::default());
+    let problem = listing.problem();
+    allocator.allocate(problem, problem.env(), &mut output).unwrap();
+    assert!(allocator.tally().unwrap().spilled() >= 3000);
+    tessera_regalloc::check(problem, problem.env(), &output).unwrap();
 }
 
 #[test]
