@@ -156,6 +156,21 @@ impl Allocator {
         result
     }
 
+    /// Allocates once with evictions logged, and shows the phases' results.
+    pub(crate) fn allocate_openly(
+        &mut self,
+        function: &dyn Function,
+        machine: &Machine,
+        classes: &[ClassId],
+        output: &mut Output,
+    ) -> Result<Decisions<'_>, Error> {
+        self.phases.problem.machine.clone_from(machine);
+        self.phases.residence.evictions = Some(Vec::new());
+        self.phases.run(&self.options, function, classes, output)?;
+        let Phases { problem, analysis, residence, assignment, .. } = &*self.phases;
+        Ok(Decisions { problem, analysis, residence, assignment })
+    }
+
     fn shrink_after(&mut self, function: &dyn Function) {
         if function.num_insts().max(function.num_vregs()) > LARGEST_KEPT {
             *self.phases = Phases {

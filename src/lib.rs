@@ -13,6 +13,7 @@ mod check;
 #[cfg(feature = "classic")]
 pub mod classic;
 mod error;
+pub mod explain;
 mod graph;
 mod index;
 mod machine;

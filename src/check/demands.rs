@@ -80,6 +80,16 @@ impl Demands {
         node.demands.first().copied()
     }
 
+    pub fn iter(&self) -> impl Iterator<Item = &Demand> {
+        let mut pending: Vec<&Node> = self.root.as_deref().into_iter().collect();
+        let nodes = core::iter::from_fn(move || {
+            let node = pending.pop()?;
+            pending.extend(node.children.iter().flatten().map(Rc::as_ref));
+            Some(node)
+        });
+        nodes.flat_map(|node| &node.demands)
+    }
+
     pub fn insert(&mut self, demand: Demand) {
         let found = self.leaf(demand.place).binary_search_by_key(&demand.key(), Demand::key);
         if let Err(position) = found {

@@ -75,8 +75,27 @@ impl Conflict {
 
 /// Checks all uses, and `probes`, which are sorted by point.
 pub(super) fn check(subject: &Subject, probes: &[Probe]) -> Result<(), Conflict> {
-    let order = Order::new(subject);
-    let mut walker = Walker::new(subject, probes);
+    demands_at_starts(&mut Walker::new(subject, probes)).map(drop)
+}
+
+/// Shows each block's demands after every instruction and edit, last first, and then at its start.
+pub(super) fn history(
+    subject: &Subject,
+    mut show: impl FnMut(Block, Vec<Demands>),
+) -> Result<(), Conflict> {
+    let mut walker = Walker::new(subject, &[]);
+    let at_start = demands_at_starts(&mut walker)?;
+    for block in Order::new(subject).blocks {
+        walker.history = Some(Vec::new());
+        walker.block(block, &at_start)?;
+        walker.remember();
+        show(block, walker.history.take().unwrap_or_default());
+    }
+    Ok(())
+}
+
+fn demands_at_starts(walker: &mut Walker) -> Result<Vec<Demands>, Conflict> {
+    let (subject, order) = (walker.subject, Order::new(walker.subject));
     let mut at_start = vec![walker.empty.clone(); subject.function.num_blocks()];
     // A sweep goes up the postorder. Blocks that a back edge wakes wait for the sweep to end, and
     // the outermost loop goes first: its sweep then serves the loops within, however many.
@@ -103,7 +122,7 @@ pub(super) fn check(subject: &Subject, probes: &[Probe]) -> Result<(), Conflict>
         }
     }
     let unmet = at_start[subject.function.entry_block().index()].first();
-    unmet.map_or(Ok(()), |demand| Err(Conflict { demand, culprit: Culprit::Entry }))
+    unmet.map_or(Ok(at_start), |demand| Err(Conflict { demand, culprit: Culprit::Entry }))
 }
 
 /// The reachable blocks in postorder.
@@ -148,6 +167,7 @@ struct Walker<'a> {
     slots_by_value: BTreeSet<(VReg, Place)>,
     largest_slot: u32,
     taken: Vec<Demand>,
+    history: Option<Vec<Demands>>,
 }
 
 impl<'a> Walker<'a> {
@@ -163,7 +183,12 @@ impl<'a> Walker<'a> {
             slots_by_value: BTreeSet::new(),
             largest_slot: subject.machine.classes.iter().map(|c| c.slot_size).max().unwrap_or(1),
             taken: Vec::new(),
+            history: None,
         }
+    }
+
+    fn remember(&mut self) {
+        self.history.iter_mut().for_each(|history| history.push(self.demands.clone()));
     }
 
     fn block(&mut self, block: Block, at_start: &[Demands]) -> Result<Demands, Conflict> {
@@ -182,6 +207,7 @@ impl<'a> Walker<'a> {
         for inst in range.iter().rev() {
             self.edits(ProgPoint::after(inst), &mut edits)?;
             self.probe(ProgPoint::after(inst), &mut probes);
+            self.remember();
             self.instruction(inst)?;
             self.probe(ProgPoint::before(inst), &mut probes);
             self.edits(ProgPoint::before(inst), &mut edits)?;
@@ -206,6 +232,7 @@ impl<'a> Walker<'a> {
             && at == point
         {
             *remaining -= 1;
+            self.remember();
             let class = subject.edit_classes[*remaining];
             let (source, target) = (subject.region(from, class), subject.region(to, class));
             let phantom = subject.recomputed_by(*remaining).map(|v| subject.phantom(v.vreg()));

@@ -12,11 +12,13 @@ mod debug;
 mod demands;
 mod error;
 mod flow;
+mod holdings;
 mod local;
 mod shape;
 mod subject;
 
 pub use error::CheckError;
+pub(crate) use holdings::holdings;
 
 use crate::machine::{ClassId, Machine};
 use alloc::vec::Vec;

@@ -129,7 +129,7 @@ impl<'a> Subject<'a> {
         self.region(allocation, self.operand_class(operand, allocation))
     }
 
-    fn offset_of_slot_name(&self, class: &Class) -> u32 {
+    pub fn offset_of_slot_name(&self, class: &Class) -> u32 {
         if self.function.multi_spillslot_named_by_last_slot() { class.slot_size - 1 } else { 0 }
     }
 

@@ -103,7 +103,7 @@ impl Pressure {
             return Err(overfull(input.problem, site));
         }
         let seat = furthest(input, site, seats, file, idle, 1).trailing_zeros() as u8;
-        residence.stays[seats.get(file, seat).stay].needs_slot = true;
+        residence.evict(seats.get(file, seat).stay, site.inst);
         seats.release(file, seat);
         Ok(())
     }
@@ -141,8 +141,7 @@ impl Pressure {
                 judge.admit_optional_defs(demand, residence);
             }
             for seat in members(before.staying & !demand.staying) {
-                residence.stays[seats.get(file, seat).stay].needs_slot = true;
-                residence.uses_memory = true;
+                residence.evict(seats.get(file, seat).stay, site.inst);
             }
             leaving[file] = seats.taken[file] & !demand.staying;
         }

@@ -152,6 +152,8 @@ pub(crate) struct Residence {
     pub edge_links: Table<EdgeId, Run<LinkId>>,
     /// Whether any value is ever in a slot.
     pub uses_memory: bool,
+    /// Who was evicted where, in order of instruction. Kept only for an explanation.
+    pub evictions: Option<alloc::vec::Vec<(Value, InstId)>>,
 }
 
 impl Residence {
@@ -162,6 +164,17 @@ impl Residence {
         self.links.clear();
         self.edge_links.reset(problem.edges.len(), Run::default());
         self.uses_memory = false;
+        self.evictions.iter_mut().for_each(|log| log.clear());
+    }
+
+    /// Notes that `inst` leaves no room for a stay whose value is still needed.
+    #[inline]
+    pub(super) fn evict(&mut self, stay: StayId, inst: InstId) {
+        self.stays[stay].needs_slot = true;
+        self.uses_memory = true;
+        if let Some(log) = &mut self.evictions {
+            log.push((self.stays[stay].value, inst));
+        }
     }
 
     /// All the stays of a block.

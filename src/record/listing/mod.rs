@@ -118,6 +118,16 @@ impl Listing {
         self.source.instructions.get(inst.0 as usize).map(|&(line, _)| line)
     }
 
+    /// The operation that the text gave an instruction.
+    pub fn operation(&self, inst: Inst) -> Option<&str> {
+        self.source.instructions.get(inst.0 as usize).map(|(_, operation)| operation.as_str())
+    }
+
+    /// The name that the text gave a block.
+    pub fn block_name(&self, block: Block) -> Option<&str> {
+        self.source.blocks.get(block.0 as usize).map(String::as_str)
+    }
+
     /// The name that the text gave a value.
     pub fn value_name(&self, value: VReg) -> Option<&str> {
         self.source.values.get(&value.vreg()).map(String::as_str)
