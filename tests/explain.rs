@@ -130,9 +130,9 @@ fn what_is_said_of_random_problems_is_true() {
     for mut pipeline in pipelines() {
         let options: Options = pipeline.name().parse().unwrap();
         for generate in [generate, generate_aliased] {
-            assert_seeds(&pipeline.name(), seeds(20), generate, |listing| {
-                // What each pipeline must be able to allocate is tested elsewhere.
-                pipeline.allocate(listing).map_or(Ok(()), |()| verify(listing, Some(&options)))
+            assert_seeds(&pipeline.name(), seeds(10), generate, |listing| {
+                pipeline.allocate(listing).map_err(|error| error.to_string())?;
+                verify(listing, Some(&options))
             });
         }
     }

@@ -177,7 +177,8 @@ impl Bank {
             let stack: PRegSet = stack.collect();
             let all = env.preferred_regs_by_class[index] | saved | scratch | stack;
             if all != PRegSet::empty() {
-                let (size, all) = (slot_sizes[index], names::join(all));
+                // Cranelift gives the size 0 to RISC-V's vector registers when it may not use them.
+                let (size, all) = (slot_sizes[index].max(1), names::join(all));
                 text += &alloc::format!("file {name}\nclass {name} slots {size}: {all}\n");
             }
             for (role, set) in [("saved", saved), ("scratch", scratch), ("stack", stack)] {

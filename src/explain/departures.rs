@@ -24,7 +24,7 @@ pub(super) struct Departure {
 pub(super) struct Departures {
     /// By value and step.
     all: BTreeMap<(VReg, usize), Departure>,
-    /// The values that are stored at their definitions, whatever follows, and why.
+    /// The values that are in memory whatever happens nearby, and why.
     pub banished: BTreeMap<VReg, Cause>,
     /// When each value is in some register, as [`Timeline::presence`] gives it.
     pub in_registers: BTreeMap<(VReg, usize), usize>,
@@ -39,18 +39,19 @@ impl Departures {
         if !is_same(&output, &timeline.allocation.output) {
             return Err(CheckError::new(format_args!("`{options}` makes another allocation")));
         }
-        let in_registers = timeline.presence(|place| !timeline.is_memory(place));
+        let in_registers = timeline.presence(|span| {
+            !timeline.is_memory(span.place()) && !timeline.is_stopover(span.steps())
+        });
         let mut departures = Self { in_registers, ..Self::default() };
         departures.add_evictions(timeline, decisions);
         departures.add_operands(timeline);
         let Decisions { problem, analysis, .. } = decisions;
         problem.blocks.ids().for_each(|block| departures.add_head(timeline, decisions, block));
-        let cause = match options.spill() {
-            Spill::Everywhere => Cause::SpilledEverywhere,
-            _ => Cause::Untracked,
+        let banish = |value| {
+            let cause = banishment(options, analysis.liveness.is_far(value))?;
+            Some((problem.vregs[value], cause))
         };
-        let far = problem.values.ids().filter(|&value| analysis.liveness.is_far(value));
-        departures.banished = far.map(|value| (problem.vregs[value], cause)).collect();
+        departures.banished = problem.values.ids().filter_map(banish).collect();
         Ok(departures)
     }
 
@@ -123,6 +124,16 @@ impl Departures {
             }
         }
     }
+}
+
+fn banishment(options: &Options, is_far: bool) -> Option<Cause> {
+    // The classic colourers choose ranges to spill by cost, not at any one place.
+    #[cfg(feature = "classic")]
+    if options.classic() != crate::options::Classic::None {
+        return Some(Cause::Spilled);
+    }
+    let is_everywhere = options.resolved().spill() == Spill::Everywhere;
+    is_far.then_some(if is_everywhere { Cause::SpilledEverywhere } else { Cause::Untracked })
 }
 
 /// The values of a file that take a register at an instruction: reloaded inputs, then results.

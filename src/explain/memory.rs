@@ -7,6 +7,10 @@ use super::timeline::{Step, Timeline, Transport};
 use alloc::collections::{BTreeSet, VecDeque};
 use regalloc2::{Function, VReg};
 
+/// Blocks that are still searched for an eviction, once the value is known to be left out of one.
+/// An eviction on a short side path is why it was left out; one far round a loop is not.
+const PATIENCE: usize = 8;
+
 pub(super) fn explain(
     timeline: &Timeline<'_>,
     departures: &Departures,
@@ -49,8 +53,9 @@ fn spill(timeline: &Timeline<'_>, departures: &Departures, copy: Transport) -> O
 /// The nearest instruction that left the value without a register, or else the nearest block.
 fn reload(timeline: &Timeline<'_>, departures: &Departures, copy: Transport) -> Option<Finding> {
     let (mut pending, mut seen) = (VecDeque::from([(copy.value, copy.step)]), BTreeSet::new());
-    let mut at_heads = [None; 2];
-    while let Some((value, end)) = pending.pop_front() {
+    let (mut at_heads, mut patience) = ([None; 2], PATIENCE);
+    while let Some((value, end)) = pending.pop_front().filter(|_| patience > 0) {
+        patience -= usize::from(at_heads[0].is_some());
         let block = timeline.block_at(end - 1);
         let head = timeline.steps_of(block).start;
         let last = departures.in_registers.range((value, 0)..(value, end)).next_back();

@@ -6,13 +6,8 @@ use regalloc2::{Allocation, Function, Inst, InstPosition, OperandConstraint, Ope
 
 /// An edit to or from a place that holds the value only between two edits at one point.
 pub(super) fn temporary(timeline: &Timeline<'_>, copy: Transport) -> Option<Finding> {
-    let is_beside = |step: usize| match timeline.steps.get(step) {
-        Some(&Step::Edit(edit)) => timeline.allocation.output.edits[edit].0 == copy.point,
-        _ => false,
-    };
     let is_stopover = |place, step| {
-        (timeline.span_at(copy.value, place, step))
-            .is_some_and(|span| is_beside(span.start) && is_beside(span.end))
+        timeline.span_at(copy.value, place, step).is_some_and(|steps| timeline.is_stopover(steps))
     };
     let is_fetched = timeline.is_memory(copy.from) && is_stopover(copy.from, copy.step - 1);
     let finding = Finding { cause: Cause::Temporary, value: copy.value, step: copy.step };
@@ -79,19 +74,23 @@ fn cause_at(timeline: &Timeline<'_>, copy: Transport, value: VReg, step: usize) 
             Some(Cause::MakesWay(timeline.allocation.output.edits[edit].0.inst(), other))
         }
         Step::Instruction(inst) => {
-            demand(timeline, inst, value, copy.to).or_else(|| threat(timeline, copy, value, inst))
+            demand(timeline, copy, value, inst).or_else(|| threat(timeline, copy, value, inst))
         }
     }
 }
 
-/// What an instruction that reads the value in `place` asks of that operand.
-fn demand(timeline: &Timeline<'_>, inst: Inst, value: VReg, place: Allocation) -> Option<Cause> {
+/// What an instruction that reads the copy asks of that operand.
+fn demand(timeline: &Timeline<'_>, copy: Transport, value: VReg, inst: Inst) -> Option<Cause> {
     let operands = timeline.function.inst_operands(inst);
     let places = timeline.allocation.output.inst_allocs(inst);
     let is_read = |position: usize| {
         let operand = operands[position];
-        (operand.kind(), operand.vreg(), places[position]) == (OperandKind::Use, value, place)
+        (operand.kind(), operand.vreg(), places[position]) == (OperandKind::Use, value, copy.to)
     };
+    // A value may rest where no instruction can read it, as in a high byte.
+    let readable = timeline.machine.classes[timeline.class_of(value).touched].registers;
+    let was_hidden = copy.from.as_reg().is_some_and(|unit| readable >> unit.hw_enc() & 1 == 0)
+        && timeline.class_of(value).registers != readable;
     operands.iter().enumerate().find_map(|(position, operand)| match operand.constraint() {
         OperandConstraint::FixedReg(_) | OperandConstraint::Limit(_) if is_read(position) => {
             Some(Cause::Constrained(inst))
@@ -99,7 +98,7 @@ fn demand(timeline: &Timeline<'_>, inst: Inst, value: VReg, place: Allocation) -
         OperandConstraint::Reuse(input) if is_read(input) => {
             Some(Cause::Overwritten(inst, operand.vreg()))
         }
-        _ => None,
+        _ => (was_hidden && is_read(position)).then_some(Cause::Constrained(inst)),
     })
 }
 

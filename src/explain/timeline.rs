@@ -194,9 +194,9 @@ impl<'a> Timeline<'a> {
         })
     }
 
-    /// The union of each value's spans in the places that are `wanted`, as ends by value and start.
-    pub fn presence(&self, wanted: impl Fn(Allocation) -> bool) -> BTreeMap<(VReg, usize), usize> {
-        let spans = self.spans().filter(|span| wanted(span.place));
+    /// The union of each value's `wanted` spans, as ends by value and start.
+    pub fn presence(&self, wanted: impl Fn(&Span) -> bool) -> BTreeMap<(VReg, usize), usize> {
+        let spans = self.spans().filter(wanted);
         let mut runs: Vec<_> = spans.map(|s| ((s.value, s.steps.start), s.steps.end)).collect();
         runs.sort_unstable();
         runs.dedup_by(|((next, start), end), ((value, _), so_far)| {
@@ -213,6 +213,15 @@ impl<'a> Timeline<'a> {
     pub fn span_at(&self, value: VReg, place: Allocation, step: usize) -> Option<Range<usize>> {
         let (key, &end) = self.ends.range((value, place, 0)..=(value, place, step)).next_back()?;
         (step < end).then_some(key.2..end)
+    }
+
+    /// Whether a span lasts only from one edit to another at the same point.
+    pub fn is_stopover(&self, steps: Range<usize>) -> bool {
+        let point = |step: usize| match self.steps.get(step) {
+            Some(&Step::Edit(edit)) => Some(self.allocation.output.edits[edit].0),
+            _ => None,
+        };
+        point(steps.start).is_some() && point(steps.start) == point(steps.end)
     }
 
     pub fn transport(&self, edit: usize) -> Option<Transport> {

@@ -1,6 +1,7 @@
 //! The parts of [`compile`](crate::compile), for the `tessera` command, which has a hook of its own.
 //! They are not a stable interface.
 
+pub use crate::packer::bank_of;
 pub use crate::projection::Projection;
 
 use crate::packer::{Markers, Packer};

@@ -96,7 +96,7 @@ fn is_better(packed: &Statistics, whole: &Statistics) -> bool {
 }
 
 /// The bank with just the registers of `env`.
-fn bank_of(env: &MachineEnv) -> Result<&'static Bank, Error> {
+pub fn bank_of(env: &MachineEnv) -> Result<&'static Bank, Error> {
     let numbered = |unit: PReg| match unit.class() {
         RegClass::Int => PReg::new(unit.hw_enc() / 2, RegClass::Int),
         _ => unit,

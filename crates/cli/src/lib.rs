@@ -10,7 +10,7 @@
 //! | [`input`], [`target`] | what to compile, and for which machine |
 //! | [`codegen`] | compiles, links and disassembles |
 //! | [`execute`] | runs the code |
-//! | [`filetest`], [`compare`] | judge and measure it |
+//! | [`filetest`], [`compare`], [`explain`] | judge, measure and show it |
 //! | [`command`] | the command line, one file a subcommand |
 
 pub mod allocation;
@@ -18,6 +18,7 @@ pub mod codegen;
 pub mod command;
 pub mod compare;
 pub mod execute;
+pub mod explain;
 pub mod filetest;
 pub mod input;
 pub mod output;

@@ -1,5 +1,6 @@
 //! Compiles inputs through Cranelift and Wasmtime, and links or prints the result.
 
+pub mod annotate;
 pub mod banked;
 pub mod clif;
 pub mod disassemble;

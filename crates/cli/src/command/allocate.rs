@@ -58,18 +58,12 @@ impl Arguments {
         let (bytes, place) = (input::read_bytes(&self.file)?, self.file.display());
         if !record::is_recording(&bytes) {
             let text = Text::decode(&self.file, &bytes)?;
-            let listing = Listing::parse(text.content(), bank.as_ref());
-            let listing = listing.map_err(|error| text.error_at(error.line(), error.cause()))?;
-            Job { listing, text: Some(&text), place: place.to_string() }.run(selection)?;
+            Job::parsed(&text, bank.as_ref())?.run(selection)?;
             return Ok(ExitCode::SUCCESS);
         }
         ensure!(bank.is_none(), "{place}: a recording has no widths, so it cannot take --bank");
         for problem in record::decode(&bytes).with_context(|| place.to_string())? {
-            let place = format!("{place}: {}", problem.name());
-            let listing = Listing::from_problem(problem).with_context(|| {
-                format!("{place}: a register has two roles, or a slot size is odd")
-            })?;
-            Job { listing, text: None, place }.run(selection)?;
+            Job::recorded(problem, &self.file)?.run(selection)?;
         }
         Ok(ExitCode::SUCCESS)
     }
@@ -105,13 +99,26 @@ fn is_program(path: &Path) -> bool {
 }
 
 /// One problem, and where it came from.
-struct Job<'a> {
-    listing: Listing,
+pub(super) struct Job<'a> {
+    pub listing: Listing,
     text: Option<&'a Text>,
     place: String,
 }
 
-impl Job<'_> {
+impl<'a> Job<'a> {
+    pub fn parsed(text: &'a Text, bank: Option<&Bank>) -> Result<Self> {
+        let listing = Listing::parse(text.content(), bank);
+        let listing = listing.map_err(|error| text.error_at(error.line(), error.cause()))?;
+        Ok(Self { listing, text: Some(text), place: text.path().display().to_string() })
+    }
+
+    pub fn recorded(problem: record::Problem, path: &Path) -> Result<Self> {
+        let place = format!("{}: {}", path.display(), problem.name());
+        let listing = Listing::from_problem(problem)
+            .with_context(|| format!("{place}: a register has two roles, or a slot size is odd"))?;
+        Ok(Self { listing, text: None, place })
+    }
+
     /// Without an allocator it takes the allocation as written. A wrong one is printed all the same.
     fn run(mut self, selection: Option<&Selection>) -> Result<()> {
         if let Some(selection) = selection {
@@ -134,7 +141,7 @@ impl Job<'_> {
         output::print(format!("# {}; passes {checkers}\n", self.counts(allocation)))
     }
 
-    fn allocate(&self, selection: &Selection) -> Result<BankOutput> {
+    pub fn allocate(&self, selection: &Selection) -> Result<BankOutput> {
         let (bank, problem) = (self.listing.bank(), self.listing.problem());
         if let Choice::Tessera(options) = selection.choice() {
             let (mut allocator, mut output) =

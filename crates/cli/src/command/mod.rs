@@ -5,6 +5,7 @@ mod allocators;
 mod classic;
 mod compare;
 mod compile;
+mod explain;
 mod local;
 mod options;
 mod record;
@@ -49,6 +50,8 @@ enum Command {
     Classic(classic::Arguments),
     /// List what --allocator takes, with each method's source
     Allocators,
+    /// Show where each value is, and why it was moved, spilled or reloaded
+    Explain(explain::Arguments),
     /// Store a program's allocation problems, to replay them without Cranelift
     Record(record::Arguments),
     /// Allocate, print and check a problem file, on any register bank
@@ -71,6 +74,7 @@ pub fn main() -> ExitCode {
         Command::Local(arguments) => arguments.run(),
         Command::Classic(arguments) => arguments.run(),
         Command::Allocators => allocators::run(),
+        Command::Explain(arguments) => arguments.run(),
         Command::Record(arguments) => arguments.run(),
         Command::Allocate(arguments) => arguments.run(),
         Command::Completions { shell } => print_completions(shell),

@@ -1,0 +1,158 @@
+//! `tessera explain`.
+
+use super::allocate::Job;
+use super::options::allocator_from_environment;
+use crate::allocation::{Selection, Setup};
+use crate::codegen::annotate::{self, Annotated};
+use crate::codegen::{FunctionFilter, Program};
+use crate::explain::{Sheet, page, text};
+use crate::input::{self, Text};
+use crate::output;
+use crate::target::TargetOptions;
+use anyhow::{Context, Result, bail, ensure};
+use std::path::PathBuf;
+use std::process::ExitCode;
+use tessera_regalloc::bank::BankOutput;
+use tessera_regalloc::options::Bytes;
+use tessera_regalloc::record::Listing;
+use tessera_regalloc::{Allocator, Choice};
+
+const EXAMPLES: &str = "\
+Examples:
+  tessera explain filetests/rare_call.clif --function fuel_check
+  tessera explain lua.wasm --function 120 -a default -a ion -o lua.html
+  tessera explain tests/samples/figure-3-4.problem -o bytes.html
+  tessera explain tests/samples/figure-3-4.problem -a assign=irc --graph | dot -Tsvg > graph.svg";
+
+/// A module or a recording with more functions than this needs `--function`.
+const MOST_FUNCTIONS: usize = 64;
+
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Arguments {
+    /// A .clif, .wasm or .wat file, a problem file or a recording
+    file: PathBuf,
+
+    /// Write a self-contained page to this file, in place of text on standard output
+    #[arg(short, long, value_name = "OUT")]
+    output: Option<PathBuf>,
+
+    /// The register allocator; give two to see them side by side
+    /// [default: $TESSERA_ALLOCATOR, else default]
+    #[arg(long = "allocator", short, value_name = "ALLOCATOR")]
+    allocators: Vec<Selection>,
+
+    /// Write the interference graph for Graphviz instead; for pipelines that colour one
+    #[arg(long)]
+    graph: bool,
+
+    #[command(flatten)]
+    filter: FunctionFilter,
+    #[command(flatten)]
+    target: TargetOptions,
+}
+
+impl Arguments {
+    pub fn run(mut self) -> Result<ExitCode> {
+        if self.allocators.is_empty() {
+            self.allocators
+                .push(allocator_from_environment()?.unwrap_or_else(|| Choice::default().into()));
+        }
+        let functions = self.allocate()?;
+        ensure!(!functions.is_empty(), "{}: there is no function in it", self.file.display());
+        let result = self.render(&functions).with_context(|| self.file.display().to_string())?;
+        match &self.output {
+            Some(path) => output::write_file(path, result)?,
+            None => output::print(result)?,
+        }
+        Ok(ExitCode::SUCCESS)
+    }
+
+    fn render(&self, functions: &[Vec<Annotated>]) -> Result<String> {
+        let by_function = functions.iter().map(|own| self.allocators.iter().zip(own));
+        if self.graph {
+            return by_function
+                .flatten()
+                .map(|(selection, own)| graph(selection, &own.listing))
+                .collect();
+        }
+        let sheets = by_function.map(Sheet::new).collect::<Result<Vec<_>>>()?;
+        if self.output.is_some() { page::render(&sheets) } else { Ok(text::render(&sheets)) }
+    }
+
+    /// For each chosen function, what each allocator makes of it.
+    fn allocate(&self) -> Result<Vec<Vec<Annotated>>> {
+        let place = self.file.display();
+        if let Some(text) = self.problem_text()? {
+            let job = Job::parsed(&text, None)?;
+            self.filter.select(&self.file, [&job], |job| job.listing.problem().name())?;
+            return Ok(vec![self.solve(&job)?]);
+        }
+        let program = Program::open(&self.file, &self.target)?;
+        let count = function_count(&program);
+        ensure!(
+            !self.filter.is_empty() || count <= MOST_FUNCTIONS,
+            "{place}: it has {count} functions, so choose with --function; \
+             `tessera compare --per-function` lists the costly ones"
+        );
+        let Program::Recording(recording) = program else {
+            let setup =
+                |allocator: &Selection| Setup { allocator: allocator.clone(), check: false };
+            let setups: Vec<_> = self.allocators.iter().map(setup).collect();
+            return annotate::compile(&program, &self.filter, &setups);
+        };
+        let wanted =
+            self.filter.select(&self.file, recording.problems, |problem| problem.name())?;
+        wanted.into_iter().map(|problem| self.solve(&Job::recorded(problem, &self.file)?)).collect()
+    }
+
+    /// The file's text, if it is a problem file.
+    fn problem_text(&self) -> Result<Option<Text>> {
+        let text = Text::decode(&self.file, &input::read_bytes(&self.file)?).ok().filter(|text| {
+            let mut lines = text.content().lines().map(str::trim_start);
+            let first = lines.find(|line| !line.is_empty() && !line.starts_with('#'));
+            first.is_some_and(|line| line.split_whitespace().take(2).eq(["tessera", "problem"]))
+                || input::has_extension(&self.file, "problem")
+        });
+        ensure!(
+            text.is_none() || (self.target.target.is_none() && self.target.settings.is_empty()),
+            "{}: a problem file has its own registers, and takes no --target or --set",
+            self.file.display()
+        );
+        Ok(text)
+    }
+
+    fn solve(&self, job: &Job<'_>) -> Result<Vec<Annotated>> {
+        let solve = |selection| {
+            let mut listing = job.listing.clone();
+            listing.set_allocation(Some(job.allocate(selection)?));
+            Ok(listing.into())
+        };
+        self.allocators.iter().map(solve).collect()
+    }
+}
+
+/// CLIF files are written by hand, so they count as small.
+fn function_count(program: &Program) -> usize {
+    match program {
+        Program::Clif(..) => 0,
+        Program::Wasm(file, _) => {
+            let payloads = wasmparser::Parser::new(0).parse_all(&file.bytes).map_while(Result::ok);
+            payloads
+                .filter(|payload| matches!(payload, wasmparser::Payload::CodeSectionEntry(_)))
+                .count()
+        }
+        Program::Recording(recording) => recording.problems.len(),
+    }
+}
+
+fn graph(selection: &Selection, listing: &Listing) -> Result<String> {
+    let lacks = || {
+        format!("`{selection}` colours no interference graph; `assign=irc` and `assign=brute` do")
+    };
+    let Choice::Tessera(options) = selection.choice() else { bail!(lacks()) };
+    let options = options.clone().with_bytes(Bytes::Whole);
+    let (mut allocator, mut output) = (Allocator::new(options), BankOutput::default());
+    listing.bank().allocate(&mut allocator, listing.problem(), listing.classes(), &mut output)?;
+    allocator.graph_in_graphviz().with_context(lacks)
+}

@@ -1,0 +1,13 @@
+//! Shows an allocation line by line: the values in each place, and the reason for each edit.
+//!
+//! `rows` and `lanes` describe one allocator's work, in the `words` of the input. `sheet` sets
+//! several side by side, and [`text`] or [`page`] prints that.
+
+mod lanes;
+pub mod page;
+mod rows;
+mod sheet;
+pub mod text;
+mod words;
+
+pub use sheet::Sheet;
