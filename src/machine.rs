@@ -52,7 +52,8 @@ pub(crate) struct Class {
     pub registers: Units,
     /// The class that a value of this one takes at an instruction that touches it. Usually itself;
     /// an x86 byte that is written with a 32-bit instruction names the class of whole registers,
-    /// and then sits at the first unit of its operand's register.
+    /// and then sits at the first unit of its operand's register. A plain read leaves the rest of
+    /// that register to others.
     pub touched: ClassId,
     /// Logical spill slots that a value takes.
     pub slot_size: u32,

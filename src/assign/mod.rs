@@ -6,6 +6,7 @@
 
 mod draft;
 mod follow;
+mod nudge;
 mod occupancy;
 mod plan;
 mod priority;

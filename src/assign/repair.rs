@@ -38,7 +38,8 @@ impl Cursor<'_> {
     fn solve(&mut self, inst: InstId, file: usize) -> Result<(), Error> {
         self.list_residents(inst, file);
         self.build(inst, file, true);
-        if self.solve_near_guides(file) {
+        let nudges = self.problem.machine.aliased && !self.is_complete;
+        if nudges && self.nudge(inst, file) || self.solve_near_guides(file) {
             return Ok(());
         }
         self.build(inst, file, false);

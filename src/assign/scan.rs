@@ -1,5 +1,6 @@
 //! Walks the instructions and carries out a plan.
 
+use super::nudge::Nudger;
 use super::{Assignment, Home, Plan, Relocation, Transfer};
 use crate::Error;
 use crate::index::{Run, Table};
@@ -16,6 +17,7 @@ pub(crate) struct Scan {
     displaced: Vec<StayId>,
     puzzle: Puzzle,
     residents: Vec<StayId>,
+    nudger: Nudger,
 }
 
 /// The walk in progress. `result.exits` says where each stay is now.
@@ -34,6 +36,7 @@ pub(super) struct Cursor<'a> {
     pub puzzle: &'a mut Puzzle,
     /// The stay of each of the puzzle's residents.
     pub residents: &'a mut Vec<StayId>,
+    pub nudger: &'a mut Nudger,
 }
 
 impl Scan {
@@ -51,7 +54,7 @@ impl Scan {
         result.block_transfers.clear();
         result.homes.clear();
         result.cheap = plan.cheap;
-        let Self { wanted, displaced, puzzle, residents } = self;
+        let Self { wanted, displaced, puzzle, residents, nudger } = self;
         wanted.clear();
         wanted.extend_from_slice(&plan.registers);
         let occupants = [[StayId::NONE; 64]; 3];
@@ -66,6 +69,7 @@ impl Scan {
             occupants,
             puzzle,
             residents,
+            nudger,
         };
         let mut relocations = &plan.relocations[..];
         problem.blocks.ids().try_for_each(|block| cursor.walk(block, &mut relocations))

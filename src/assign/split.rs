@@ -142,7 +142,10 @@ impl Splitter {
         let Segment { stay: stay_id, inst, start, end, .. } = self.segments[id];
         let stay = &draft.residence.stays[stay_id];
         let root = &mut self.segments[self.parts.find_root(id)];
-        let shunned = draft.webs.wished[usize::from(stay.file)];
+        let mut shunned = draft.webs.wished[usize::from(stay.file)];
+        if draft.problem.machine.aliased {
+            shunned = super::nudge::misfits(draft.problem, stay.value).unwrap_or(shunned);
+        }
         let choose = || draft.choose(stay.file, root.openings, shunned).unwrap_or(NO_REGISTER);
         let register = *root.register.get_or_insert_with(choose);
         if register != NO_REGISTER {

@@ -7,8 +7,8 @@ use alloc::format;
 use alloc::string::{String, ToString};
 use core::fmt::Display;
 use regalloc2::{
-    Allocation, Block, Edit, Function, Inst, InstPosition, Operand, OperandConstraint, Output,
-    PReg, ProgPoint, SpillSlot, VReg,
+    Allocation, Block, Edit, Function, Inst, InstPosition, Operand, OperandConstraint, OperandKind,
+    Output, PReg, ProgPoint, SpillSlot, VReg,
 };
 
 /// A unit of a register file, numbered as its `PReg`, or a logical spill slot, numbered after them.
@@ -125,8 +125,12 @@ impl<'a> Subject<'a> {
         FIRST_SLOT + (self.output.num_spillslots.min(SpillSlot::MAX + 1) + value) as Place
     }
 
+    /// A def may write all of its touched register; a use depends on its own units alone.
     pub fn operand_region(&self, operand: Operand, allocation: Allocation) -> Region {
-        self.region(allocation, self.operand_class(operand, allocation))
+        match operand.kind() {
+            OperandKind::Def => self.region(allocation, self.operand_class(operand, allocation)),
+            OperandKind::Use => self.region(allocation, self.class_of(operand.vreg())),
+        }
     }
 
     pub fn offset_of_slot_name(&self, class: &Class) -> u32 {

@@ -130,10 +130,9 @@ impl Puzzle {
             if has_own_piece(operand) {
                 self.operand_pieces[position] = self.add_input(first, touched, operand, resident);
             } else {
-                if !core::mem::replace(&mut is_read, true) {
-                    (home.allowed, home.width) = (touched.registers, touched.width);
-                }
-                home.allowed &= limit_of(operand);
+                // A read harms nothing that rests in the remainder of its register.
+                is_read = true;
+                home.allowed &= touched.registers & limit_of(operand);
                 home.late |= operand.role == Role::LateUse;
             }
         }
