@@ -10,7 +10,7 @@ use regalloc2::{Edit, Function, MachineEnv, Output, PReg, PRegSet, RegClass};
 use std::sync::LazyLock;
 use tessera_regalloc::bank::{Bank, BankOutput};
 use tessera_regalloc::options::Bytes;
-use tessera_regalloc::{Allocator, Options, Statistics, measure};
+use tessera_regalloc::{Allocator, Options, block_profiles};
 
 /// x86-64, and the same with R15 set aside, as Cranelift's `enable_pinned_reg` has it.
 static BANKS: LazyLock<[Bank; 2]> = LazyLock::new(|| {
@@ -52,8 +52,8 @@ impl Packer {
         self.allocator.allocate(&View::new(function), env, output)
     }
 
-    /// Replaces the result of `allocate` if high bytes save spill code, and their moves cost less
-    /// than that. After an error `output` is unchanged.
+    /// Replaces the result of `allocate` if high bytes save spill code. After an error `output` is
+    /// unchanged.
     pub fn improve(
         &mut self,
         function: &dyn Function,
@@ -77,7 +77,8 @@ impl Packer {
         let Translation { marked, probe, steps } =
             translate(function, &projection, (bank, packed), &self.on_bank);
         let view = View::new(function);
-        if is_better(&measure(&view, env, &marked)?, &measure(&view, env, output)?) {
+        let (with, without) = (spill_code(&view, env, &marked)?, spill_code(&view, env, output)?);
+        if with.0 < without.0 && with.1 <= without.1 {
             if self.is_barred {
                 let cause = "regalloc2's checker knows no high bytes: turn `regalloc_checker` off";
                 return Err(Error::Unsupported(cause.into()));
@@ -89,10 +90,17 @@ impl Packer {
     }
 }
 
-fn is_better(packed: &Statistics, whole: &Statistics) -> bool {
-    let spill_code =
-        |counts: &Statistics| counts.spills() + counts.reloads() + counts.stack_operands();
-    spill_code(packed) < spill_code(whole) && packed.weighted_cost() <= whole.weighted_cost()
+/// Spills, reloads and stack operands: how many there are, and how many are estimated to run.
+fn spill_code(
+    function: &dyn Function,
+    env: &MachineEnv,
+    output: &Output,
+) -> Result<(u64, f64), Error> {
+    Ok(block_profiles(function, env, output)?.iter().fold((0, 0.0), |(written, run), block| {
+        let counts = block.statistics();
+        let count = counts.spills() + counts.reloads() + counts.stack_operands();
+        (written + count, run + block.frequency() * count as f64)
+    }))
 }
 
 /// The bank with just the registers of `env`.

@@ -1,6 +1,8 @@
 //! The `tessera` command, as its users run it. One binary holds all tests, since linking is slow.
 
 mod allocate;
+mod banks;
+mod bytes;
 mod checking;
 mod classic;
 mod compare;
@@ -9,6 +11,7 @@ mod explain;
 mod filetests;
 mod inputs;
 mod local;
+mod programs;
 mod run;
 mod support;
 mod wasm_smith;

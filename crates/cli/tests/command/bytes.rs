@@ -1,0 +1,178 @@
+//! `bytes=high`, in code that runs.
+
+#![cfg(target_arch = "x86_64")]
+
+use crate::support::{Folder, HELLO, SQUARE, assert_contains, finish};
+use std::fmt::Write;
+
+const ARGUMENTS: [u64; 2] = [0x0123_4567_89ab_cdef, 0x0f1e_2d3c_4b5a_6978];
+pub const HIGH: [&str; 3] = ["bytes=high", "bytes=high,assign=irc", "bytes=high,assign=brute"];
+
+/// `%f` reverses the first `count` bytes of its arguments, and holds them all while `middle` runs.
+/// That leaves `extra` in v99.
+fn crowd(count: usize, middle: &str, extra: u64) -> String {
+    let mut text = String::from(
+        "function %twice(i64) -> i64 {\nblock0(v0: i64):\nv1 = iadd v0, v0\nreturn v1\n}\n\
+         function %f(i64, i64) -> i64 {\nss0 = explicit_slot 16\nfn0 = colocated %twice(i64) -> i64\n\
+         block0(v0: i64, v1: i64):\nv2 = stack_addr.i64 ss0\nstore v0, v2\nstore v1, v2+8\n",
+    );
+    (0..count).for_each(|n| writeln!(text, "v{} = load.i8 v2+{n}", 10 + n).unwrap());
+    text += middle;
+    (0..count).for_each(|n| writeln!(text, "store v{}, v2+{}", 10 + n, count - 1 - n).unwrap());
+    let [x, y] = ARGUMENTS;
+    text + &format!(
+        "v3 = load.i64 v2\nv4 = load.i64 v2+8\nv5 = isub v3, v4\nv6 = bxor v5, v99\nreturn v6\n}}\n\
+         ; run: %f({x:#x}, {y:#x}) == {:#x}\n",
+        result(count) ^ extra
+    )
+}
+
+fn result(count: usize) -> u64 {
+    let mut bytes = (u128::from(ARGUMENTS[1]) << 64 | u128::from(ARGUMENTS[0])).to_le_bytes();
+    bytes[..count].reverse();
+    let both = u128::from_le_bytes(bytes);
+    (both as u64).wrapping_sub((both >> 64) as u64)
+}
+
+/// The disassembly of a file that uses high bytes, and that runs correctly under each assigner.
+#[track_caller]
+fn runs_with_high_bytes(text: &str, options: &str) -> String {
+    let folder = Folder::with(&[("f.clif", text)]);
+    for allocator in HIGH {
+        let report = folder.tessera(&format!("test f.clif -a {allocator} {options}")).success();
+        assert_contains(&report, &["1 run lines executed", "1 passed"]);
+    }
+    let compile = format!("compile f.clif -a bytes=high {options}");
+    assert_contains(
+        &folder.tessera(&format!("{compile} --emit vcode")).success(),
+        &["; rewritten as"],
+    );
+    folder.tessera(&compile).success()
+}
+
+#[test]
+fn sixteen_live_bytes_need_no_spill() {
+    let text = crowd(16, "", 0).replace("v6 = bxor", "v99 = iconst.i64 0\nv6 = bxor");
+    assert_contains(&runs_with_high_bytes(&text, ""), &["%ah"]);
+    let folder = Folder::with(&[("f.clif", &text)]);
+    let report =
+        folder.tessera("compare f.clif --check --json -a ion -a default -a bytes=high").success();
+    let report: serde_json::Value = serde_json::from_str(&report).unwrap();
+    let count =
+        |name: &str, what: &str| report["inputs"][0]["allocators"][name][what].as_u64().unwrap();
+    assert_eq!((count("bytes=high", "spills"), count("bytes=high", "reloads")), (0, 0));
+    assert!(count("ion", "spills") >= 2 && count("default", "spills") >= 2);
+    // Each of the two bytes that have no register of their own goes up and comes down.
+    assert!(count("bytes=high", "moves") >= 4);
+}
+
+#[test]
+fn code_that_does_not_spill_is_left_alone() {
+    let folder = Folder::with(&[("f.clif", &crowd(8, "v99 = iconst.i64 0\n", 0))]);
+    let code = |allocator| folder.tessera(&format!("compile f.clif -a {allocator}")).success();
+    assert_eq!(code("bytes=high"), code("default"));
+}
+
+#[test]
+fn constants_that_hold_markers_are_left_alone() {
+    // Every marker between two of RAX to RBX, in an immediate and in the constant pool.
+    let (mut middle, mut extra) = (String::from("v100 = iconst.i64 0\n"), 0u64);
+    for index in 0..16 {
+        let marker = 0xc0_8948 | (index / 4) << 19 | (index % 4) << 16;
+        let (bits, number) = (marker << 24 | marker, 100 + 5 * index);
+        let [sum, immediate, vector, lane, partial, next] = [0, 1, 2, 3, 4, 5].map(|n| number + n);
+        middle += &format!(
+            "v{immediate} = iconst.i64 {bits:#x}\nv{partial} = iadd v{sum}, v{immediate}\n\
+             v{vector} = vconst.i64x2 [{bits:#x} 1]\nv{lane} = extractlane v{vector}, 0\n\
+             v{next} = iadd v{partial}, v{lane}\n"
+        );
+        extra += 2 * bits;
+    }
+    runs_with_high_bytes(&crowd(15, &(middle + "v99 = bnot v180\n"), !extra), "");
+}
+
+#[test]
+fn markers_are_found_beside_jump_tables_cold_blocks_and_padding() {
+    // Each arm needs other bytes in low registers, so each has markers of its own.
+    let mut middle =
+        String::from("v50 = uextend.i32 v11\nv51 = iconst.i32 7\nv52 = band v50, v51\n");
+    middle += "br_table v52, block1, [block2, block3, block4, block1, block2, block3, block4]\n";
+    for arm in 1..=4 {
+        writeln!(middle, "block{arm}{}:", if arm % 2 == 1 { " cold" } else { "" }).unwrap();
+        (0..13)
+            .for_each(|n| writeln!(middle, "store v{}, v2+{n}", 10 + (n + 4 * arm) % 13).unwrap());
+        writeln!(middle, "v6{arm} = iconst.i64 {arm}\njump block5(v6{arm})").unwrap();
+    }
+    let text = crowd(13, &(middle + "block5(v99: i64):\n"), 3);
+    for options in ["", "--set bb_padding_log2_minus_one=1", "--set enable_pinned_reg"] {
+        assert_contains(&runs_with_high_bytes(&text, options), &["jmpq *"]);
+    }
+}
+
+#[test]
+fn a_wide_value_stays_whole_beside_its_low_byte() {
+    let narrow = "v52 = ireduce.i8 v51\nstore v52, v2+15\n";
+    let uses: String = (0..15).map(|n| format!("store v{}, v2+{n}\n", 10 + n)).collect();
+    let end = "store v52, v2+15\nv55 = iconst.i8 0x0f\nstore v55, v2+15\n";
+    let word = format!("v51 = load.i64 v2\n{narrow}{uses}{end}v99 = bnot v51\n");
+    runs_with_high_bytes(&crowd(15, &word, !ARGUMENTS[0]), "");
+    // The halves of an i128 carry no width.
+    let pair =
+        format!("v51 = load.i128 v2\n{narrow}{uses}{end}v53, v54 = isplit v51\nv99 = bnot v53\n");
+    runs_with_high_bytes(&crowd(15, &pair, !ARGUMENTS[0]), "");
+    let sum = format!(
+        "v50 = load.i128 v2\nv51 = bnot v50\n{narrow}{uses}{end}v53 = iadd v51, v51\nv99 = ireduce.i64 v53\n"
+    );
+    runs_with_high_bytes(&crowd(15, &sum, !ARGUMENTS[0] << 1), "");
+}
+
+#[test]
+fn bh_survives_a_call_and_an_object_keeps_its_callers_rbx() {
+    // A call spares five registers. One holds the slot's address, and BH makes room for five bytes.
+    let text = crowd(5, "v99 = call fn0(v1)\n", 2 * ARGUMENTS[1]);
+    let listing = runs_with_high_bytes(&text, "");
+    let (before, after) = listing.split_once("callq").unwrap();
+    assert!(before.contains(", %bh") && after.contains("%bh,"), "{listing}");
+    let caller = format!(
+        r#"#include <stdio.h>
+        register unsigned long kept asm("rbx");
+        unsigned long f(unsigned long, unsigned long);
+        int main(void) {{
+            unsigned long own = kept;
+            kept = 0x1122334455667788;
+            unsigned long result = f({:#x}, {:#x}), after = kept;
+            kept = own;
+            printf("%lx %lx", result, after);
+        }}"#,
+        ARGUMENTS[0], ARGUMENTS[1]
+    );
+    let folder = Folder::with(&[("f.clif", &text), ("main.c", &caller)]);
+    folder.tessera("compile f.clif -a bytes=high --emit obj -o f.o").success();
+    finish(&mut folder.program("cc", "main.c f.o -o main")).success();
+    let printed = finish(&mut folder.program(folder.path("main"), "")).success();
+    assert_eq!(printed, format!("{:x} 1122334455667788", result(5) ^ (2 * ARGUMENTS[1])));
+}
+
+#[test]
+fn where_it_cannot_apply_the_command_says_so() {
+    let crowded = crowd(15, "v99 = iconst.i64 0\n", 0);
+    let folder =
+        Folder::with(&[("f.clif", SQUARE), ("hello.wat", HELLO), ("crowd.clif", &crowded)]);
+    let high = |command: &str| folder.tessera(&format!("{command} -a bytes=high"));
+    for command in ["compile", "compare"] {
+        high(&format!("{command} f.clif --target aarch64"))
+            .fails_with(&["f.clif", "x86-64 only, not for aarch64"]);
+    }
+    let report = high("test f.clif --target riscv64");
+    assert_contains(
+        &report.stdout,
+        &["x86-64 only, not for riscv64", "0 passed, 0 failed, 1 skipped"],
+    );
+    folder.tessera("record f.clif -o f.problems").success();
+    for command in ["run hello.wat", "compile hello.wat", "compare hello.wat", "compare f.problems"]
+    {
+        high(command).fails_with(&["`bytes=high` applies only", "not to Wasmtime"]);
+    }
+    high("compile crowd.clif --set regalloc_checker")
+        .fails_with(&["function %f", "`regalloc_checker` off"]);
+}

@@ -1,0 +1,89 @@
+//! Seeded random CLIF programs, executed against cranelift-interpreter.
+//!
+//! `TESSERA_RANDOM_PROGRAMS=N` takes N programs of each kind. A failed test leaves its files behind.
+
+mod fuzz;
+
+use crate::support::{Folder, assert_contains};
+use arbitrary::Unstructured;
+use tessera_programs::Types;
+use tessera_testkit::Dice;
+
+struct Programs {
+    folder: Folder,
+    count: usize,
+}
+
+impl Programs {
+    fn new(types: Types, count: usize) -> Self {
+        let count = std::env::var("TESSERA_RANDOM_PROGRAMS").map_or(count, |n| n.parse().unwrap());
+        let folder = Folder::with(&[]);
+        for seed in 0..count {
+            let text =
+                tessera_programs::filetest(&mut Unstructured::new(&noise(seed, 8192)), types);
+            folder.write(&format!("{seed}.clif"), text);
+        }
+        Self { folder, count }
+    }
+
+    fn pass(&self, allocator: &str) {
+        let report = self.folder.tessera(&format!("test . -a {allocator}")).success();
+        let executed = format!("{} run lines executed", 3 * self.count);
+        assert_contains(
+            &report,
+            &[&executed, &format!("{} passed, 0 failed, 0 skipped", self.count)],
+        );
+    }
+}
+
+fn noise(seed: usize, length: usize) -> Vec<u8> {
+    let mut dice = Dice::from_seed(seed as u64);
+    (0..length).map(|_| dice.below(256) as u8).collect()
+}
+
+impl Drop for Programs {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            println!("the programs are in {}", self.folder.path("").display());
+            std::mem::forget(std::mem::replace(&mut self.folder, Folder::with(&[])));
+        }
+    }
+}
+
+#[test]
+fn programs_of_all_types_agree_with_the_interpreter() {
+    let programs = Programs::new(Types::All, 40);
+    programs.pass("ion");
+    programs.pass("default");
+    if cfg!(target_arch = "x86_64") {
+        programs.pass("bytes=high");
+    }
+}
+
+#[test]
+#[cfg(target_arch = "x86_64")]
+fn narrow_programs_agree_with_the_interpreter_and_use_high_bytes() {
+    let programs = Programs::new(Types::Narrow, 40);
+    programs.pass("ion");
+    programs.pass("default");
+    for allocator in crate::bytes::HIGH {
+        programs.pass(allocator);
+        let uses_them = |seed: &usize| {
+            let command = format!("compile {seed}.clif --emit vcode -a {allocator}");
+            let listing = programs.folder.tessera(&command).success();
+            ["ah,", "bh,", "ch,", "dh,"]
+                .iter()
+                .any(|byte| listing.contains(&format!("as mov {byte}")))
+        };
+        let used = (0..programs.count).filter(uses_them).count();
+        println!("{allocator}: high bytes in {used} of {} programs", programs.count);
+        assert!(3 * used >= programs.count);
+    }
+}
+
+#[test]
+fn the_fuzz_target_takes_any_number_of_bytes() {
+    for (seed, length) in [0, 1, 2, 50, 60, 100, 200, 400, 1000].into_iter().enumerate() {
+        fuzz::clif_program(&noise(seed, length));
+    }
+}

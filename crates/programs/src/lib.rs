@@ -1,0 +1,87 @@
+//! Random CLIF programs, each as a filetest whose `; run:` lines hold cranelift-interpreter's results.
+//!
+//! A function keeps a set of *variables* alive from its entry to its return, and assigns to them in
+//! loops, branches, switches and around calls. Its results digest them all. No program traps, runs
+//! for long or shows the bits of a NaN, so any correct allocation gives the same results.
+
+mod control;
+mod function;
+mod operations;
+
+use arbitrary::Unstructured;
+use cranelift_codegen::data_value::DataValue;
+use cranelift_interpreter::environment::FunctionStore;
+use cranelift_interpreter::interpreter::{Interpreter, InterpreterState};
+use cranelift_interpreter::step::ControlFlow;
+use std::ops::RangeInclusive;
+
+/// Which types a program computes with.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Types {
+    /// Mostly `i8` and `i16`, a few more of them than x86-64 has registers.
+    Narrow,
+    /// Integers up to `i128`, floats and 128-bit vectors, at any pressure.
+    All,
+}
+
+const RUNS: usize = 3;
+
+/// A filetest for the host. Any bytes give one, and fewer bytes a simpler one.
+pub fn filetest(source: &mut Unstructured<'_>, types: Types) -> String {
+    let mut choices = Choices(source);
+    let level = choices.pick(&["none", "speed"]);
+    let mut text = format!(
+        "test run\nset opt_level={level}\nset enable_llvm_abi_extensions\n\
+         set enable_multi_ret_implicit_sret\n"
+    );
+    let arguments: Vec<_> = (0..RUNS).map(|_| [choices.bits(), choices.bits()]).collect();
+    let mut callees = Vec::new();
+    for index in 0..choices.number(0..=3) {
+        let signature = function::Signature::random(format!("%f{index}"), types, &mut choices);
+        text += &function::generate(&signature, &callees, types, &mut choices);
+        callees.push(signature);
+    }
+    text += &function::generate(&function::Signature::main(), &callees, types, &mut choices);
+    for (result, [x, y]) in interpret(&text, &arguments).iter().zip(&arguments) {
+        text += &format!("; run: %main({x}, {y}) == {result}\n");
+    }
+    text
+}
+
+fn interpret(text: &str, arguments: &[[i64; 2]]) -> Vec<DataValue> {
+    let functions = cranelift_reader::parse_functions(text)
+        .unwrap_or_else(|error| panic!("the generator wrote bad CLIF: {error}\n{text}"));
+    let mut store = FunctionStore::default();
+    functions.iter().for_each(|function| store.add(function.name.to_string(), function));
+    let run = |arguments: &[i64; 2]| {
+        let state = InterpreterState::default().with_function_store(store.clone());
+        match Interpreter::new(state).call_by_name("%main", &arguments.map(DataValue::I64)) {
+            Ok(ControlFlow::Return(results)) => results[0].clone(),
+            other => panic!("the interpreter ended with {other:?}\n{text}"),
+        }
+    };
+    arguments.iter().map(run).collect()
+}
+
+/// Choices that cannot fail: exhausted bytes give the first, which is the simplest.
+struct Choices<'a, 'b>(&'a mut Unstructured<'b>);
+
+impl Choices<'_, '_> {
+    fn number(&mut self, range: RangeInclusive<usize>) -> usize {
+        let first = *range.start();
+        self.0.int_in_range(range).unwrap_or(first)
+    }
+
+    fn pick<T: Copy>(&mut self, items: &[T]) -> T {
+        items[self.number(0..=items.len() - 1)]
+    }
+
+    fn one_in(&mut self, count: usize) -> bool {
+        self.number(1..=count) == count
+    }
+
+    fn bits(&mut self) -> i64 {
+        self.0.arbitrary().unwrap_or_default()
+    }
+}
