@@ -58,8 +58,8 @@ fn emit_and_rewrite(
     Ok(code)
 }
 
-/// Answers a request with widths. The output has markers only where high bytes pay. After any error
-/// but the first kind, it holds a correct allocation without them.
+/// Answers a request with widths. The output has markers only where high bytes pay. After the inner
+/// error, it still holds a correct allocation without them.
 pub fn allocate(
     options: &Options,
     request: &Request<'_>,
