@@ -14,6 +14,7 @@ use std::process::ExitCode;
 use std::time::Duration;
 use tessera_regalloc::classic::Tally;
 use tessera_regalloc::classic::split::{Converter, Extent};
+use tessera_regalloc::options::Classic;
 use tessera_regalloc::{Allocator, Choice};
 
 const EXAMPLES: &str = "\
@@ -135,7 +136,8 @@ fn colouring_table(colourers: &[Colourer], functions: u64) -> String {
     let base = &colourers[0];
     let row = |one: &Colourer| {
         // Priority colouring and the forms begin with other copies than Chaitin's.
-        let is_comparable = one.tally.copies() == base.tally.copies();
+        let is_comparable =
+            !matches!(one.allocator.options().classic(), Classic::None | Classic::Priority);
         vec![
             format!("  {}", one.allocator.options()),
             one.tally.nodes().to_string(),
