@@ -85,7 +85,7 @@ def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
     add("inputs", nargs="*", metavar="MODULE|FILE", help="of the corpus, or your own (lua zstd)")
-    add("--bank", default="x86-32", help="the aliased registers for the spilling table (x86-32)")
+    add("--bank", default="x86-64", help="the aliased registers for the spilling table (x86-64)")
     add("--corpus", type=Path, default=CORPUS, metavar="FOLDER", help="the corpus (corpus/)")
     add("--tessera", type=Path, metavar="FILE", help="the command (built from this checkout)")
     return parser.parse_args()
