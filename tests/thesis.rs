@@ -114,9 +114,9 @@ fn figure_4_2_is_spilled_by_squeeze_and_not_by_algorithm_4_1() {
 #[test]
 fn a_value_spilled_everywhere_is_loaded_for_each_use() {
     let problem = "tessera problem 1\n file int\n class int: r0 r1\n block start:\n a:int = input
-        use a\n b:int, c:int = input\n use b, c\n use a\n use a\n return a";
+        b:int, c:int = input\n use b, c\n use a\n d:int = input\n use a\n e:int = input\n return a";
     assert_eq!(edits("spill=belady", problem), [0, 1, 1]);
-    assert_eq!(edits("spill=everywhere", problem), [0, 1, 4]);
+    assert_eq!(edits("spill=everywhere", problem), [0, 1, 3]);
 }
 
 /// Six values live through a loop of `length` pairs of short-lived ones.
