@@ -51,10 +51,9 @@ const CROWDED: &str = "
 
 #[test]
 fn an_eviction_names_the_newcomer_and_the_next_use() {
-    assert_eq!(
-        reasons(&allocated("r0 r1", CROWDED)),
-        ["late: evicted at 2 for third, used at 4"; 2]
-    );
+    let blocks = CROWDED.replace("return", &("wait\n".repeat(40) + "return"));
+    let found = reasons(&allocated("r0 r1", &blocks));
+    assert_eq!(found, ["late: evicted at 2 for third, used at 44"; 2]);
 }
 
 #[test]
