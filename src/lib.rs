@@ -1,4 +1,31 @@
 //! A decoupled register allocator with regalloc2's interface.
+//!
+//! An [`Allocator`] takes any `regalloc2::Function` and `MachineEnv`, and fills a
+//! `regalloc2::Output`. [`check`] proves the result right, and [`measure`] counts what it costs.
+//! For registers that alias, see [`bank`]; for other algorithms, [`options`].
+//!
+//! ```
+//! use tessera_regalloc::{Allocator, Options, check, measure, record::Listing};
+//!
+//! // A compiler implements `Function` for its own code. This problem is read from text.
+//! let text = "tessera problem 1
+//! file int
+//!     class int: r0 r1
+//! block entry:
+//!     a:int, b:int = op
+//!     c:int = op
+//!     op a, b
+//!     return c
+//! ";
+//! let listing = Listing::parse(text, None)?;
+//! let function = listing.problem();
+//!
+//! let mut output = regalloc2::Output::default();
+//! Allocator::new(Options::default()).allocate(function, function.env(), &mut output)?;
+//! check(function, function.env(), &output)?;
+//! assert!(measure(function, function.env(), &output)?.spills() > 0);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
 
 #![no_std]
 #![forbid(unsafe_code)]

@@ -1,7 +1,7 @@
 //! Decides which values are in registers at each point, without choosing the registers.
 //!
 //! 1. `walk` goes through the blocks in order and evicts by furthest next use (Braun and Hack,
-//!    2009). `entry` chooses what each block begins with, and `pressure` makes room at an instruction.
+//!    2009). `entry` chooses what each block begins with; `pressure` makes room at an instruction.
 //! 2. `settle` looks back at those beginnings, and withdraws the ones that cost more than they save.
 //! 3. `stores` stores each value where it is defined or where it is evicted, whichever is colder.
 //! 4. `trim` ends every stay at its last use, which leaves the assigner the most freedom.
@@ -19,6 +19,7 @@ mod smith;
 mod spare;
 mod stores;
 mod trim;
+mod verify;
 mod victims;
 mod walk;
 
@@ -63,6 +64,9 @@ impl Spiller {
             self.stores.run(input, residence);
         }
         self.trim.run(problem, residence);
+        if cfg!(debug_assertions) {
+            residence.verify(problem);
+        }
         Ok(())
     }
 }
