@@ -3,7 +3,7 @@
 use regalloc2::RegAllocError::{
     self, BB, Branch, CritEdge, DisallowedBranchArg, SSA, TooManyLiveRegs, TooManyOperands,
 };
-use regalloc2::{Block, Inst, RegClass, VReg};
+use regalloc2::{Block, Inst, PReg, RegClass, VReg};
 use tessera_regalloc::bank::BankOutput;
 use tessera_regalloc::record::Listing;
 use tessera_regalloc::{Allocator, Error};
@@ -144,4 +144,26 @@ fn classes_that_do_not_suit_the_values() {
 fn more_operands_than_the_limit() {
     let body = format!("a:int = op \n return a{}", ", a any".repeat(65_535));
     refuses(&body, TooManyOperands, "instruction 1 has over 65535 operands");
+}
+
+#[test]
+fn a_value_defined_both_in_a_register_and_on_the_stack() {
+    let bank = "option repeated-defs \n file int \n class int: r0 r1 \n stack r1";
+    for defs in ["v:int, v:int in r1", "v:int in r1, v:int", "v:int below 2, v:int in r1"] {
+        let body = format!("block b: \n {defs} = op \n return");
+        refuses_on(bank, &body, TooManyLiveRegs, "under constraints that conflict");
+    }
+}
+
+#[test]
+fn a_register_with_two_jobs() {
+    let listing = listing(TWO_REGISTERS, "block b: \n return");
+    let (function, register) = (listing.problem(), PReg::new(1, RegClass::Int));
+    let (mut scratch, mut stack) = (function.env().clone(), function.env().clone());
+    scratch.scratch_by_class[0] = Some(register);
+    stack.fixed_stack_slots.push(register);
+    for env in [scratch, stack] {
+        let result = Allocator::default().allocate(function, &env, &mut Default::default());
+        assert_error(result.unwrap_err(), &TooManyLiveRegs, "p1i is listed as more than one");
+    }
 }

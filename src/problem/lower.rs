@@ -3,7 +3,7 @@
 use super::operands::Operands;
 use super::order::Order;
 use super::outline::{Fate, Outline, Stretch};
-use super::validate::{invalid_block, lay_out, mismatch, validate_edges};
+use super::validate::{invalid_block, lay_out, mismatch, validate_edges, validate_machine};
 use super::{Block, Edge, EdgeId, Label, ListId, Problem, Value};
 use crate::Error;
 use crate::index::Run;
@@ -44,6 +44,7 @@ impl Lowering {
                 "the function has {count} instructions; the limit is {MAX_INSTS}"
             )));
         }
+        validate_machine(&problem.machine)?;
         self.order.compute(function)?;
         self.outline.compute(function, &self.order, !self.keeps_blocks);
         self.operands.begin(function, classes);

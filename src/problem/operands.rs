@@ -230,8 +230,10 @@ fn merge_repeats(operands: &mut [Operand]) -> Result<(), &'static str> {
         if repeat.role != Role::Repeat {
             continue;
         }
+        let mut needs_register = false;
         for first in operands.iter_mut().filter(|o| o.is_def() && o.value == repeat.value) {
-            first.constraint = match (first.constraint, repeat.constraint) {
+            let before = first.constraint;
+            first.constraint = match (before, repeat.constraint) {
                 (one, other) if one == other => one,
                 (Any, strict) | (strict, Any) => strict,
                 (Register, strict @ (Fixed(_) | Limit(_) | Tied(_)))
@@ -242,6 +244,11 @@ fn merge_repeats(operands: &mut [Operand]) -> Result<(), &'static str> {
                 }
                 _ => return Err("it defines one value under constraints that conflict"),
             };
+            // The repeat keeps the demand for a register, for `is_misplaced` to test.
+            needs_register |= matches!(before, Register | Limit(_));
+        }
+        if needs_register {
+            operands[position].constraint = Register;
         }
     }
     Ok(())
@@ -326,6 +333,9 @@ fn reserve(problem: &Problem, inst: Inst, clobbers: [Units; 3]) -> Result<Reserv
         Reserved { inst: problem.insts.end(), late: clobbers, is_call, ..Reserved::default() };
     let operands = &problem.operands[inst.operands];
     for (position, operand) in operands.iter().enumerate() {
+        if operand.role == Role::Repeat && is_misplaced(problem, operands, operand) {
+            return Err("it defines one value under constraints that conflict");
+        }
         let register = match operand.constraint {
             Constraint::Fixed(register) if operand.is_use() || operand.is_def() => register,
             Constraint::Limit(limit) | Constraint::Overwritten(limit) => {
@@ -361,6 +371,15 @@ fn reserve(problem: &Problem, inst: Inst, clobbers: [Units; 3]) -> Result<Reserv
         }
     }
     Ok(reserved)
+}
+
+/// Whether a repeat needs a register, and shares the place of a definition that is fixed outside them.
+fn is_misplaced(problem: &Problem, operands: &[Operand], repeat: &Operand) -> bool {
+    let mut defs = operands.iter().filter(|def| def.is_def() && def.value == repeat.value);
+    let is_free = |operand: &Operand| {
+        matches!(operand.constraint, Constraint::Register | Constraint::Limit(_))
+    };
+    is_free(repeat) && defs.any(|def| problem.is_fixed_outside(def))
 }
 
 #[cold]

@@ -1,8 +1,25 @@
-//! Rejects problems whose control flow breaks the contract.
+//! Rejects problems whose machine or control flow breaks the contract.
 
 use super::{Block, BlockId, Problem, Value, ValueInfo};
 use crate::Error;
+use crate::machine::{Machine, members, preg};
 use regalloc2::{Inst, RegAllocError};
+
+/// A register has one job: to be handed out, to serve moves, or to stand for a place on the stack.
+pub(super) fn validate_machine(machine: &Machine) -> Result<(), Error> {
+    for (index, file) in machine.files.iter().enumerate() {
+        let scratch = file.scratch.map_or(0, |scratch| 1 << scratch);
+        let doubled = (file.allocatable & (file.stack | scratch)) | (file.stack & scratch);
+        if let Some(unit) = members(doubled).next() {
+            let register = preg(index, unit);
+            let message = format_args!(
+                "{register} is listed as more than one of allocatable, scratch and stack"
+            );
+            return Err(Error::new(RegAllocError::TooManyLiveRegs, message));
+        }
+    }
+    Ok(())
+}
 
 pub(super) fn validate_edges(problem: &mut Problem) -> Result<(), Error> {
     let entry = &problem.blocks[BlockId::new(0)];

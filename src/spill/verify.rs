@@ -23,7 +23,8 @@ impl Residence {
                             && (stay.first..stay.until).contains(&inst)
                     }
                     None => {
-                        operand.may_be_in_slot() || matches!(operand.role, Role::Pinned | Role::Repeat)
+                        operand.may_be_in_slot()
+                            || matches!(operand.role, Role::Pinned | Role::Repeat)
                     }
                 };
                 assert!(is_served, "{operand:?} of {inst:?} has no fitting stay");
@@ -37,7 +38,8 @@ impl Residence {
             for (edge, link) in self.links_into(problem, id) {
                 let jump = problem.blocks[problem.edges[edge].from].insts.last();
                 let source = self.stays.get(link.from.index());
-                let is_filled = source.is_none_or(|stay| stay.value == link.source && stay.outlasts(jump));
+                let is_filled =
+                    source.is_none_or(|stay| stay.value == link.source && stay.outlasts(jump));
                 assert!(link.to == id && is_filled, "{link:?} does not fill {id:?}");
             }
         }
