@@ -51,6 +51,20 @@ struct Phases {
     scan: Scan,
     assignment: Assignment,
     patcher: Patcher,
+    observer: Observer,
+}
+
+/// Is told the name of each phase as it ends.
+#[derive(Clone, Copy, Default)]
+struct Observer(Option<fn(&'static str)>);
+
+impl Observer {
+    #[inline]
+    fn ended(self, phase: &'static str) {
+        if let Some(tell) = self.0 {
+            tell(phase);
+        }
+    }
 }
 
 impl Allocator {
@@ -79,6 +93,22 @@ impl Allocator {
         self.phases.problem.machine.load(env, function);
         let result = self.phases.run(&self.options, function, &[], output);
         self.shrink_after(function);
+        result
+    }
+
+    /// For the benchmarks, and not stable: `allocate`, naming each phase to `ended` as it ends.
+    #[doc(hidden)]
+    pub fn allocate_in_phases(
+        &mut self,
+        function: &dyn Function,
+        env: &MachineEnv,
+        output: &mut Output,
+        ended: fn(&'static str),
+    ) -> Result<(), Error> {
+        self.phases.observer = Observer(Some(ended));
+        let result = self.allocate(function, env, output);
+        self.phases.observer = Observer(None);
+        ended("patch");
         result
     }
 
@@ -202,7 +232,9 @@ impl Phases {
         self.lowering.run(function, classes, problem)?;
         problem.apply_marks();
         problem.tuning = Tuning::default();
+        self.observer.ended("lower");
         self.analyser.run(problem, analysis)?;
+        self.observer.ended("analyse");
         match options.effort() {
             Effort::Normal => self.decide(options, output),
             Effort::High => self.search(options, output),
@@ -230,6 +262,7 @@ impl Phases {
                     spill(options, problem, analysis, &mut self.spiller, residence)?;
             }
         }
+        self.observer.ended("spill");
         #[cfg(feature = "classic")]
         if let Some(splitter) = splitter {
             let tally = splitter.plan(problem, analysis, residence, plan)?;
@@ -238,6 +271,7 @@ impl Phases {
         match options.assign() {
             Assign::Scan => {
                 webs.compute(problem, analysis, residence);
+                self.observer.ended("merge");
                 self.planner.run(problem, analysis, residence, webs, plan);
             }
             // With no advice, the scan has only the board before to go by.
@@ -247,7 +281,9 @@ impl Phases {
                 self.graph_size = Some(self.colourer.run(input, plan)?);
             }
         }
+        self.observer.ended("plan");
         self.scan.run(problem, residence, plan, assignment)?;
+        self.observer.ended("scan");
         debug_assert!(!plan.is_complete || self.colourer.was_followed(residence, assignment));
         self.patcher.run(Decisions { problem, analysis, residence, assignment }, output)
     }

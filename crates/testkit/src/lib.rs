@@ -16,6 +16,7 @@ mod perturb;
 mod pipeline;
 mod reference;
 mod report;
+pub mod shapes;
 mod shrink;
 mod target;
 mod verdict;

@@ -1,0 +1,171 @@
+//! Functions of any size whose shapes tempt an allocator to take more than linear time.
+
+mod builder;
+
+use builder::Builder;
+use regalloc2::VReg;
+use tessera_regalloc::record::Problem;
+
+/// A number of live values that is more than the registers, and that does not grow.
+const FEW: usize = 20;
+
+/// A family of functions, whose length is proportional to a size.
+pub struct Shape {
+    /// What reports call it.
+    pub name: &'static str,
+    /// The benchmark measures this size, and ten times it.
+    pub size: usize,
+    /// Makes the function of a size, which must be two or more.
+    pub build: fn(usize) -> Problem,
+}
+
+/// Every shape.
+pub const SHAPES: &[Shape] = &[
+    Shape { name: "blocks", size: 50_000, build: |size| diamonds(size / 5, FEW) },
+    Shape { name: "live_across", size: 2000, build: |size| diamonds(size, size) },
+    Shape { name: "switch", size: 1000, build: |size| switch(size, FEW) },
+    Shape { name: "live_switch", size: 1000, build: |size| switch(size, size) },
+    Shape { name: "shared_case", size: 2000, build: shared_case },
+    Shape { name: "irreducible_row", size: 1000, build: irreducible_row },
+    Shape { name: "state_machine", size: 1000, build: state_machine },
+    Shape { name: "live_nest", size: 2000, build: live_nest },
+    Shape { name: "ladder", size: 2000, build: ladder },
+    Shape { name: "join", size: 2000, build: join },
+    Shape { name: "call", size: 2000, build: call },
+];
+
+/// A row of `count` conditionals, across all of which `live` values live.
+fn diamonds(count: usize, live: usize) -> Problem {
+    let mut builder = Builder::new();
+    let values = builder.constants(live);
+    let mut sum = values[0];
+    for &value in values.iter().cycle().take(count) {
+        let (arms, join) = (builder.labels(2), builder.label());
+        builder.branch(sum, &arms, &[]);
+        for (arm, addend) in arms.into_iter().zip([value, values[0]]) {
+            builder.enter(arm, 0);
+            let next = builder.combine(sum, addend);
+            builder.jump(join, &[next]);
+        }
+        sum = builder.enter(join, 1)[0];
+    }
+    builder.finish(sum, &values)
+}
+
+/// An interpreter's loop of `count` cases, an eighth of which call, with `live` values throughout.
+fn switch(count: usize, live: usize) -> Problem {
+    let mut builder = Builder::new();
+    let values = builder.constants(live);
+    let (header, cases) = (builder.label(), builder.labels(count + 1));
+    builder.jump(header, &values[..1]);
+    let state = builder.enter(header, 1)[0];
+    builder.branch(state, &cases, &[]);
+    for (position, &case) in cases[..count].iter().enumerate() {
+        builder.enter(case, 0);
+        let next = builder.combine(state, values[position % live]);
+        let next = if position % 8 == 0 { builder.call(&[next])[0] } else { next };
+        builder.jump(header, &[next]);
+    }
+    builder.enter(cases[count], 0);
+    builder.finish(state, &values)
+}
+
+/// A table whose `size` entries all lead to one block, at which as many values are live.
+fn shared_case(size: usize) -> Problem {
+    let mut builder = Builder::new();
+    let (values, case) = (builder.constants(size), builder.label());
+    builder.branch(values[0], &vec![case; size], &[]);
+    builder.enter(case, 0);
+    builder.finish(values[0], &values)
+}
+
+/// A row of `count` loops, each with two entrances.
+fn irreducible_row(count: usize) -> Problem {
+    let mut builder = Builder::new();
+    let values = builder.constants(FEW);
+    let mut sum = values[0];
+    for &value in values.iter().cycle().take(count) {
+        let (halves, exit) = (builder.labels(2), builder.label());
+        builder.branch(sum, &halves, &[sum]);
+        for (own, other) in [(halves[0], halves[1]), (halves[1], halves[0])] {
+            let state = builder.enter(own, 1)[0];
+            let next = builder.combine(state, value);
+            builder.branch(next, &[other, exit], &[next]);
+        }
+        sum = builder.enter(exit, 1)[0];
+    }
+    builder.finish(sum, &values)
+}
+
+/// One irreducible loop of `count` states. It starts in any, and each leads to both neighbours.
+fn state_machine(count: usize) -> Problem {
+    let mut builder = Builder::new();
+    let (values, states) = (builder.constants(FEW), builder.labels(count + 1));
+    builder.branch(values[0], &states, &values[..1]);
+    for position in 0..count {
+        let state = builder.enter(states[position], 1)[0];
+        let next = builder.combine(state, values[position * FEW / count]);
+        builder.branch(next, &[states[position.saturating_sub(1)], states[position + 1]], &[next]);
+    }
+    let state = builder.enter(states[count], 1)[0];
+    builder.finish(state, &[])
+}
+
+/// Loops nested `depth` deep, each with a counter that lives across those within it.
+fn live_nest(depth: usize) -> Problem {
+    let mut builder = Builder::new();
+    let (step, headers) = (builder.constants(1)[0], builder.labels(depth));
+    let mut counters: Vec<VReg> = Vec::new();
+    for &header in &headers {
+        builder.jump(header, &[step]);
+        counters.extend(builder.enter(header, 1));
+    }
+    for (&header, &counter) in headers.iter().zip(&counters).rev() {
+        let (next, exit) = (builder.combine(counter, step), builder.label());
+        builder.branch(next, &[header, exit], &[next]);
+        builder.enter(exit, 1);
+    }
+    builder.finish(step, &[])
+}
+
+/// A row of `size` tests with as many values live. Each can fail into a handler that the entry
+/// reaches too, so its two predecessors are far apart in the dominator tree.
+fn ladder(size: usize) -> Problem {
+    let mut builder = Builder::new();
+    let values = builder.constants(size);
+    let (rungs, handlers) = (builder.labels(size + 1), builder.labels(size));
+    builder.branch(values[0], &[&rungs[..1], &handlers].concat(), &[]);
+    for (position, &value) in values.iter().enumerate() {
+        builder.enter(rungs[position], 0);
+        builder.branch(value, &[rungs[position + 1], handlers[position]], &[]);
+    }
+    for handler in handlers {
+        builder.enter(handler, 0);
+        builder.jump(rungs[size], &[]);
+    }
+    builder.enter(rungs[size], 0);
+    builder.finish(values[0], &[])
+}
+
+/// A join with `count` parameters, which one edge passes in the reverse order of the other.
+fn join(count: usize) -> Problem {
+    let mut builder = Builder::new();
+    let mut values = builder.constants(count);
+    let (arms, join) = (builder.labels(2), builder.label());
+    builder.branch(values[0], &arms, &[]);
+    for arm in arms {
+        builder.enter(arm, 0);
+        builder.jump(join, &values);
+        values.reverse();
+    }
+    let parameters = builder.enter(join, count);
+    builder.finish(parameters[0], &parameters)
+}
+
+/// A call with `count` arguments, and as many results.
+fn call(count: usize) -> Problem {
+    let mut builder = Builder::new();
+    let arguments = builder.constants(count);
+    let results = builder.call(&arguments);
+    builder.finish(results[0], &results)
+}
