@@ -2,6 +2,8 @@
 
 use crate::index::Table;
 use crate::problem::{BlockId, InstId, Problem, Value};
+use alloc::vec;
+use alloc::vec::Vec;
 
 /// Every use that its value's definition does not dominate.
 pub(super) fn undominated_uses(problem: &Problem) -> impl Iterator<Item = (Value, InstId)> {
@@ -23,37 +25,103 @@ pub(super) fn undominated_uses(problem: &Problem) -> impl Iterator<Item = (Value
     })
 }
 
-/// The iterative method of Cooper, Harvey and Kennedy. Unreachable blocks hang from the entry;
-/// every other block must follow one of its `sources`.
-pub(crate) fn immediate_dominators<Sources: DoubleEndedIterator<Item = BlockId>>(
+/// The method of Lengauer and Tarjan, which is nearly linear on any graph. Unreachable blocks hang
+/// from the entry; every other block must follow one of its `sources`.
+pub(crate) fn immediate_dominators<Sources: Iterator<Item = BlockId>>(
     count: usize,
     sources: impl Fn(BlockId) -> Sources,
 ) -> Table<BlockId, BlockId> {
-    let mut parents = Table::default();
-    parents.reset(count, BlockId::NONE);
-    parents[BlockId::new(0)] = BlockId::new(0);
-    let mut changed = true;
-    while core::mem::take(&mut changed) {
-        for block in (1..count).map(BlockId::new) {
-            // Latest first, so that the common ancestor climbs a long chain only once.
-            let known = sources(block).rev().filter(|&source| parents[source].is_some());
-            let parent = known.reduce(|one, other| common_ancestor(&parents, one, other));
-            let parent = parent.unwrap_or(BlockId::new(0));
-            changed |= core::mem::replace(&mut parents[block], parent) != parent;
+    let (blocks, numbers, parents) = search(count, &sources);
+    let identity: Vec<usize> = (0..count).collect();
+    let mut forest = Forest {
+        ancestors: identity.clone(),
+        lowest: identity,
+        semidominators: parents.clone(),
+        path: Vec::new(),
+    };
+    let (mut dominators, mut waiting) = (vec![0; count], vec![Vec::new(); count]);
+    for node in (1..count).rev() {
+        for source in sources(blocks[node]).map(|source| numbers[source]) {
+            let candidate = if source > node {
+                let lowest = forest.lowest_above(source);
+                forest.semidominators[lowest]
+            } else {
+                source
+            };
+            forest.semidominators[node] = forest.semidominators[node].min(candidate);
+        }
+        let parent = parents[node];
+        waiting[forest.semidominators[node]].push(node);
+        forest.ancestors[node] = parent;
+        for other in core::mem::take(&mut waiting[parent]) {
+            let lowest = forest.lowest_above(other);
+            dominators[other] =
+                if forest.semidominators[lowest] < parent { lowest } else { parent };
         }
     }
-    parents
+    for node in 1..count {
+        if dominators[node] != forest.semidominators[node] {
+            dominators[node] = dominators[dominators[node]];
+        }
+    }
+    let mut result = Table::default();
+    result.extend(numbers.iter().map(|&number| blocks[dominators[number]]));
+    result
 }
 
-fn common_ancestor(
-    parents: &Table<BlockId, BlockId>,
-    mut one: BlockId,
-    mut other: BlockId,
-) -> BlockId {
-    while one != other {
-        (one, other) = (parents[one.max(other)], one.min(other));
+/// Searches depth first. Returns the blocks in preorder, their numbers, and by number their parents.
+fn search<Sources: Iterator<Item = BlockId>>(
+    count: usize,
+    sources: impl Fn(BlockId) -> Sources,
+) -> (Vec<BlockId>, Table<BlockId, usize>, Vec<usize>) {
+    let ids = (0..count).map(BlockId::new);
+    let mut targets = vec![Vec::new(); count];
+    for block in ids.clone() {
+        sources(block).for_each(|source| targets[source.index()].push(block));
     }
-    one
+    let (mut blocks, mut numbers, mut parents) = (Vec::new(), Table::default(), Vec::new());
+    numbers.reset(count, usize::MAX);
+    // Whatever the entry does not reach is met last, as its child.
+    let mut stack: Vec<(BlockId, usize)> = ids.rev().map(|block| (block, 0)).collect();
+    while let Some((block, parent)) = stack.pop() {
+        if numbers[block] == usize::MAX {
+            numbers[block] = blocks.len();
+            stack.extend(targets[block.index()].iter().map(|&target| (target, blocks.len())));
+            blocks.push(block);
+            parents.push(parent);
+        }
+    }
+    (blocks, numbers, parents)
+}
+
+/// The part of the search tree that has been processed, by preorder number.
+struct Forest {
+    /// A root is its own.
+    ancestors: Vec<usize>,
+    /// The node with the lowest semidominator on the way from each to its ancestor.
+    lowest: Vec<usize>,
+    semidominators: Vec<usize>,
+    path: Vec<usize>,
+}
+
+impl Forest {
+    /// The node with the lowest semidominator from `node` up to, and without, its root.
+    fn lowest_above(&mut self, node: usize) -> usize {
+        let Self { ancestors, lowest, semidominators, path } = self;
+        let mut top = node;
+        while ancestors[ancestors[top]] != ancestors[top] {
+            path.push(top);
+            top = ancestors[top];
+        }
+        while let Some(below) = path.pop() {
+            let above = ancestors[below];
+            if semidominators[lowest[above]] < semidominators[lowest[below]] {
+                lowest[below] = lowest[above];
+            }
+            ancestors[below] = ancestors[above];
+        }
+        lowest[node]
+    }
 }
 
 /// Each block's preorder number in the tree, and the size of its subtree.

@@ -18,6 +18,8 @@ use alloc::vec::Vec;
 
 /// List entries for each instruction, and for any function, before lists are cut short.
 const BUDGET: (usize, usize) = (48, 1 << 16);
+/// How many times the budget may be read across edges, many of which can lead to one long list.
+const READINGS: usize = 8;
 /// The length to which they are cut.
 const SHORT_LIST: usize = 16;
 /// Walks that an irreducible function gets before all its values are declared far.
@@ -106,6 +108,7 @@ pub(super) struct Walker {
     header_lists: Table<ListId, Outlook>,
     header_runs: Table<BlockId, Run<ListId>>,
     budget: usize,
+    entries_read: usize,
     /// A value that was found live before its definition.
     pub stray: Option<Value>,
 }
@@ -121,6 +124,7 @@ impl Walker {
     pub fn run(&mut self, problem: &Problem, flow: &Flow, result: &mut Liveness) {
         let input = Input { problem, flow };
         self.budget = BUDGET.0 * problem.insts.len() + BUDGET.1;
+        self.entries_read = 0;
         self.stray = None;
         self.uses.reset(problem);
         self.header_lists.clear();
@@ -208,18 +212,22 @@ impl Walker {
         })
     }
 
-    fn gather_live_out(&mut self, input: Input<'_>, block: BlockId, result: &Liveness) {
+    fn gather_live_out(&mut self, input: Input<'_>, block: BlockId, result: &mut Liveness) {
         self.live.clear();
         self.incoming.clear();
         let successors = input.problem.blocks[block].successors;
         for edge in successors.iter() {
             let passage = passage_of(input, edge);
             let target = input.problem.edges[edge];
+            if result.lists.len().max(self.entries_read / READINGS) > self.budget {
+                self.shorten_target(input.problem, edge, result);
+            }
             let list = if target.is_backward() {
                 &self.header_lists[self.header_runs[target.to]]
             } else {
                 result.live_in(target.to)
             };
+            self.entries_read += list.len();
             // Merging many short lists into one long one, edge by edge, would be quadratic.
             if self.live.len() > 8 * list.len() + 64 {
                 self.incoming.extend(list.iter().map(|entry| entry.before(passage)));
@@ -241,6 +249,24 @@ impl Walker {
                 repeats
             });
             merge(&mut self.live, &mut self.merged, &self.incoming, Passage::NOTHING);
+        }
+    }
+
+    /// Cuts a list that was recorded within the budget, but is read past it.
+    #[cold]
+    fn shorten_target(&mut self, problem: &Problem, edge: EdgeId, result: &mut Liveness) {
+        let edge = &problem.edges[edge];
+        let (lists, run) = if edge.is_backward() {
+            (&mut self.header_lists, &mut self.header_runs[edge.to])
+        } else {
+            (&mut result.lists, &mut result.live_in[edge.to])
+        };
+        if run.len() > SHORT_LIST {
+            self.merged.clear();
+            self.merged.extend_from_slice(&lists[*run]);
+            shorten(&mut self.merged, problem, &mut result.far);
+            *run = Run::new(run.start, run.iter().nth(SHORT_LIST).unwrap_or(run.end));
+            lists[*run].copy_from_slice(&self.merged);
         }
     }
 

@@ -1,0 +1,130 @@
+//! Large functions: no deep recursion, no memory kept, and clear limits. Times are in `benches/`.
+
+// Under `cfg(test)` it installs its counter.
+#[path = "../crates/cli/src/allocation/heap.rs"]
+mod heap;
+
+use regalloc2::{Block, Function, Inst, InstRange, Operand, Output, PRegSet, RegClass, VReg};
+use tessera_regalloc::record::Problem;
+use tessera_regalloc::{Allocator, Error, check};
+use tessera_testkit::shapes::SHAPES;
+
+const STACK_BYTES: usize = 256 << 10;
+
+fn build(name: &str, size: usize) -> Problem {
+    (SHAPES.iter().find(|shape| shape.name == name).unwrap().build)(size)
+}
+
+fn allocate(allocator: &mut Allocator, problem: &Problem) -> Result<Output, Error> {
+    let mut output = Output::default();
+    allocator.allocate(problem, problem.env(), &mut output).map(|()| output)
+}
+
+fn allocate_on_small_stack(name: &str, problem: &Problem) -> Output {
+    std::thread::scope(|scope| {
+        let thread = std::thread::Builder::new().name(name.into()).stack_size(STACK_BYTES);
+        let work = || allocate(&mut Allocator::default(), problem).unwrap();
+        thread.spawn_scoped(scope, work).unwrap().join().unwrap()
+    })
+}
+
+/// At 700, the shapes whose live values grow with the size are past the budget for liveness.
+#[test]
+fn every_shape_is_allocated_correctly_on_a_small_stack() {
+    for shape in SHAPES {
+        for size in [5, 100, 700] {
+            let problem = (shape.build)(size);
+            let output = allocate_on_small_stack(shape.name, &problem);
+            if let Err(error) = check(&problem, problem.env(), &output) {
+                panic!("{} at {size}: {error}", shape.name);
+            }
+        }
+    }
+}
+
+/// Here even 16 bytes of stack for each level would be too many.
+#[test]
+fn no_recursion_grows_with_the_input() {
+    for name in ["live_across", "state_machine", "live_nest", "ladder"] {
+        let problem = build(name, 17_000);
+        let output = allocate_on_small_stack(name, &problem);
+        assert_eq!(output.inst_alloc_offsets.len(), problem.num_insts(), "{name}");
+    }
+}
+
+#[test]
+fn a_reused_allocator_gives_back_the_memory_of_a_giant() {
+    const PROBE_BYTES: usize = 256 << 20;
+    let (mut allocator, mut account) = (Allocator::default(), heap::Account::default());
+    let giant = build("join", 70_000);
+    account.charge(|| drop(allocate(&mut allocator, &giant).unwrap()));
+    assert!(account.peak_bytes().unwrap() > 4 << 20);
+    // The peak is now this untouched block, on top of whatever is still held.
+    account.charge(|| drop(std::hint::black_box(Vec::<u8>::with_capacity(PROBE_BYTES))));
+    let held = account.peak_bytes().unwrap().saturating_sub(PROBE_BYTES as u64);
+    assert!(held < 64 << 10, "{held} bytes are held");
+}
+
+#[test]
+fn too_many_operands_are_refused() {
+    let mut allocator = Allocator::default();
+    assert!(allocate(&mut allocator, &build("call", 32_767)).is_ok());
+    let error = allocate(&mut allocator, &build("call", 32_768)).unwrap_err();
+    assert_eq!(error.to_string(), "instruction 32768 has over 65535 operands");
+}
+
+#[test]
+fn too_many_instructions_are_refused() {
+    let (function, small) = (Idle((1 << 24) + 1), build("call", 2));
+    let result = Allocator::default().allocate(&function, small.env(), &mut Output::default());
+    let message = "the function has 16777217 instructions; the limit is 16777216";
+    assert_eq!(result.unwrap_err().to_string(), message);
+}
+
+/// One block of this many instructions without operands.
+struct Idle(usize);
+
+impl Function for Idle {
+    fn num_insts(&self) -> usize {
+        self.0
+    }
+    fn num_blocks(&self) -> usize {
+        1
+    }
+    fn entry_block(&self) -> Block {
+        Block::new(0)
+    }
+    fn block_insns(&self, _: Block) -> InstRange {
+        InstRange::new(Inst::new(0), Inst::new(self.0))
+    }
+    fn block_succs(&self, _: Block) -> &[Block] {
+        &[]
+    }
+    fn block_preds(&self, _: Block) -> &[Block] {
+        &[]
+    }
+    fn block_params(&self, _: Block) -> &[VReg] {
+        &[]
+    }
+    fn is_ret(&self, inst: Inst) -> bool {
+        inst.index() + 1 == self.0
+    }
+    fn is_branch(&self, _: Inst) -> bool {
+        false
+    }
+    fn branch_blockparams(&self, _: Block, _: Inst, _: usize) -> &[VReg] {
+        &[]
+    }
+    fn inst_operands(&self, _: Inst) -> &[Operand] {
+        &[]
+    }
+    fn inst_clobbers(&self, _: Inst) -> PRegSet {
+        PRegSet::empty()
+    }
+    fn num_vregs(&self) -> usize {
+        0
+    }
+    fn spillslot_size(&self, _: RegClass) -> usize {
+        1
+    }
+}
