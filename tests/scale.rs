@@ -28,18 +28,29 @@ fn allocate_on_small_stack(name: &str, problem: &Problem) -> Output {
     })
 }
 
-/// At 700, the shapes whose live values grow with the size are past the budget for liveness.
+fn assert_correct(name: &str, size: usize) {
+    let problem = build(name, size);
+    let output = allocate_on_small_stack(name, &problem);
+    if let Err(error) = check(&problem, problem.env(), &output) {
+        panic!("{name} at {size}: {error}");
+    }
+}
+
 #[test]
 fn every_shape_is_allocated_correctly_on_a_small_stack() {
     for shape in SHAPES {
-        for size in [5, 100, 700] {
-            let problem = (shape.build)(size);
-            let output = allocate_on_small_stack(shape.name, &problem);
-            if let Err(error) = check(&problem, problem.env(), &output) {
-                panic!("{} at {size}: {error}", shape.name);
-            }
-        }
+        [5, 200].into_iter().for_each(|size| assert_correct(shape.name, size));
     }
+}
+
+/// At these sizes the lists of live values are past their budget.
+#[test]
+fn far_values_are_allocated_correctly() {
+    for name in ["live_across", "live_switch", "live_nest"] {
+        assert_correct(name, 700);
+    }
+    assert_correct("ladder", 1200);
+    assert_correct("shared_case", 1700);
 }
 
 /// Here even 16 bytes of stack for each level would be too many.
