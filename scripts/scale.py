@@ -77,7 +77,9 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         for name, shape in shapes.items():
             size = sizes.get(name, sizes[""])
-            files = [record(command, shape(n), Path(folder, f"{name}-{n}")) for n in (size, 10 * size)]
+            files = [
+                record(command, shape(n), Path(folder, f"{name}-{n}")) for n in (size, 10 * size)
+            ]
             arguments += ["--pair", f"{name}, {size}", *files]
         benchmark(*arguments)
 
