@@ -49,3 +49,13 @@ fn a_value_is_stored_once_however_often_it_is_evicted() {
         return a";
     assert_edits(&on_four_registers(body), 0, 3);
 }
+
+#[test]
+fn of_two_near_uses_the_later_gives_way() {
+    let body = "
+        late:int, soon:int, x:int, y:int = input
+        newcomer:int = input
+        use soon, x, y, newcomer
+        return late";
+    assert_edits(&on_four_registers(body), 0, 2);
+}

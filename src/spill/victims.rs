@@ -6,6 +6,9 @@ use crate::analysis::outlook::Time;
 use crate::machine::members;
 use crate::problem::{BlockId, InstId, MEMORY_COST};
 
+/// Distances are scaled down by their values' prices, and near ones must still differ then.
+const FRACTION_BITS: u32 = 8;
+
 /// Where the walk is.
 #[derive(Clone, Copy)]
 pub(super) struct Site {
@@ -39,13 +42,12 @@ pub(super) fn furthest(
         let is_costly =
             occupant.dirty && flow.frequency(input.problem.values[occupant.value].block) > colder;
         // A use that seems past was an estimate for a later one, so wrapping round is apt.
-        let ticks = occupant.next_use.wrapping_sub(site.now);
-        let distance = ticks >> (u32::from(is_costly) * input.problem.tuning.store_halvings);
+        let ticks = u64::from(occupant.next_use.wrapping_sub(site.now)) << FRACTION_BITS;
         let distance = match input.problem.recomputed.cost(occupant.value) {
-            Some(cost) => ticks.saturating_mul(MEMORY_COST.into()) / u32::from(cost),
-            None => distance,
+            Some(cost) => ticks * u64::from(MEMORY_COST) / u64::from(cost),
+            None => ticks >> (u32::from(is_costly) * input.problem.tuning.store_halvings),
         };
-        *rank = u64::from(distance) << 6 | u64::from(seat);
+        *rank = distance << 6 | u64::from(seat);
     }
     let ranks = &mut ranks[..total as usize];
     let bit = |rank: &u64| 1 << (rank & 63);
