@@ -25,7 +25,7 @@ impl Default for Tuning {
     fn default() -> Self {
         Self {
             size_cost: 0.15,
-            fixed_use_ticks: 320,
+            fixed_use_ticks: 384,
             edge_load_price: 2.0,
             callee_save_price: 0.85,
             header_threshold: 0.5,
