@@ -32,7 +32,7 @@ BUGS = [
     Bug(
         "problem",
         "inputs beside a tied one are not kept to the end",
-        "src/problem/operands.rs",
+        "src/problem/constraints.rs",
         "operand.role = Role::LateUse;",
         "operand.role = Role::EarlyUse;",
     ),

@@ -3,10 +3,9 @@
 use super::demands::Demand;
 use super::subject::{FIRST_SLOT, Subject};
 use super::{CheckError, flow};
-use crate::bank::BankOutput;
 use crate::machine::{ClassId, Machine};
 use alloc::vec::Vec;
-use regalloc2::{Allocation, Block, Function, PReg, SpillSlot, VReg};
+use regalloc2::{Allocation, Block, Function, Output, PReg, SpillSlot, VReg};
 
 /// Calls `show` with a reachable block, a position in it and the sorted values that are there to be
 /// read later. Position 0 is the block's start; each edit and instruction then leads to the next.
@@ -15,10 +14,9 @@ pub(crate) fn holdings(
     function: &dyn Function,
     machine: &Machine,
     classes: &[ClassId],
-    allocation: &BankOutput,
+    (output, edit_classes): (&Output, &[ClassId]),
     mut show: impl FnMut(Block, usize, Vec<(VReg, Allocation)>),
 ) -> Result<(), CheckError> {
-    let BankOutput { output, edit_classes } = allocation;
     let subject = Subject::new(function, machine, classes, output, edit_classes);
     let result = flow::history(&subject, |block, history| {
         for (position, demands) in history.iter().rev().enumerate() {

@@ -131,7 +131,7 @@ impl<'a> Timeline<'a> {
             self.function,
             self.machine,
             &self.classes,
-            self.allocation,
+            (&self.allocation.output, &self.allocation.edit_classes),
             |block, at, held| {
                 let step = self.steps_of(block).start + at;
                 if let Step::Edit(edit) = self.steps[step] {

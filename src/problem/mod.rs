@@ -5,6 +5,7 @@
 //! definition, so those of a block are consecutive, parameters first. Blocks that only jump are left
 //! out, and straight runs of blocks are joined.
 
+mod constraints;
 mod lower;
 mod operands;
 mod order;

@@ -1,18 +1,16 @@
-//! Lowers one instruction: names its values and normalises its constraints.
+//! Lowers one instruction, and names its values.
 
-use super::{Constraint, Inst, Operand, OperandId, Problem, Reserved, ReservedId, Role};
-use super::{Tie, Value, ValueInfo};
+use super::constraints::{delay_other_inputs, merge_repeats, reserve, tie};
+use super::{Constraint, Inst, Operand, Problem, ReservedId, Role, Value, ValueInfo};
 use crate::Error;
 use crate::index::Run;
-use crate::machine::{ClassId, Units, span, units_of};
+use crate::machine::{ClassId, Units, units_of};
 use alloc::borrow::ToOwned;
 use alloc::vec::Vec;
 use regalloc2::{Function, OperandConstraint, OperandKind, OperandPos};
 use regalloc2::{PRegSet, RegAllocError, VReg};
 
 const MAX_OPERANDS: usize = u16::MAX as usize;
-/// As the bound of `Constraint::Overwritten`, it admits every register.
-const NO_LIMIT: u8 = 64;
 
 #[derive(Default)]
 pub(super) struct Operands {
@@ -220,166 +218,6 @@ impl Operands {
         };
         Ok(Operand { value, role, constraint, file: vreg.class() as u8 })
     }
-}
-
-/// Gives the first definition of a value the strictest constraint of its repeats.
-fn merge_repeats(operands: &mut [Operand]) -> Result<(), &'static str> {
-    use Constraint::{Any, Fixed, Limit, Register, Tied};
-    for position in 0..operands.len() {
-        let repeat = operands[position];
-        if repeat.role != Role::Repeat {
-            continue;
-        }
-        let mut needs_register = false;
-        for first in operands.iter_mut().filter(|o| o.is_def() && o.value == repeat.value) {
-            let before = first.constraint;
-            first.constraint = match (before, repeat.constraint) {
-                (one, other) if one == other => one,
-                (Any, strict) | (strict, Any) => strict,
-                (Register, strict @ (Fixed(_) | Limit(_) | Tied(_)))
-                | (strict @ (Fixed(_) | Limit(_) | Tied(_)), Register) => strict,
-                (Limit(one), Limit(other)) => Limit(one.min(other)),
-                (Limit(limit), Fixed(unit)) | (Fixed(unit), Limit(limit)) if unit < limit => {
-                    Fixed(unit)
-                }
-                _ => return Err("it defines one value under constraints that conflict"),
-            };
-            // The repeat keeps the demand for a register, for `is_misplaced` to test.
-            needs_register |= matches!(before, Register | Limit(_));
-        }
-        if needs_register {
-            operands[position].constraint = Register;
-        }
-    }
-    Ok(())
-}
-
-/// Marks the inputs that definitions reuse. A definition tied to a fixed input becomes fixed
-/// itself; returns whether none did. Sets `reused` to the inputs' value, if they all have one.
-#[inline]
-fn tie(
-    problem: &mut Problem,
-    run: Run<OperandId>,
-    reused: &mut Value,
-) -> Result<bool, &'static str> {
-    let operands = &mut problem.operands[run];
-    let id = |position| OperandId::new(run.start.index() + position);
-    let (mut stays_plain, mut is_first) = (true, true);
-    for position in 0..operands.len() {
-        let def = operands[position];
-        let Constraint::Tied(tied) = def.constraint else { continue };
-        if def.role == Role::Repeat {
-            continue;
-        }
-        let input = operands
-            .get_mut(usize::from(tied))
-            .filter(|input| def.is_def() && input.role == Role::EarlyUse && input.file == def.file)
-            .ok_or("a reuse constraint must tie a definition to an early use of its class")?;
-        let is_alone = core::mem::take(&mut is_first) || *reused == input.value;
-        *reused = if is_alone { input.value } else { Value::NONE };
-        match input.constraint {
-            Constraint::Register | Constraint::Any => {
-                input.constraint = Constraint::Overwritten(NO_LIMIT)
-            }
-            Constraint::Limit(limit) => input.constraint = Constraint::Overwritten(limit),
-            fixed @ Constraint::Fixed(_) => {
-                operands[position].constraint = fixed;
-                stays_plain = false;
-            }
-            _ => return Err("a reused input is on the stack, or is reused twice"),
-        }
-        operands[position].role = Role::LateDef;
-        if operands[position].constraint == def.constraint {
-            problem.ties.push(Tie {
-                inst: problem.insts.end(),
-                input: id(tied.into()),
-                def: id(position),
-            });
-        }
-    }
-    Ok(stays_plain)
-}
-
-/// Lowerings rely on Ion's rule that, beside a reused input, all other values are read late. A
-/// fixed input whose register the instruction overwrites anyway is left early.
-#[inline]
-fn delay_other_inputs(problem: &mut Problem, inst: Inst, reused: Value) {
-    let operands = &mut problem.operands[inst.operands];
-    for operand in operands {
-        let is_overwritten = matches!(operand.constraint, Constraint::Overwritten(_));
-        if operand.role != Role::EarlyUse || is_overwritten || operand.value == reused {
-            continue;
-        }
-        if let Constraint::Fixed(register) = operand.constraint {
-            let class = &problem.machine.classes[problem.values[operand.value].class];
-            let units = problem.machine.classes[class.touched].units(register);
-            let late = &mut problem.reserved[inst.reserved].late[usize::from(operand.file)];
-            if *late & units != 0 {
-                continue;
-            }
-            *late |= units;
-        }
-        operand.role = Role::LateUse;
-    }
-}
-
-/// Collects the units that fixed operands and clobbers claim, and rejects rival claims.
-fn reserve(problem: &Problem, inst: Inst, clobbers: [Units; 3]) -> Result<Reserved, &'static str> {
-    let machine = &problem.machine;
-    let caller_saved = machine.files[0].preferred;
-    let is_call = clobbers[0] != 0
-        && (clobbers[0] & caller_saved).count_ones() * 2 >= caller_saved.count_ones();
-    let mut reserved =
-        Reserved { inst: problem.insts.end(), late: clobbers, is_call, ..Reserved::default() };
-    let operands = &problem.operands[inst.operands];
-    for (position, operand) in operands.iter().enumerate() {
-        if operand.role == Role::Repeat && is_misplaced(problem, operands, operand) {
-            return Err("it defines one value under constraints that conflict");
-        }
-        let register = match operand.constraint {
-            Constraint::Fixed(register) if operand.is_use() || operand.is_def() => register,
-            Constraint::Limit(limit) | Constraint::Overwritten(limit) => {
-                reserved.has_limit |= limit < NO_LIMIT;
-                continue;
-            }
-            _ => continue,
-        };
-        let class = &machine.classes[problem.values[operand.value].class];
-        let units = span(register, machine.classes[class.touched].width);
-        let file = usize::from(operand.file);
-        if machine.files[file].scratch == Some(register) {
-            return Err("a value is fixed to the scratch register");
-        }
-        let repeats = |late_only: bool| {
-            operands[..position].iter().any(|other| {
-                (other.value, other.constraint) == (operand.value, operand.constraint)
-                    && other.is_use()
-                    && (!late_only || other.role == Role::LateUse)
-            })
-        };
-        if operand.role != Role::LateDef {
-            if reserved.early[file] & units != 0 && !repeats(false) {
-                return Err("two values are fixed to one register");
-            }
-            reserved.early[file] |= units;
-        }
-        if operand.role != Role::EarlyUse {
-            if reserved.late[file] & units != 0 && !repeats(true) {
-                return Err("a fixed definition or late use is clobbered, or shares its register");
-            }
-            reserved.late[file] |= units;
-        }
-    }
-    Ok(reserved)
-}
-
-/// Whether a repeat needs a register, and shares the place of a definition that is fixed outside them.
-fn is_misplaced(problem: &Problem, operands: &[Operand], repeat: &Operand) -> bool {
-    let mut defs = operands.iter().filter(|def| def.is_def() && def.value == repeat.value);
-    let is_free = |operand: &Operand| {
-        matches!(operand.constraint, Constraint::Register | Constraint::Limit(_))
-    };
-    is_free(repeat) && defs.any(|def| problem.is_fixed_outside(def))
 }
 
 #[cold]
