@@ -59,3 +59,24 @@ fn of_two_near_uses_the_later_gives_way() {
         return late";
     assert_edits(&on_four_registers(body), 0, 2);
 }
+
+#[test]
+fn a_parameter_that_few_trips_use_keeps_its_register() {
+    let body = "
+        early:int = input
+        call clobbers r0..r3
+        first:int = op early
+        jump -> loop(first)
+        block loop(state:int):
+        branch -> rare, one, two, three, four, done
+        block rare:
+        next:int = op state
+        jump -> loop(next)
+        block one: \n jump -> loop(state)
+        block two: \n jump -> loop(state)
+        block three: \n jump -> loop(state)
+        block four: \n jump -> loop(state)
+        block done:
+        return";
+    assert_edits(&on_four_registers(body), 0, 2);
+}

@@ -109,7 +109,11 @@ pub(super) fn delay_other_inputs(problem: &mut Problem, inst: Inst, reused: Valu
 }
 
 /// Collects the units that fixed operands and clobbers claim, and rejects rival claims.
-pub(super) fn reserve(problem: &Problem, inst: Inst, clobbers: [Units; 3]) -> Result<Reserved, &'static str> {
+pub(super) fn reserve(
+    problem: &Problem,
+    inst: Inst,
+    clobbers: [Units; 3],
+) -> Result<Reserved, &'static str> {
     let machine = &problem.machine;
     let caller_saved = machine.files[0].preferred;
     let is_call = clobbers[0] != 0
@@ -166,4 +170,3 @@ fn is_misplaced(problem: &Problem, operands: &[Operand], repeat: &Operand) -> bo
     };
     is_free(repeat) && defs.any(|def| problem.is_fixed_outside(def))
 }
-

@@ -126,8 +126,12 @@ impl Settle {
         let (stay, chance) = (&residence.stays[id], self.chances[id]);
         let cost = flow.cost(stay.block);
         if stores > 0.0 {
-            // A parameter that is evicted unused is stored all the same, whole.
-            return loads + (1.0 - chance) * cost <= stores + chance * cost;
+            // A parameter that is evicted unused is stored all the same. One that a trip round a
+            // loop does not use is evicted only if a backward edge has to load it.
+            let is_header = flow.blocks[stay.block].is_header;
+            let evictions =
+                if is_header { loads.min((1.0 - chance) * cost) } else { (1.0 - chance) * cost };
+            return loads + evictions <= stores + chance * cost;
         }
         let suits_loop = flow.blocks[stay.block].is_header && !is_lost && chance > 0.0;
         (loads == 0.0 && is_held)
