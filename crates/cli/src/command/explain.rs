@@ -108,12 +108,8 @@ impl Arguments {
 
     /// The file's text, if it is a problem file.
     fn problem_text(&self) -> Result<Option<Text>> {
-        let text = Text::decode(&self.file, &input::read_bytes(&self.file)?).ok().filter(|text| {
-            let mut lines = text.content().lines().map(str::trim_start);
-            let first = lines.find(|line| !line.is_empty() && !line.starts_with('#'));
-            first.is_some_and(|line| line.split_whitespace().take(2).eq(["tessera", "problem"]))
-                || input::has_extension(&self.file, "problem")
-        });
+        let text = Text::decode(&self.file, &input::read_bytes(&self.file)?);
+        let text = text.ok().filter(input::is_problem);
         ensure!(
             text.is_none() || (self.target.target.is_none() && self.target.settings.is_empty()),
             "{}: a problem file has its own registers, and takes no --target or --set",

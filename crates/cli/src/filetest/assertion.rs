@@ -31,6 +31,7 @@ const PLACES: [(&str, Filter); 2] =
     [("loops", |block| block.loop_depth() > 0), ("calls", |block| block.has_call())];
 const RELATIONS: [(&str, Relation); 3] = [("==", u64::eq), ("<=", u64::le), (">=", u64::ge)];
 
+/// A bound on one count of a function's allocation.
 pub struct Assertion {
     /// `FILE:LINE: TEXT`.
     title: String,
@@ -42,6 +43,7 @@ pub struct Assertion {
 }
 
 impl Assertion {
+    /// Those in the comments of `function`.
     pub fn all_of(function: &ClifFunction) -> Result<Vec<Self>> {
         let assertions = function.comments.iter().filter_map(|(line, comment)| {
             let text = comment.trim_start_matches([';', ' ', '\t']).strip_prefix("assert:")?.trim();

@@ -8,7 +8,9 @@ mod runner;
 mod summary;
 mod trial;
 
+pub use assertion::Assertion;
 pub use outcome::{Outcome, Verdict};
+pub use run_line::RunLine;
 pub use runner::Runner;
 pub use summary::Summary;
 

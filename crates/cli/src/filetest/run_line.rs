@@ -9,6 +9,7 @@ use cranelift_reader::RunCommand;
 
 /// One call of the function above it. As in Cranelift's own runner, the name on the line is ignored.
 pub struct RunLine<'a> {
+    /// The function that it calls.
     pub function: &'a ClifFunction,
     /// `FILE:LINE: TEXT`.
     pub title: String,
@@ -16,6 +17,7 @@ pub struct RunLine<'a> {
 }
 
 impl<'a> RunLine<'a> {
+    /// Those of every function in `file`.
     pub fn all_of(file: &'a ClifFile) -> Result<Vec<Self>> {
         let mut lines = Vec::new();
         for function in &file.functions {
@@ -33,6 +35,7 @@ impl<'a> RunLine<'a> {
         Ok(lines)
     }
 
+    /// The call to make.
     pub fn call(&self) -> Call<'_> {
         let (RunCommand::Print(invocation) | RunCommand::Run(invocation, ..)) = &self.command;
         Call { callee: &self.function.body, arguments: &invocation.args }

@@ -2,11 +2,13 @@
 
 mod bank;
 mod clif;
+mod problem;
 mod text;
 mod wat;
 
 pub use bank::read_bank;
 pub use clif::{ClifFile, ClifFunction, TestLine};
+pub use problem::is_problem;
 pub use text::Text;
 
 use anyhow::{Context, Result, bail, ensure};
@@ -41,9 +43,14 @@ pub struct Recording {
 
 const WASM_MAGIC: &[u8] = b"\0asm";
 
-/// Reads a file of any kind. Its contents tell which; its name only helps where they do not.
+/// Reads a file of any kind.
 pub fn read(path: &Path) -> Result<Input> {
-    let (bytes, place) = (read_bytes(path)?, path.display());
+    parse(path, read_bytes(path)?)
+}
+
+/// Parses the contents of a file. They tell its kind; its name only helps where they do not.
+pub fn parse(path: &Path, bytes: Vec<u8>) -> Result<Input> {
+    let place = path.display();
     if bytes.starts_with(WASM_MAGIC) {
         return Ok(Input::Wasm(WasmFile { path: path.into(), bytes }));
     }

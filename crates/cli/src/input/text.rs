@@ -23,12 +23,14 @@ impl Text {
             "{}: neither text in UTF-8 or UTF-16, a WebAssembly module nor a recording",
             path.display()
         );
-        // DOS ends a file with ^Z, and joined files keep their byte-order marks.
-        let mut content =
-            decoded.trim_end_matches('\x1a').trim_start_matches('\u{feff}').to_owned();
-        for (from, to) in [("\r\r\n", "\n"), ("\r\n", "\n"), ("\r", "\n"), ("\n\u{feff}", "\n")] {
-            content = content.replace(from, to);
+        // DOS ends a file with ^Z.
+        let mut content = decoded.trim_end_matches('\x1a').to_owned();
+        for line_end in ["\r\r\n", "\r\n", "\r"] {
+            content = content.replace(line_end, "\n");
         }
+        // Joined files keep their byte-order marks.
+        let lines = content.split_inclusive('\n');
+        let mut content: String = lines.map(|line| line.trim_start_matches('\u{feff}')).collect();
         if !content.ends_with('\n') {
             content.push('\n');
         }
@@ -48,6 +50,12 @@ impl Text {
     /// The line of this number, counted from one.
     pub fn line(&self, number: usize) -> &str {
         self.content.lines().nth(number.saturating_sub(1)).unwrap_or_default()
+    }
+
+    /// The first line that is neither blank nor starts with `comment`, without its indentation.
+    pub(super) fn first_line_without(&self, comment: char) -> &str {
+        let mut lines = self.content.lines().map(str::trim_start);
+        lines.find(|line| !line.is_empty() && !line.starts_with(comment)).unwrap_or_default()
     }
 
     /// An error that names the file and the line, and quotes it.

@@ -8,9 +8,7 @@ use wast::parser::ParseBuffer;
 
 /// Whether the first thing after the comments is a parenthesis.
 pub fn is_likely(text: &Text) -> bool {
-    let mut lines = text.content().lines().map(str::trim_start);
-    let first = lines.find(|line| !line.is_empty() && !line.starts_with(';'));
-    first.is_some_and(|line| line.starts_with('('))
+    text.first_line_without(';').starts_with('(')
 }
 
 pub fn assemble(text: &Text) -> Result<WasmFile> {

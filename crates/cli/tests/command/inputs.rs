@@ -1,21 +1,16 @@
 //! Files as people save them, and files that are wrong.
 
+use crate::parsers::fuzz::encodings;
 use crate::support::{Folder, HELLO, SQUARE};
 
 fn saved_forms(text: &str) -> Vec<(&'static str, Vec<u8>)> {
-    let utf16 = |text: &str, unit: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(unit).collect();
-    let (marked, windows) = (format!("\u{feff}{text}"), text.replace('\n', "\r\n"));
-    vec![
-        ("byte-order mark", marked.clone().into()),
-        ("CRLF", windows.clone().into()),
-        ("CR", text.replace('\n', "\r").into()),
-        ("UTF-16LE", utf16(&format!("\u{feff}{windows}"), u16::to_le_bytes)),
-        ("UTF-16BE", utf16(&marked, u16::to_be_bytes)),
-        ("UTF-16LE without a mark", utf16(text, u16::to_le_bytes)),
+    let mut forms = encodings(text);
+    forms.extend([
         ("Latin-1", text.chars().map(|character| character as u8).collect()),
         ("tabs", text.replace("  ", "\t").replace(": ", ":\t").into()),
         ("no final newline", text.trim_end().into()),
-    ]
+    ]);
+    forms
 }
 
 #[test]

@@ -11,6 +11,7 @@ mod explain;
 mod filetests;
 mod inputs;
 mod local;
+mod parsers;
 mod programs;
 mod run;
 mod support;
