@@ -4,7 +4,7 @@
 //!
 //! | module | job |
 //! |---|---|
-//! | [`output`], [`progress`] | what the user sees |
+//! | [`output`], [`progress`], `columns` | what the user sees |
 //! | [`stopwatch`] | times work |
 //! | [`allocation`] | stands behind Cranelift's call to the allocator |
 //! | [`input`], [`target`] | what to compile, and for which machine |
@@ -15,6 +15,7 @@
 
 pub mod allocation;
 pub mod codegen;
+mod columns;
 pub mod command;
 pub mod compare;
 pub mod execute;

@@ -133,6 +133,11 @@ pub fn is_excluded(file: &ClifFile, triple: &Triple) -> bool {
 }
 
 impl TargetOptions {
+    /// Whether neither option was given.
+    pub fn is_empty(&self) -> bool {
+        self.target.is_none() && self.settings.is_empty()
+    }
+
     /// Every machine that the file asks for. `--target` keeps those of its architecture, and is
     /// added if there is none. With no target from either, it is the host.
     pub fn all_for(&self, file: &ClifFile) -> Result<Vec<OwnedTargetIsa>> {

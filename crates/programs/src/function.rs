@@ -1,6 +1,6 @@
 //! One function: its signature, its variables, and how it begins and ends.
 
-use crate::{Choices, Types};
+use crate::choices::{Choices, Types};
 use cranelift_codegen::ir::Type;
 use cranelift_codegen::ir::types::*;
 use std::fmt::{self, Display};

@@ -4,26 +4,19 @@
 //! loops, branches, switches and around calls. Its results digest them all. No program traps, runs
 //! for long or shows the bits of a NaN, so any correct allocation gives the same results.
 
+mod choices;
 mod control;
 mod function;
 mod operations;
 
+pub use choices::Types;
+
 use arbitrary::Unstructured;
+use choices::Choices;
 use cranelift_codegen::data_value::DataValue;
 use cranelift_interpreter::environment::FunctionStore;
 use cranelift_interpreter::interpreter::{Interpreter, InterpreterState};
 use cranelift_interpreter::step::ControlFlow;
-use std::ops::RangeInclusive;
-
-/// Which types a program computes with.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Types {
-    /// Mostly `i8` and `i16`, a few more of them than x86-64 has registers.
-    Narrow,
-    /// Integers up to `i128`, floats and 128-bit vectors, at any pressure.
-    All,
-}
 
 const RUNS: usize = 3;
 
@@ -62,26 +55,4 @@ fn interpret(text: &str, arguments: &[[i64; 2]]) -> Vec<DataValue> {
         }
     };
     arguments.iter().map(run).collect()
-}
-
-/// Choices that cannot fail: exhausted bytes give the first, which is the simplest.
-struct Choices<'a, 'b>(&'a mut Unstructured<'b>);
-
-impl Choices<'_, '_> {
-    fn number(&mut self, range: RangeInclusive<usize>) -> usize {
-        let first = *range.start();
-        self.0.int_in_range(range).unwrap_or(first)
-    }
-
-    fn pick<T: Copy>(&mut self, items: &[T]) -> T {
-        items[self.number(0..=items.len() - 1)]
-    }
-
-    fn one_in(&mut self, count: usize) -> bool {
-        self.number(1..=count) == count
-    }
-
-    fn bits(&mut self) -> i64 {
-        self.0.arbitrary().unwrap_or_default()
-    }
 }

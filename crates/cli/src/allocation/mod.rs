@@ -1,11 +1,13 @@
 //! What stands behind Cranelift's call to the register allocator.
 
 mod counts;
+mod edit;
 pub mod heap;
 pub mod panics;
 pub mod session;
 
 pub use counts::Counts;
+pub use edit::EditKind;
 
 use anyhow::{Context, Result, anyhow};
 use regalloc2::hook::Request;
@@ -41,6 +43,12 @@ impl fmt::Display for Selection {
 impl From<Choice> for Selection {
     fn from(choice: Choice) -> Self {
         Self { name: choice.to_string(), choice }
+    }
+}
+
+impl Default for Selection {
+    fn default() -> Self {
+        Choice::default().into()
     }
 }
 
@@ -123,8 +131,8 @@ pub fn warn_if_unproved(allocator: &Allocator) {
     }
 }
 
-/// How to allocate the functions of a compilation.
-#[derive(Clone)]
+/// How to allocate the functions of a compilation. By default it is Tessera, unchecked.
+#[derive(Clone, Default)]
 pub struct Setup {
     /// The allocator.
     pub allocator: Selection,

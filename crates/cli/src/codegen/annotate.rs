@@ -4,7 +4,7 @@
 //! moves that do nothing go before every instruction and edit, and the listing is cut at those.
 
 use super::{FunctionFilter, Program, clif, vcode};
-use crate::allocation::{Selection, Setup};
+use crate::allocation::Setup;
 use crate::input::ClifFunction;
 use anyhow::{Context, Result};
 use cranelift_codegen::isa::TargetIsa;
@@ -53,7 +53,7 @@ pub fn compile(
         Program::Wasm(file, options) => {
             let (isa, mut all) = (vcode::wasmtime_isa(options)?, Vec::new());
             // The whole module is compiled on the way, which a slow pipeline need not do.
-            let quick = Setup { allocator: Selection::from(Choice::default()), check: false };
+            let quick = Setup::default();
             vcode::each_function(file, options, &quick, filter, |symbol, function| {
                 if !filter.is_empty() || symbol.name.starts_with("wasm[0]::function") {
                     let by_each = setups.iter().map(|setup| annotate(&*isa, function, setup));

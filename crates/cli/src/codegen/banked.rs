@@ -1,12 +1,11 @@
 //! Poses a program's functions on a register bank, with their real widths.
 
 use super::{Program, clif, vcode};
-use crate::allocation::{Selection, Setup, session};
+use crate::allocation::{Setup, session};
 use anyhow::{Result, bail};
 use regalloc2::Ctx;
 use regalloc2::hook::Request;
 use tessera_bytes::driver::Projection;
-use tessera_regalloc::Choice;
 use tessera_regalloc::bank::Bank;
 
 /// Passes `visit` each function's name, and the function on `bank` or why the bank cannot take it.
@@ -15,7 +14,7 @@ pub fn each_function(
     bank: &Bank,
     mut visit: impl FnMut(String, Result<Projection<'_>>) -> Result<()>,
 ) -> Result<()> {
-    let setup = Setup { allocator: Selection::from(Choice::default()), check: false };
+    let setup = Setup::default();
     let mut handler = |request: &Request<'_>, ctx: &mut Ctx| {
         let projection = Projection::new(request.function(), bank).map_err(Into::into);
         visit(session::function_name().unwrap_or_default(), projection)?;

@@ -43,7 +43,7 @@ impl Program {
             Input::Wasm(file) => Self::Wasm(file, options.clone()),
             Input::Recording(recording) => {
                 ensure!(
-                    options.target.is_none() && options.settings.is_empty(),
+                    options.is_empty(),
                     "{}: a recording keeps the --target and --set that it was made with",
                     path.display()
                 );

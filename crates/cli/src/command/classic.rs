@@ -2,7 +2,7 @@
 
 use crate::allocation::{Counts, Setup};
 use crate::codegen::Program;
-use crate::compare::table::align;
+use crate::columns::align;
 use crate::stopwatch::Stopwatch;
 use crate::target::TargetOptions;
 use crate::{output, progress};
@@ -12,10 +12,10 @@ use regalloc2::hook::Request;
 use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Duration;
+use tessera_regalloc::Allocator;
 use tessera_regalloc::classic::Tally;
 use tessera_regalloc::classic::split::{Converter, Extent};
 use tessera_regalloc::options::Classic;
-use tessera_regalloc::{Allocator, Choice};
 
 const EXAMPLES: &str = "\
 The figures are sums over all the files. docs/classic.md explains them.
@@ -72,8 +72,7 @@ impl Arguments {
         let programs = programs.collect::<Result<Vec<_>>>()?;
         let mut colourers = COLOURERS.map(Colourer::new).into_iter().collect::<Result<Vec<_>>>()?;
         let mut conversions = CONVERSIONS.map(|_| Conversion::default());
-        let (setup, mut functions) =
-            (Setup { allocator: Choice::default().into(), check: false }, 0);
+        let (setup, mut functions) = (Setup::default(), 0);
         for program in progress::bar(programs.len()).wrap_iter(programs.iter()) {
             program.allocate_each(&mut |request, ctx| {
                 functions += 1;

@@ -111,7 +111,7 @@ impl Arguments {
         let has = |list: &[Selection], choice: &Choice| list.iter().any(|a| a.choice() == choice);
         if self.bank.is_some() {
             if allocators.is_empty() {
-                allocators.push(allocator_from_environment()?.unwrap_or(Choice::default().into()));
+                allocators.push(allocator_from_environment()?.unwrap_or_default());
             }
             return Ok(allocators);
         }

@@ -1,6 +1,6 @@
 //! `tessera explain`.
 
-use super::allocate::Job;
+use super::job::Job;
 use super::options::allocator_from_environment;
 use crate::allocation::{Selection, Setup};
 use crate::codegen::annotate::{self, Annotated};
@@ -55,8 +55,7 @@ pub struct Arguments {
 impl Arguments {
     pub fn run(mut self) -> Result<ExitCode> {
         if self.allocators.is_empty() {
-            self.allocators
-                .push(allocator_from_environment()?.unwrap_or_else(|| Choice::default().into()));
+            self.allocators.push(allocator_from_environment()?.unwrap_or_default());
         }
         let functions = self.allocate()?;
         ensure!(!functions.is_empty(), "{}: there is no function in it", self.file.display());
@@ -111,7 +110,7 @@ impl Arguments {
         let text = Text::decode(&self.file, &input::read_bytes(&self.file)?);
         let text = text.ok().filter(input::is_problem);
         ensure!(
-            text.is_none() || (self.target.target.is_none() && self.target.settings.is_empty()),
+            text.is_none() || self.target.is_empty(),
             "{}: a problem file has its own registers, and takes no --target or --set",
             self.file.display()
         );

@@ -2,15 +2,15 @@
 
 use crate::allocation::Setup;
 use crate::codegen::Program;
-use crate::compare::table::align;
+use crate::columns::align;
 use crate::target::TargetOptions;
 use crate::{output, progress};
 use anyhow::Result;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
+use tessera_regalloc::Options;
 use tessera_regalloc::classic::local::{Score, Survey};
 use tessera_regalloc::options::Boundary;
-use tessera_regalloc::{Choice, Options};
 
 const EXAMPLES: &str = "\
 docs/local-allocation.md explains the figures.
@@ -61,7 +61,7 @@ impl Arguments {
 
     fn survey(&self, file: &Path, options: &Options) -> Result<Survey> {
         let mut survey = Survey::new(options.clone());
-        let setup = Setup { allocator: Choice::default().into(), check: false };
+        let setup = Setup::default();
         Program::open(file, &self.target)?.allocate_each(&mut |request, ctx| {
             survey.add(request.function(), request.env())?;
             setup.allocate(request, ctx)

@@ -6,6 +6,7 @@ mod classic;
 mod compare;
 mod compile;
 mod explain;
+mod job;
 mod local;
 mod options;
 mod record;

@@ -3,7 +3,6 @@
 use crate::allocation::{Selection, Setup};
 use crate::execute::wasi::{Invocation, Mount};
 use anyhow::{Context, Result};
-use tessera_regalloc::Choice;
 
 /// `--allocator` and `--check`.
 #[derive(clap::Args)]
@@ -22,7 +21,7 @@ impl AllocatorOptions {
     pub fn setup(&self) -> Result<Setup> {
         let allocator = match &self.allocator {
             Some(allocator) => allocator.clone(),
-            None => allocator_from_environment()?.unwrap_or_else(|| Choice::default().into()),
+            None => allocator_from_environment()?.unwrap_or_default(),
         };
         Ok(Setup { allocator, check: self.check })
     }

@@ -1,7 +1,7 @@
 //! Times the allocators on the same functions, as Cranelift poses them.
 
+use super::plan::{Plan, turns};
 use super::report::{FunctionFigures, InputReport};
-use super::{Plan, turns};
 use crate::allocation::heap::Account;
 use crate::allocation::{Counts, Selection, session};
 use crate::codegen::Program;

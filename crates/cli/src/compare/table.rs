@@ -3,8 +3,7 @@
 use super::measures::{self, Measure, RUN_TIME};
 use super::{FunctionFigures, InputReport, Report};
 use crate::allocation::Counts;
-
-type Row = Vec<String>;
+use crate::columns::{Row, align};
 
 /// The baseline's figures for each input, the others' ratios to them, and the means.
 pub fn summary(report: &Report) -> String {
@@ -126,20 +125,4 @@ fn loss_row(name: &str, ours: &Counts, theirs: &Counts) -> Row {
         pair(|counts| counts.stack_operands),
         pair(|counts| counts.callee_saves),
     ]
-}
-
-/// Sets the first column flush left and the others flush right. A row of one cell is a title.
-pub(crate) fn align(rows: &[Row]) -> String {
-    let width = |column: usize| {
-        let cells = rows.iter().filter(|row| row.len() > 1).filter_map(|row| row.get(column));
-        cells.map(|cell| cell.chars().count()).max().unwrap_or(0)
-    };
-    let widths: Vec<_> = (0..rows.iter().map(Vec::len).max().unwrap_or(0)).map(width).collect();
-    let line = |row: &Row| {
-        let cells = row.iter().zip(&widths).enumerate().map(|(column, (cell, &width))| {
-            if column == 0 { format!("{cell:<width$}") } else { format!("  {cell:>width$}") }
-        });
-        cells.collect::<String>().trim_end().to_owned() + "\n"
-    };
-    rows.iter().map(line).collect()
 }

@@ -1,6 +1,7 @@
 //! Times a WASI command under each allocator, and verifies that it behaves the same.
 
-use super::{InputReport, turns};
+use super::InputReport;
+use super::plan::turns;
 use crate::allocation::Selection;
 use crate::codegen::wasm::Image;
 use crate::execute::wasi::{Guest, Invocation, Mount, Transcript};

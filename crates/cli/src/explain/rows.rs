@@ -1,7 +1,8 @@
 //! Describes each block's head, instruction and edit.
 
 use super::lanes::Lanes;
-use super::words::{EditKind, Part, Words, line_of};
+use super::words::{Part, Words, line_of};
+use crate::allocation::EditKind;
 use regalloc2::{Allocation, Block, Edit, Function, Inst, Operand, OperandKind, VReg};
 use serde::Serialize;
 use tessera_regalloc::BlockProfile;
@@ -150,14 +151,8 @@ impl Describer<'_> {
 
     fn edit(&self, index: usize, class: Class) -> Row {
         let listing = &self.words.0.listing;
-        let Edit::Move { from, to } = self.allocation.output().edits[index].1;
-        let fixed = &listing.problem().env().fixed_stack_slots;
-        let kind = match [from, to].map(|end| end.as_reg().is_none_or(|unit| fixed.contains(&unit)))
-        {
-            [false, false] => EditKind::Move,
-            [false, true] => EditKind::Spill,
-            [true, _] => EditKind::Reload,
-        };
+        let edit = &self.allocation.output().edits[index].1;
+        let (&Edit::Move { from, to }, kind) = (edit, EditKind::of(edit, listing.problem().env()));
         let values = self.explanation.values(index);
         let [source, target] = [from, to].map(|end| self.words.place(end, class));
         let mut code = line_of![format!("{} ", kind.word())];

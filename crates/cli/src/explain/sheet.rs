@@ -2,8 +2,8 @@
 
 use super::lanes::{File, Lane, Lanes};
 use super::rows::{Describer, Row};
-use super::words::{EditKind, Words};
-use crate::allocation::Selection;
+use super::words::Words;
+use crate::allocation::{EditKind, Selection};
 use crate::codegen::annotate::Annotated;
 use anyhow::{Context, Result, ensure};
 use serde::Serialize;

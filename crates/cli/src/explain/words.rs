@@ -1,5 +1,6 @@
 //! Names things as the input does, and puts reasons into words.
 
+use crate::allocation::EditKind;
 use crate::codegen::annotate::Annotated;
 use regalloc2::{Allocation, Block, Inst, VReg};
 use serde::Serialize;
@@ -135,24 +136,6 @@ impl Words<'_> {
             Cause::Temporary => line_of!["a stopover in a parallel copy"],
             Cause::Preferred => line_of!["the assigner prefers it there"],
             other => line_of![format!("{other:?}")],
-        }
-    }
-}
-
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
-#[serde(rename_all = "lowercase")]
-pub(super) enum EditKind {
-    Move,
-    Spill,
-    Reload,
-}
-
-impl EditKind {
-    pub fn word(self) -> &'static str {
-        match self {
-            Self::Move => "move",
-            Self::Spill => "spill",
-            Self::Reload => "reload",
         }
     }
 }

@@ -2,16 +2,18 @@
 
 mod bank;
 mod clif;
+mod file;
 mod problem;
 mod text;
 mod wat;
 
 pub use bank::read_bank;
 pub use clif::{ClifFile, ClifFunction, TestLine};
+pub use file::{has_extension, read_bytes};
 pub use problem::is_problem;
 pub use text::Text;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, bail};
 use std::path::{Path, PathBuf};
 use tessera_regalloc::record::{self, Problem};
 
@@ -62,23 +64,11 @@ pub fn parse(path: &Path, bytes: Vec<u8>) -> Result<Input> {
     match &text {
         Ok(text) if text.content().trim().is_empty() => bail!("{place}: the file is empty"),
         Ok(text) if has_extension(path, "wat") || wat::is_likely(text) => {
-            wat::assemble(text).map(Input::Wasm)
+            Ok(Input::Wasm(WasmFile { path: path.into(), bytes: wat::assemble(text)? }))
         }
         _ if has_extension(path, "wasm") => {
             bail!("{place}: not a WebAssembly module: it does not start with `\\0asm`")
         }
         _ => ClifFile::parse(&text?).map(Input::Clif),
     }
-}
-
-/// Reads a file without looking at it.
-pub fn read_bytes(path: &Path) -> Result<Vec<u8>> {
-    let place = path.display();
-    ensure!(!path.is_dir(), "{place}: this is a folder, not a file");
-    std::fs::read(path).with_context(|| format!("cannot read {place}"))
-}
-
-/// Whether the file's name ends in `.extension`, in either case.
-pub fn has_extension(path: &Path, extension: &str) -> bool {
-    path.extension().is_some_and(|found| found.eq_ignore_ascii_case(extension))
 }

@@ -1,6 +1,6 @@
 //! Assembles WebAssembly text. Its errors name lines, where Wasmtime's would name byte offsets.
 
-use super::{Text, WasmFile};
+use super::Text;
 use anyhow::{Result, anyhow};
 use wasmparser::{Parser, Payload, Validator, WasmFeatures};
 use wast::core::{FuncKind, ModuleField, ModuleKind};
@@ -11,7 +11,7 @@ pub fn is_likely(text: &Text) -> bool {
     text.first_line_without(';').starts_with('(')
 }
 
-pub fn assemble(text: &Text) -> Result<WasmFile> {
+pub fn assemble(text: &Text) -> Result<Vec<u8>> {
     let bytes = wat::Parser::new().parse_str(Some(text.path()), text.content());
     let bytes = bytes.map_err(|error| anyhow!(Text::explain(&error.to_string())))?;
     // An error outside the functions is left for Wasmtime to report.
@@ -21,7 +21,7 @@ pub fn assemble(text: &Text) -> Result<WasmFile> {
     {
         return Err(text.error_at(line, error.message()));
     }
-    Ok(WasmFile { path: text.path().into(), bytes })
+    Ok(bytes)
 }
 
 /// The index of the function body that holds `offset`, and of the instruction in it.
