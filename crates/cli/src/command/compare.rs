@@ -51,6 +51,10 @@ pub struct Arguments {
     #[arg(long)]
     run: bool,
 
+    /// The exit status that the program must have
+    #[arg(long, value_name = "STATUS", default_value_t = 0, requires = "run")]
+    expect_status: u8,
+
     /// How often to run the program, or without --run, to compile it [default: 11 runs; as many
     /// compilations as fit in a moment]
     #[arg(long, value_name = "N")]
@@ -89,6 +93,7 @@ impl Arguments {
             bank: self.bank.as_deref().map(input::read_bank).transpose()?,
             check: self.check,
             repeat: self.repeat,
+            status: self.expect_status,
             invocation: self.run.then(|| self.guest.invocation()),
         };
         // A bad file should not show only after the others' long measurements.

@@ -71,7 +71,8 @@ fn measure_program(program: &Program, plan: &Plan, show: &dyn Fn(&str)) -> Resul
     if let Some(invocation) = &plan.invocation {
         let images: Vec<_> = images.into_iter().flatten().collect();
         let runs = plan.repeat.map_or(DEFAULT_RUNS, NonZeroUsize::get);
-        let workload = workload::Workload { invocation, allocators: &plan.allocators, runs };
+        let (allocators, status) = (&plan.allocators, plan.status);
+        let workload = workload::Workload { invocation, allocators, runs, status };
         workload.measure(&images, &mut report, show)?;
     }
     Ok(report)

@@ -15,6 +15,8 @@ pub struct Plan {
     pub repeat: Option<NonZeroUsize>,
     /// How to run each program, if at all.
     pub invocation: Option<Invocation>,
+    /// The exit status that each program must have.
+    pub status: u8,
     /// The registers to allocate from in place of the target's, if any.
     pub bank: Option<Bank>,
 }

@@ -5,7 +5,7 @@ use super::plan::turns;
 use crate::allocation::Selection;
 use crate::codegen::wasm::Image;
 use crate::execute::wasi::{Guest, Invocation, Mount, Transcript};
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
 use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -15,6 +15,7 @@ pub struct Workload<'a> {
     pub invocation: &'a Invocation,
     pub allocators: &'a [Selection],
     pub runs: usize,
+    pub status: u8,
 }
 
 /// All that a run left behind.
@@ -41,6 +42,7 @@ impl Workload<'_> {
         };
         show("warming up");
         let expected = run(0)?;
+        self.verify_status(&expected.transcript).with_context(|| report.path.clone())?;
         // Round 0 is not timed: it brings each allocator's code into memory.
         for round in 0..=self.runs {
             for index in turns(guests.len(), round) {
@@ -56,14 +58,18 @@ impl Workload<'_> {
             }
             show(&format!("{round} of {} runs", self.runs));
         }
-        if expected.transcript.status != 0 {
-            crate::output::warn(&format!(
-                "{} exits with status {} under every allocator\n{}",
-                report.path,
-                expected.transcript.status,
-                String::from_utf8_lossy(&expected.transcript.stderr)
-            ));
-        }
+        Ok(())
+    }
+
+    /// A program that rejects its arguments agrees under every allocator, and its times mean nothing.
+    fn verify_status(&self, transcript: &Transcript) -> Result<()> {
+        let (found, stderr) = (transcript.status, String::from_utf8_lossy(&transcript.stderr));
+        let message = format!(
+            "it exits with status {found} under `{}`, not {}; if that is right, add \
+             --expect-status {found}\n{stderr}",
+            self.allocators[0], self.status
+        );
+        ensure!(found == self.status, "{}", message.trim_end());
         Ok(())
     }
 

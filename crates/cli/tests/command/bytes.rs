@@ -91,22 +91,60 @@ fn constants_that_hold_markers_are_left_alone() {
     runs_with_high_bytes(&crowd(15, &(middle + "v99 = bnot v180\n"), !extra), "");
 }
 
-#[test]
-fn markers_are_found_beside_jump_tables_cold_blocks_and_padding() {
+/// `%f` goes through a jump table, in a block with these attributes, and takes a cold arm.
+fn switch(attributes: &str) -> String {
+    let mut middle = format!(
+        "jump block6\nblock6 {attributes}:\n\
+         v50 = uextend.i32 v11\nv51 = iconst.i32 3\nv52 = band v50, v51\n\
+         br_table v52, block1, [block2, block3, block4, block4]\n"
+    );
     // Each arm needs other bytes in low registers, so each has markers of its own.
-    let mut middle =
-        String::from("v50 = uextend.i32 v11\nv51 = iconst.i32 7\nv52 = band v50, v51\n");
-    middle += "br_table v52, block1, [block2, block3, block4, block1, block2, block3, block4]\n";
     for arm in 1..=4 {
         writeln!(middle, "block{arm}{}:", if arm % 2 == 1 { " cold" } else { "" }).unwrap();
         (0..13)
             .for_each(|n| writeln!(middle, "store v{}, v2+{n}", 10 + (n + 4 * arm) % 13).unwrap());
         writeln!(middle, "v6{arm} = iconst.i64 {arm}\njump block5(v6{arm})").unwrap();
     }
-    let text = crowd(13, &(middle + "block5(v99: i64):\n"), 3);
+    crowd(13, &(middle + "block5(v99: i64):\n"), 3)
+}
+
+#[test]
+fn markers_are_found_beside_jump_tables_cold_blocks_and_padding() {
     for options in ["", "--set bb_padding_log2_minus_one=1", "--set enable_pinned_reg"] {
-        assert_contains(&runs_with_high_bytes(&text, options), &["jmpq *"]);
+        assert_contains(&runs_with_high_bytes(&switch(""), options), &["jmpq *"]);
     }
+}
+
+/// The first entry of the jump table of `%f`: the distance from the table to its target.
+fn first_table_entry(text: &str) -> i32 {
+    use object::{Object, ObjectSection, ObjectSymbol};
+    let folder = Folder::with(&[("f.clif", text)]);
+    let listing = folder.tessera("compile f.clif -a bytes=high --set is_pic").success();
+    let after_jump = listing.lines().skip_while(|line| !line.contains("jmpq *")).nth(1).unwrap();
+    let table = u64::from_str_radix(after_jump.split(':').next().unwrap().trim(), 16).unwrap();
+    folder.tessera("compile f.clif -a bytes=high --emit obj -o f.o").success();
+    let bytes = folder.read("f.o");
+    let file = object::File::parse(&*bytes).unwrap();
+    let start = file.symbol_by_name("f").unwrap().address() + table;
+    let entry = file.section_by_name(".text").unwrap().data_range(start, 4).unwrap().unwrap();
+    i32::from_le_bytes(entry.try_into().unwrap())
+}
+
+#[test]
+fn a_jump_table_that_holds_a_marker_is_left_alone() {
+    // `mov r15, rdi`, or a jump of 30 kB backwards. A cold table lies after its hot targets.
+    const MARKER: i32 = i32::from_le_bytes([0x49, 0x89, 0xff, 0xff]);
+    const FENCE_BYTES: i32 = 3;
+    let padded = |stores: usize, fences: i32| {
+        let padding = "store v6, v2+8\n".repeat(stores) + &"fence\n".repeat(fences as usize);
+        switch("cold").replace("return v6", &(padding + "return v6"))
+    };
+    // The stores make up what fences cannot.
+    let mut gaps = (1..=3).map(|stores| (stores, first_table_entry(&padded(stores, 0)) - MARKER));
+    let (stores, gap) = gaps.find(|(_, gap)| gap % FENCE_BYTES == 0).unwrap();
+    let text = padded(stores, gap / FENCE_BYTES);
+    assert_eq!(first_table_entry(&text), MARKER);
+    runs_with_high_bytes(&text, "--set is_pic");
 }
 
 #[test]

@@ -117,3 +117,17 @@ fn a_run_is_timed_only_if_its_outputs_agree() {
     folder.tessera("compare --run save.wat").fails_with(&["under `ion`", "unreachable"]);
     folder.tessera("compare save.wat --dir .").fails_with(&["need --run"]);
 }
+
+#[test]
+fn a_run_is_timed_only_with_the_expected_status() {
+    let to_stderr = HELLO.replace("$write (i32.const 1)", "$write (i32.const 2)");
+    let folder = Folder::with(&[("hello.wat", &to_stderr)]);
+    let compare =
+        |options: &str| folder.tessera(&format!("compare hello.wat --repeat 1 {options}"));
+    let failed = compare("--run --json -- one two");
+    assert_eq!(failed.stdout, "");
+    failed.fails_with(&["hello.wat", "status 2 under `ion`", "--expect-status 2\nhello"]);
+    assert_contains(&compare("--run --expect-status 2 -- one two").success(), &["outputs agree"]);
+    compare("--run --expect-status 2").fails_with(&["status 0 under `ion`, not 2"]);
+    compare("--expect-status 2").fails_with(&["--run"]);
+}
