@@ -41,7 +41,10 @@ def use_command(command: Path, checkout: Path) -> None:
     expect("ion" in table and "default" in table, f"`compare` reports:\n{table}")
 
 
-def run_embedder(embedder: Embedder, checkout: Path) -> None:
+def follow_readme(embedder: Embedder, checkout: Path) -> None:
+    embedder.add_lines()
+    embedder.update()
+    embedder.add_proof()
     output = run("cargo", "run", cwd=embedder.folder, env=quick_build(checkout))
     expect(output == EMBEDDER_OUTPUT, f"the embedder prints {output!r}")
 
@@ -81,21 +84,14 @@ def library(checkout: Path) -> None:
 
 def new_embedder(checkout: Path) -> None:
     """A Wasmtime embedder with no lock file follows the README."""
-    embedder = Embedder(checkout, "new-embedder")
-    embedder.add_lines()
-    embedder.update()
-    embedder.add_proof()
-    run_embedder(embedder, checkout)
+    follow_readme(Embedder(checkout, "new-embedder"), checkout)
 
 
 def existing_embedder(checkout: Path) -> None:
     """A Wasmtime embedder with a lock file follows the README."""
     embedder = Embedder(checkout, "existing-embedder")
     embedder.lock()
-    embedder.add_lines()
-    embedder.update()
-    embedder.add_proof()
-    run_embedder(embedder, checkout)
+    follow_readme(embedder, checkout)
 
 
 def unpatched(checkout: Path) -> None:

@@ -1,11 +1,11 @@
-"""What the scripts share: folders, running commands, and failing with a clear message."""
+"""What the scripts share: folders, running commands, tables, and failing with a clear message."""
 
 import json
 import os
 import shlex
 import subprocess
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -26,31 +26,22 @@ def run_main(main: Callable[[], None]) -> None:
         sys.exit(130)
 
 
-def run(
-    *command: str | Path,
-    cwd: Path = ROOT,
-    env: Mapping[str, str] | None = None,
-    no_warnings: bool = False,
-) -> str:
-    """Run a command with `env` added to the environment, and return its standard output.
-
-    With `no_warnings`, anything that it writes to standard error is a failure too.
-    """
+def run(*command: str | Path, cwd: Path = ROOT, env: Mapping[str, str] | None = None) -> str:
+    """Run a command with `env` added to the environment, and return its standard output."""
     try:
         result = subprocess.run(
             command,
             cwd=cwd,
             env={**os.environ, **(env or {})},
             stdout=subprocess.PIPE,
-            stderr=subprocess.PIPE if no_warnings else None,
             text=True,
             check=False,
         )
     except FileNotFoundError:
         raise Failure(f"{command[0]} is not installed") from None
-    if result.returncode != 0 or result.stderr:
+    if result.returncode != 0:
         words = shlex.join(map(str, command))
-        raise Failure(f"`{words}` failed\n{result.stderr or result.stdout}".strip())
+        raise Failure(f"`{words}` failed\n{result.stdout}".strip())
     return result.stdout
 
 
@@ -59,3 +50,14 @@ def build_command() -> Path:
     log = run("cargo", "build", "--release", "--locked", "--message-format=json-render-diagnostics")
     executables = (json.loads(line).get("executable") for line in log.splitlines())
     return next(Path(path) for path in executables if path and Path(path).stem == "tessera")
+
+
+def find_command(given: Path | None) -> Path:
+    """The command that `--tessera` names, or else this checkout's."""
+    return given.resolve() if given else build_command()
+
+
+def markdown_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """A table whose first column is flush left, and the others flush right."""
+    lines = [headings, ["---", *["---:"] * (len(headings) - 1)], *rows]
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)

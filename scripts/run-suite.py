@@ -14,7 +14,7 @@ from pathlib import Path
 from statistics import geometric_mean, median, quantiles
 from typing import TypedDict
 
-from common import CORPUS, Failure, build_command, run, run_main
+from common import CORPUS, Failure, find_command, markdown_table, run, run_main
 from workloads import SOURCES, Workload, workloads
 
 BASELINE = "ion"
@@ -43,8 +43,7 @@ Result = dict[str, Figures]
 def measure(command: list[str], workload: Workload, module: Path) -> Result:
     with tempfile.TemporaryDirectory() as output:
         folders = ("--dir", f"{SOURCES}::/in", "--dir", f"{output}::/out")
-        # `compare` only warns of a program that fails alike under every allocator.
-        report = run(*command, module, *folders, "--", *workload.arguments, no_warnings=True)
+        report = run(*command, module, *folders, "--", *workload.arguments)
     result: Result = json.loads(report)["inputs"][0]["allocators"]
     return result
 
@@ -74,8 +73,8 @@ def table(results: dict[str, Result]) -> str:
         interval = f" [{ratio['low']:.3f}, {ratio['high']:.3f}]" if has_intervals else ""
         return f"{ratio['median']:.3f}{interval}"
 
-    rows = [["workload", "Ion", *(f"`{allocator}` ÷ Ion" for allocator in others)]]
-    rows.append(["---", *["---:"] * (1 + len(others))])
+    headings = ["workload", "Ion", *(f"`{allocator}` ÷ Ion" for allocator in others)]
+    rows = []
     for name, result in results.items():
         ratios = (cell(result[allocator]["run_ratio"]) for allocator in others)
         rows.append([name, f"{result[BASELINE]['run_ns'] / 1e6:.0f} ms", *ratios])
@@ -86,7 +85,7 @@ def table(results: dict[str, Result]) -> str:
         method += ", with 95% intervals: the sign test's for a workload, a bootstrap for the mean."
     else:
         method += ": too few for an interval."
-    return "".join(f"| {' | '.join(row)} |\n" for row in rows) + f"\n{method}"
+    return f"{markdown_table(headings, rows)}\n\n{method}"
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -117,7 +116,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         # A missing program should not show only after the others' long measurements.
         modules = [workload.module(Path(scratch)) for workload in suite]
-        tessera = arguments.tessera.resolve() if arguments.tessera else build_command()
+        tessera = find_command(arguments.tessera)
         command = [str(tessera), "compare", "--run", "--json", f"--repeat={arguments.repeat}"]
         command += [
             f"--allocator={name}" for name in [BASELINE, *(arguments.allocator or ["default"])]

@@ -7,7 +7,7 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-from common import Failure, build_command, run, run_main
+from common import Failure, find_command, run, run_main
 
 Shape = Callable[[int], str]
 
@@ -73,7 +73,7 @@ def main() -> None:
     shapes, sizes = load_shapes(options.shapes), dict(options.size)
     if unknown := sorted(sizes.keys() - shapes.keys() - {""}):
         raise Failure(f"there is no shape `{unknown[0]}`; there are {', '.join(shapes)}")
-    command = options.tessera.resolve() if options.tessera else build_command()
+    command = find_command(options.tessera)
     with tempfile.TemporaryDirectory() as folder:
         for name, shape in shapes.items():
             size = sizes.get(name, sizes[""])

@@ -11,7 +11,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from common import CORPUS, Failure, build_command, run, run_main
+from common import CORPUS, Failure, find_command, markdown_table, run, run_main
 from corpus import MODULES
 
 RULES = ("none", "simple", "punctual", "hybrid")
@@ -41,8 +41,7 @@ def compare(tessera: Path, files: list[Path], allocators: list[str], *options: s
 
 
 def table(title: str, headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    lines = [headings, ["---", *["---:"] * (len(headings) - 1)], *rows]
-    return f"\n{title}\n\n" + "\n".join(f"| {' | '.join(line)} |" for line in lines)
+    return f"\n{title}\n\n{markdown_table(headings, rows)}"
 
 
 def nodes(totals: Totals) -> str:
@@ -104,7 +103,7 @@ def locate(name: str, corpus: Path) -> Path:
 def main() -> None:
     arguments = parse_arguments()
     files = [locate(name, arguments.corpus) for name in arguments.inputs or ["lua", "zstd"]]
-    tessera = arguments.tessera.resolve() if arguments.tessera else build_command()
+    tessera = find_command(arguments.tessera)
     bank = Path(arguments.bank).resolve() if Path(arguments.bank).is_file() else arguments.bank
     assigners = [*GRAPHS, "assign=punctual", "default"]
     assigned = compare(tessera, files, assigners, "--check", "--repeat=1")

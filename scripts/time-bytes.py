@@ -13,7 +13,7 @@ from collections.abc import Callable
 from pathlib import Path
 from statistics import median, quantiles
 
-from common import ROOT, Failure, build_command, run, run_main
+from common import ROOT, Failure, find_command, run, run_main
 
 # Each kernel is the one function of its file, with the turns that take it a few milliseconds.
 KERNELS = {
@@ -76,7 +76,7 @@ def main() -> None:
     arguments = parser.parse_args()
     if arguments.rounds < 2:
         parser.error("quartiles take at least two rounds")
-    tessera = arguments.tessera.resolve() if arguments.tessera else build_command()
+    tessera = find_command(arguments.tessera)
     allocators = list(dict.fromkeys(ALLOCATORS + arguments.allocator))
     print("| kernel | allocator | spills | reloads | moves | ns a turn | to Ion (quartiles) |")
     print("|---|---|--:|--:|--:|--:|--:|")
