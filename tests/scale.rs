@@ -5,7 +5,7 @@
 mod heap;
 
 use regalloc2::{Block, Function, Inst, InstRange, Operand, Output, PRegSet, RegClass, VReg};
-use tessera_regalloc::record::Problem;
+use tessera_regalloc::record::{Listing, Problem};
 use tessera_regalloc::{Allocator, Error, check};
 use tessera_testkit::shapes::SHAPES;
 

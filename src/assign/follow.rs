@@ -5,7 +5,7 @@
 
 use super::scan::{Cursor, bit};
 use crate::machine::{NO_REGISTER, Units, members};
-use crate::problem::{Constraint, Inst, InstId, Operand, OperandId, Role};
+use crate::problem::{Constraint, Inst, InstId, OperandId, Role};
 use crate::spill::StayId;
 
 /// What an instruction's operands do to one file.
@@ -151,13 +151,13 @@ impl Cursor<'_> {
                 continue;
             }
             let (goes_on, mut register) = (stay.outlasts(inst), self.result.exits[id]);
-            if register == NO_REGISTER && (goes_on || !is_copied(operand)) {
+            if register == NO_REGISTER && (goes_on || !operand.is_copied()) {
                 register = self.fetch(inst, id, operand.file).then_some(self.wanted[id])?;
             }
             let (claims, held) = (&mut claims[usize::from(operand.file)], bit(register));
             let when = |condition: bool| held & Units::from(condition).wrapping_neg();
             claims.ending |= when(!goes_on);
-            claims.early |= when(!is_copied(operand));
+            claims.early |= when(!operand.is_copied());
             if let Constraint::Fixed(fixed) = operand.constraint {
                 claims.own |= when(fixed == register);
                 inputs.has_copies |= core::mem::replace(&mut register, fixed) != fixed;
@@ -192,7 +192,7 @@ impl Cursor<'_> {
             for ((id, operand), &stay) in
                 run.iter().zip(&self.problem.operands[run]).zip(&self.residence.operand_stays[run])
             {
-                if usize::from(operand.file) == file && operand.is_use() && is_copied(operand) {
+                if usize::from(operand.file) == file && operand.is_use() && operand.is_copied() {
                     let (from, to) = (self.result.exits[stay], self.result.operands[id]);
                     if from != to && filled & bit(to) == 0 {
                         self.transfer(inst, stay, from, to);
@@ -206,10 +206,4 @@ impl Cursor<'_> {
             );
         }
     }
-}
-
-/// Whether an input is read from a place of its own, not from wherever its value is.
-#[inline]
-fn is_copied(operand: &Operand) -> bool {
-    matches!(operand.constraint, Constraint::Fixed(_) | Constraint::Overwritten(_))
 }

@@ -47,7 +47,7 @@ impl Cursor<'_> {
         let in_register = |position: usize| stays[position].is_some();
         if self.solve_near_guides(file)
             || self.puzzle.solve(false, UNGUIDED_STEPS)
-            || self.puzzle.solve_parted(self.problem, inst, file, in_register, UNGUIDED_STEPS)
+            || self.puzzle.solve_by_sharing(self.problem, inst, file, in_register)
         {
             return Ok(());
         }

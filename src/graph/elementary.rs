@@ -203,7 +203,7 @@ impl Builder<'_> {
     fn precolour(&mut self) -> bool {
         let Input { problem, residence, .. } = self.input;
         if !self.solve() && !self.step.solve_at_length() {
-            if !self.step.inst.is_some() || !self.step.solve_parted(problem, residence) {
+            if !self.step.inst.is_some() || !self.step.solve_by_sharing(problem, residence) {
                 return false;
             }
             self.step.describe(problem, residence, &self.layout.trails);

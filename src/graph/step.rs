@@ -148,10 +148,10 @@ impl Step {
     }
 
     /// For when nothing else has worked. The pieces are then no longer the ones that were described.
-    pub fn solve_parted(&mut self, problem: &Problem, residence: &Residence) -> bool {
+    pub fn solve_by_sharing(&mut self, problem: &Problem, residence: &Residence) -> bool {
         let stays = self.operand_stays(problem, residence);
         let in_register = |position: usize| stays[position].is_some();
-        self.puzzle.solve_parted(problem, self.inst, self.file, in_register, UNGUIDED_STEPS)
+        self.puzzle.solve_by_sharing(problem, self.inst, self.file, in_register)
     }
 
     fn operand_stays<'a>(&self, problem: &Problem, residence: &'a Residence) -> &'a [StayId] {

@@ -81,16 +81,11 @@ impl Patcher {
     }
 
     fn place_without_stay(&self, decisions: Decisions<'_>, id: OperandId) -> Allocation {
-        let operands = &decisions.problem.operands;
-        let operand = &operands[id];
+        let operand = &decisions.problem.operands[id];
         let register = match (operand.role, operand.constraint) {
             (Role::Pinned, Constraint::Fixed(register)) => register,
             (Role::Repeat, _) => {
-                let mut earlier = (0..id.index()).rev().map(OperandId::new);
-                let first = earlier.find(|&other| {
-                    operands[other].is_def() && operands[other].value == operand.value
-                });
-                first.map_or(NO_REGISTER, |first| decisions.assignment.operands[first])
+                decisions.assignment.operands[decisions.problem.first_definition(id)]
             }
             _ => NO_REGISTER,
         };

@@ -1,43 +1,11 @@
 //! Normalises one instruction's constraints, and rejects those that contradict each other.
 
-use super::{Constraint, Inst, Operand, OperandId, Problem, Reserved, Role, Tie, Value};
+use super::{Constraint, Inst, OperandId, Problem, Reserved, Role, Tie, Value};
 use crate::index::Run;
 use crate::machine::{Units, span};
 
 /// As the bound of `Constraint::Overwritten`, it admits every register.
 const NO_LIMIT: u8 = 64;
-
-/// Gives the first definition of a value the strictest constraint of its repeats.
-pub(super) fn merge_repeats(operands: &mut [Operand]) -> Result<(), &'static str> {
-    use Constraint::{Any, Fixed, Limit, Register, Tied};
-    for position in 0..operands.len() {
-        let repeat = operands[position];
-        if repeat.role != Role::Repeat {
-            continue;
-        }
-        let mut needs_register = false;
-        for first in operands.iter_mut().filter(|o| o.is_def() && o.value == repeat.value) {
-            let before = first.constraint;
-            first.constraint = match (before, repeat.constraint) {
-                (one, other) if one == other => one,
-                (Any, strict) | (strict, Any) => strict,
-                (Register, strict @ (Fixed(_) | Limit(_) | Tied(_)))
-                | (strict @ (Fixed(_) | Limit(_) | Tied(_)), Register) => strict,
-                (Limit(one), Limit(other)) => Limit(one.min(other)),
-                (Limit(limit), Fixed(unit)) | (Fixed(unit), Limit(limit)) if unit < limit => {
-                    Fixed(unit)
-                }
-                _ => return Err("it defines one value under constraints that conflict"),
-            };
-            // The repeat keeps the demand for a register, for `is_misplaced` to test.
-            needs_register |= matches!(before, Register | Limit(_));
-        }
-        if needs_register {
-            operands[position].constraint = Register;
-        }
-    }
-    Ok(())
-}
 
 /// Marks the inputs that definitions reuse. A definition tied to a fixed input becomes fixed
 /// itself; returns whether none did. Sets `reused` to the inputs' value, if they all have one.
@@ -122,9 +90,6 @@ pub(super) fn reserve(
         Reserved { inst: problem.insts.end(), late: clobbers, is_call, ..Reserved::default() };
     let operands = &problem.operands[inst.operands];
     for (position, operand) in operands.iter().enumerate() {
-        if operand.role == Role::Repeat && is_misplaced(problem, operands, operand) {
-            return Err("it defines one value under constraints that conflict");
-        }
         let register = match operand.constraint {
             Constraint::Fixed(register) if operand.is_use() || operand.is_def() => register,
             Constraint::Limit(limit) | Constraint::Overwritten(limit) => {
@@ -139,8 +104,9 @@ pub(super) fn reserve(
         if machine.files[file].scratch == Some(register) {
             return Err("a value is fixed to the scratch register");
         }
+        // From the nearest back, so that many reads of one register take linear time.
         let repeats = |late_only: bool| {
-            operands[..position].iter().any(|other| {
+            operands[..position].iter().rev().any(|other| {
                 (other.value, other.constraint) == (operand.value, operand.constraint)
                     && other.is_use()
                     && (!late_only || other.role == Role::LateUse)
@@ -160,13 +126,4 @@ pub(super) fn reserve(
         }
     }
     Ok(reserved)
-}
-
-/// Whether a repeat needs a register, and shares the place of a definition that is fixed outside them.
-fn is_misplaced(problem: &Problem, operands: &[Operand], repeat: &Operand) -> bool {
-    let mut defs = operands.iter().filter(|def| def.is_def() && def.value == repeat.value);
-    let is_free = |operand: &Operand| {
-        matches!(operand.constraint, Constraint::Register | Constraint::Limit(_))
-    };
-    is_free(repeat) && defs.any(|def| problem.is_fixed_outside(def))
 }

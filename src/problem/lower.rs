@@ -216,6 +216,7 @@ impl Problem {
         self.reserved.clear();
         self.operands.clear();
         self.ties.clear();
+        self.repeats.clear();
         self.values.clear();
         self.vregs.clear();
         self.labels.clear();

@@ -11,6 +11,7 @@ mod operands;
 mod order;
 mod outline;
 mod recomputed;
+mod repeats;
 mod tuning;
 mod validate;
 
@@ -181,6 +182,12 @@ impl Operand {
         matches!(self.constraint, Constraint::Any | Constraint::Stack)
     }
 
+    /// Whether an input is read from a place of its own, not from wherever its value is.
+    #[inline]
+    pub fn is_copied(&self) -> bool {
+        matches!(self.constraint, Constraint::Fixed(_) | Constraint::Overwritten(_))
+    }
+
     /// Where a use has read its value, or a definition has begun.
     #[inline]
     pub fn boundary(&self, inst: InstId) -> Point {
@@ -231,6 +238,8 @@ pub(crate) struct Problem {
     pub reserved: Table<ReservedId, Reserved>,
     pub operands: Table<OperandId, Operand>,
     pub ties: Vec<Tie>,
+    /// In order of operand.
+    repeats: Vec<repeats::Repeat>,
     pub values: Table<Value, ValueInfo>,
     /// The client's name for each value.
     pub vregs: Table<Value, regalloc2::VReg>,

@@ -1,7 +1,7 @@
 //! Lowers one instruction, and names its values.
 
-use super::constraints::{delay_other_inputs, merge_repeats, reserve, tie};
-use super::{Constraint, Inst, Operand, Problem, ReservedId, Role, Value, ValueInfo};
+use super::constraints::{delay_other_inputs, reserve, tie};
+use super::{Constraint, Inst, Operand, OperandId, Problem, ReservedId, Role, Value, ValueInfo};
 use crate::Error;
 use crate::index::Run;
 use crate::machine::{ClassId, Units, units_of};
@@ -24,6 +24,15 @@ pub(super) struct Operands {
     allows_redefinition: bool,
     /// The last clobber set and its units: most calls have the same.
     clobbers: (PRegSet, [Units; 3]),
+}
+
+/// What an instruction has besides operands in any register.
+#[derive(Clone, Copy)]
+struct Found {
+    clobbers: PRegSet,
+    is_plain: bool,
+    has_tie: bool,
+    has_repeat: bool,
 }
 
 impl Operands {
@@ -103,7 +112,12 @@ impl Operands {
         }
         let clobbers = function.inst_clobbers(inst);
         let (start, first_def) = (problem.operands.end(), problem.values.end());
-        let (mut is_plain, mut has_tie) = (clobbers == PRegSet::empty(), false);
+        let mut found = Found {
+            clobbers,
+            is_plain: clobbers == PRegSet::empty(),
+            has_tie: false,
+            has_repeat: false,
+        };
         problem.operands.reserve(source.len());
         for &operand in source {
             if let Some(operand) = self.lower_simple_use(operand, first_def, problem) {
@@ -113,38 +127,55 @@ impl Operands {
             let operand = self.lower_operand(operand, inst, first_def, problem)?;
             match operand.constraint {
                 Constraint::Register => {}
-                Constraint::Tied(_) => has_tie = true,
+                Constraint::Tied(_) => found.has_tie = true,
                 Constraint::Any | Constraint::Stack => {
-                    (is_plain, self.allows_slots) = (false, true)
+                    (found.is_plain, self.allows_slots) = (false, true)
                 }
-                _ => is_plain &= operand.role == Role::Pinned,
+                _ => found.is_plain &= operand.role == Role::Pinned,
             }
-            is_plain &= operand.role != Role::Repeat;
+            found.has_repeat |= operand.role == Role::Repeat;
             problem.operands.push(operand);
         }
         let operands = Run::new(start, problem.operands.end());
-        let fail = |cause| Error::unsatisfiable(inst, cause);
+        let lowered = self
+            .constrain(operands, source, found, problem)
+            .map_err(|cause| Error::unsatisfiable(inst, cause))?;
+        let id = problem.insts.push(lowered);
+        Ok(problem.is_call(id))
+    }
+
+    #[inline]
+    fn constrain(
+        &mut self,
+        operands: Run<OperandId>,
+        source: &[regalloc2::Operand],
+        Found { clobbers, mut is_plain, has_tie, has_repeat }: Found,
+        problem: &mut Problem,
+    ) -> Result<Inst, &'static str> {
         let mut lowered = Inst { operands, reserved: ReservedId::NONE };
-        if !is_plain && self.allows_repeats {
-            merge_repeats(&mut problem.operands[operands]).map_err(fail)?;
+        if has_repeat {
+            is_plain = false;
+            problem.merge_repeats(operands, source)?;
         }
         let mut reused = Value::NONE;
         if has_tie {
-            is_plain &= tie(problem, operands, &mut reused).map_err(fail)?;
+            is_plain &= tie(problem, operands, &mut reused)?;
+        }
+        if has_repeat {
+            problem.validate_repeats(operands)?;
         }
         if !is_plain {
             if self.clobbers.0 != clobbers && clobbers != PRegSet::empty() {
                 self.clobbers = (clobbers, units_of(clobbers));
             }
             let clobbered = if self.clobbers.0 == clobbers { self.clobbers.1 } else { [0; 3] };
-            let reserved = reserve(problem, lowered, clobbered).map_err(fail)?;
+            let reserved = reserve(problem, lowered, clobbered)?;
             lowered.reserved = problem.reserved.push(reserved);
         }
         if has_tie {
             delay_other_inputs(problem, lowered, reused);
         }
-        let id = problem.insts.push(lowered);
-        Ok(problem.is_call(id))
+        Ok(lowered)
     }
 
     /// Most operands are valid early uses of any register.
@@ -204,12 +235,7 @@ impl Operands {
             problem.values[value].used = true;
             (value, if is_late { Role::LateUse } else { Role::EarlyUse })
         } else if self.allows_repeats && self.value(vreg).is_some_and(|value| value >= first_def) {
-            let value = self.resolve(vreg, inst, problem)?;
-            if !is_late {
-                let first = problem.operands.iter_mut().rfind(|o| o.value == value && o.is_def());
-                first.into_iter().for_each(|first| first.role = Role::EarlyDef);
-            }
-            (value, Role::Repeat)
+            (self.resolve(vreg, inst, problem)?, Role::Repeat)
         } else {
             (
                 self.define(vreg, inst, problem)?,

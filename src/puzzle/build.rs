@@ -1,12 +1,8 @@
 //! Turns an instruction's operands, and the values around it, into pieces.
 
-use super::{Board, NO_PIECE, Piece, PieceIndex, Puzzle, Shape};
+use super::{NO_PIECE, Piece, PieceIndex, Puzzle, Shape};
 use crate::machine::{Class, NO_REGISTER, Register, Units};
 use crate::problem::{Constraint, InstId, Operand, Problem, Role, Value};
-use alloc::vec::Vec;
-
-/// Values of one instruction that `solve_parted` tries in two registers.
-const MAX_PARTED: usize = 6;
 
 /// A value that is in a register when the instruction begins, or is loaded for it.
 #[derive(Clone, Copy, Debug)]
@@ -20,7 +16,7 @@ pub(crate) struct Resident {
     /// The piece that it lives on in; set by `build`.
     pub home: PieceIndex,
     /// Its fixed and limited early uses are apart from its home.
-    is_parted: bool,
+    pub(super) is_parted: bool,
 }
 
 impl Resident {
@@ -64,43 +60,6 @@ impl Puzzle {
         }
     }
 
-    /// The last resort for a puzzle that was built and found unsolvable. A value that is read both
-    /// late and under a constraint may need two registers, so this tries each way of parting a few such.
-    #[cold]
-    pub fn solve_parted(
-        &mut self,
-        problem: &Problem,
-        inst: InstId,
-        file: usize,
-        in_register: impl Fn(usize) -> bool,
-        steps: u32,
-    ) -> bool {
-        let operands = &problem.operands[problem.insts[inst].operands];
-        let is_read_late = |value| {
-            operands.iter().any(|other| other.value == value && other.role == Role::LateUse)
-        };
-        let limited = operands.iter().filter(|operand| {
-            let is_bound =
-                matches!(operand.constraint, Constraint::Limit(_) | Constraint::Fixed(_));
-            is_bound && operand.role == Role::EarlyUse && usize::from(operand.file) == file
-        });
-        let mut values: Vec<Value> =
-            limited.map(|operand| operand.value).filter(|&value| is_read_late(value)).collect();
-        values.sort_unstable();
-        values.dedup();
-        values.truncate(MAX_PARTED);
-        (1..1u32 << values.len()).any(|subset| {
-            for resident in &mut self.residents {
-                let position = values.binary_search(&resident.value);
-                resident.is_parted = position.is_ok_and(|position| subset >> position & 1 != 0);
-            }
-            self.board = Board::default();
-            self.pieces.clear();
-            self.build(problem, inst, file, &in_register);
-            self.solve(false, steps)
-        })
-    }
-
     /// Adds a value that only has to be somewhere: at the entry of a block.
     pub fn add_resting(&mut self, class: &Class) -> PieceIndex {
         self.add(Piece::new(
@@ -119,7 +78,7 @@ impl Puzzle {
     ) {
         let Resident { value, survives, is_parted, .. } = self.residents[resident];
         let has_own_piece =
-            |operand: &Operand| has_own_piece(operand) || (is_parted && is_limited_early(operand));
+            |operand: &Operand| operand.is_copied() || (is_parted && is_limited_early(operand));
         let resting = problem.class_of(value);
         let touched = problem.touched_class_of(value);
         let first = self.pieces.len();
@@ -213,10 +172,6 @@ impl Puzzle {
         self.pieces.push(piece);
         (self.pieces.len() - 1) as PieceIndex
     }
-}
-
-fn has_own_piece(operand: &Operand) -> bool {
-    matches!(operand.constraint, Constraint::Fixed(_) | Constraint::Overwritten(_))
 }
 
 fn is_limited_early(operand: &Operand) -> bool {

@@ -7,6 +7,7 @@
 
 mod build;
 mod search;
+mod sharing;
 pub(crate) mod squeeze;
 #[cfg(test)]
 pub(crate) mod tests;
@@ -69,6 +70,10 @@ impl Piece {
     fn new(shape: Shape, holds: Option<u8>) -> Self {
         Self { shape, holds, guides: [NO_REGISTER; 3], register: NO_REGISTER, is_fixed: false }
     }
+
+    fn is_unplaced(&self) -> bool {
+        !self.is_fixed && self.register == NO_REGISTER
+    }
 }
 
 /// A position in `Puzzle::pieces`.
@@ -102,7 +107,7 @@ impl Puzzle {
             if unplaced == 0 {
                 break;
             }
-            for piece in self.pieces.iter_mut().filter(|piece| piece.register == NO_REGISTER) {
+            for piece in self.pieces.iter_mut().filter(|piece| piece.is_unplaced()) {
                 let openings = board.openings(&piece.shape);
                 piece.register = match piece.guides.get(round) {
                     Some(&guide) if guide != NO_REGISTER && openings >> guide & 1 != 0 => guide,

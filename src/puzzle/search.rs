@@ -59,7 +59,7 @@ impl Puzzle {
                 for piece in self
                     .pieces
                     .iter_mut()
-                    .filter(|piece| piece.register == NO_REGISTER && piece.shape == kind.shape)
+                    .filter(|piece| piece.is_unplaced() && piece.shape == kind.shape)
                 {
                     let register = piece
                         .guides

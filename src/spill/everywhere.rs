@@ -18,7 +18,7 @@ impl Spiller {
         analysis: &mut Analysis,
         residence: &mut Residence,
     ) -> Result<(), Error> {
-        let mut banishment = Banishment::new(problem, analysis);
+        let mut banishment = Banishment::new(problem);
         for walks in 1.. {
             self.run(problem, analysis, residence)?;
             let mut has_grown = false;
@@ -31,7 +31,7 @@ impl Spiller {
             if walks == MAX_WALKS {
                 banishment.values.fill(true);
             }
-            banishment.apply(problem, analysis);
+            banishment.apply(problem, &mut analysis.liveness);
         }
         Ok(())
     }

@@ -10,6 +10,7 @@ mod borders;
 mod demand;
 mod entry;
 mod everywhere;
+mod judge;
 mod pressure;
 mod residence;
 mod seats;

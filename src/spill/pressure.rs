@@ -1,22 +1,17 @@
-//! Evicts values until an instruction's puzzle has a solution.
+//! Sets what an instruction asks against the registers that it may have, and makes room for it.
 
 use super::demand::{Demand, Room};
+use super::judge::{IN_REGISTER, Judge, overfull};
 use super::seats::{SeatSet, Seats};
 use super::smith::Smith;
 use super::victims::{Site, furthest};
-use super::{Input, Residence, StayId};
+use super::{Input, Residence};
 use crate::Error;
 use crate::analysis::MAX_CROSSING;
 use crate::analysis::outlook::NEVER;
-use crate::machine::{File, NO_REGISTER, Units, members};
-use crate::problem::{Constraint, InstId, Operand, Problem};
-use crate::puzzle::{Puzzle, Resident};
-
-/// Placements after which a puzzle counts as unsolvable. The assigner tries far longer.
-const SEARCH_STEPS: u32 = 256;
-const LAST_RESORT_STEPS: u32 = 1 << 14;
-/// Stands in `operand_stays` for a stay that the walk has yet to fill in.
-const IN_REGISTER: StayId = StayId::new(0);
+use crate::machine::{File, Units, members};
+use crate::problem::{InstId, Operand, Problem};
+use crate::puzzle::Puzzle;
 
 #[derive(Default)]
 pub(super) struct Pressure {
@@ -134,7 +129,9 @@ impl Pressure {
                 file,
                 seats,
                 room,
-                puzzle: is_hard.then_some((&mut self.puzzle, &mut self.smith)),
+                is_hard,
+                puzzle: &mut self.puzzle,
+                smith: &mut self.smith,
             };
             judge.evict(demand, residence)?;
             if demand.has_optional_defs && !problem.is_call(site.inst) {
@@ -196,103 +193,4 @@ fn gather(
         }
     }
     demands
-}
-
-/// Tells whether one file's part of an instruction fits.
-struct Judge<'a> {
-    input: Input<'a>,
-    site: Site,
-    file: usize,
-    seats: &'a Seats,
-    room: Room,
-    /// Present when counting is not enough.
-    puzzle: Option<(&'a mut Puzzle, &'a mut Option<Smith>)>,
-}
-
-impl Judge<'_> {
-    #[inline]
-    fn evict(&mut self, demand: &mut Demand, residence: &mut Residence) -> Result<(), Error> {
-        while let Some((candidates, count)) = self.excess(demand, residence) {
-            if candidates == 0 {
-                return Err(overfull(self.input.problem, self.site));
-            }
-            let victims = furthest(self.input, self.site, self.seats, self.file, candidates, count);
-            if victims & demand.optional() != 0 {
-                self.read_from_slots(victims, residence);
-            }
-            demand.evict(victims);
-        }
-        Ok(())
-    }
-
-    /// As `Demand::excess`, for any instruction.
-    #[inline]
-    fn excess(&mut self, demand: &Demand, residence: &Residence) -> Option<(SeatSet, u32)> {
-        let problem = self.input.problem;
-        let counted = if problem.machine.aliased { None } else { demand.excess(self.room) };
-        let (None, Some((puzzle, smith))) = (counted, &mut self.puzzle) else { return counted };
-        puzzle.clear();
-        for seat in members(demand.evictable() | demand.required) {
-            let survives = demand.staying >> seat & 1 != 0;
-            puzzle.residents.push(Resident::new(
-                self.seats.get(self.file, seat).value,
-                survives,
-                NO_REGISTER,
-            ));
-        }
-        let stays = &residence.operand_stays[problem.insts[self.site.inst].operands];
-        let (inst, in_register) = (self.site.inst, |position: usize| stays[position].is_some());
-        puzzle.build(problem, inst, self.file, in_register);
-        let is_solved = if demand.evictable() != 0 {
-            match smith {
-                Some(smith) => smith.passes(puzzle, &problem.machine, self.file),
-                None => puzzle.solve(false, SEARCH_STEPS),
-            }
-        } else {
-            puzzle.solve(false, LAST_RESORT_STEPS)
-                || puzzle.solve_parted(problem, inst, self.file, in_register, LAST_RESORT_STEPS)
-        };
-        (!is_solved).then_some((demand.evictable(), 1))
-    }
-
-    /// Sends the operands that may be anywhere to the slots of evicted values.
-    fn read_from_slots(&self, victims: SeatSet, residence: &mut Residence) {
-        let problem = self.input.problem;
-        for id in problem.insts[self.site.inst].operands.iter() {
-            let operand = &problem.operands[id];
-            let is_optional = operand.is_use() && operand.constraint == Constraint::Any;
-            if is_optional
-                && usize::from(operand.file) == self.file
-                && self.seats.find(operand.value).is_some_and(|seat| victims >> seat & 1 != 0)
-            {
-                residence.operand_stays[id] = StayId::NONE;
-            }
-        }
-    }
-
-    /// Gives registers to results that may be anywhere, as long as nobody is evicted for them.
-    fn admit_optional_defs(&mut self, demand: &mut Demand, residence: &mut Residence) {
-        let problem = self.input.problem;
-        for id in problem.insts[self.site.inst].operands.iter() {
-            let def = &problem.operands[id];
-            if !def.is_def()
-                || def.constraint != Constraint::Any
-                || usize::from(def.file) != self.file
-            {
-                continue;
-            }
-            demand.add_free_def(def);
-            residence.operand_stays[id] = IN_REGISTER;
-            if self.excess(demand, residence).is_some() {
-                residence.operand_stays[id] = StayId::NONE;
-                return;
-            }
-        }
-    }
-}
-
-#[cold]
-fn overfull(problem: &Problem, site: Site) -> Error {
-    let inst = problem.original_in(site.block, site.inst);
-    Error::unsatisfiable(inst, "its operands need more registers than their constraints allow")
 }

@@ -94,10 +94,7 @@ impl Stay {
     /// Extends the stay to a use. Uses must come in order.
     #[inline]
     pub fn reach(&mut self, operand: &Operand, inst: InstId) {
-        let end = match operand.constraint {
-            Constraint::Fixed(_) | Constraint::Overwritten(_) => inst.early(),
-            _ => operand.boundary(inst),
-        };
+        let end = if operand.is_copied() { inst.early() } else { operand.boundary(inst) };
         self.first = self.first.min(inst);
         self.until = inst.next();
         self.end = self.end.max(end);

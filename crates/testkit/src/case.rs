@@ -83,7 +83,7 @@ pub(crate) struct Flat<'a> {
     predecessors: Vec<Vec<Block>>,
     /// Each instruction's operands and clobbers, and the block that it ends.
     instructions: Vec<(Vec<Operand>, PRegSet, Option<&'a CaseBlock>)>,
-    labels: Vec<(VReg, Inst, Inst, u32)>,
+    pub labels: Vec<(VReg, Inst, Inst, u32)>,
     entry: usize,
     slots_named_by_last: bool,
     pub repeated_defs: bool,

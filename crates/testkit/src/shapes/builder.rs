@@ -2,7 +2,7 @@
 
 use crate::case::{CaseBlock, Edge, Flat, Instruction, Planted};
 use crate::graph;
-use regalloc2::{MachineEnv, Operand, PReg, PRegSet, RegClass, VReg};
+use regalloc2::{Function, Inst, MachineEnv, Operand, PReg, PRegSet, RegClass, VReg};
 use std::ops::Range;
 use tessera_regalloc::record::Problem;
 
@@ -19,11 +19,18 @@ pub(super) struct Builder {
     /// The blocks in the order in which they were entered. The last is being written.
     order: Vec<usize>,
     value_count: usize,
+    /// Whether to ask for the debug locations of every value, everywhere.
+    pub is_labelled: bool,
 }
 
 impl Builder {
     pub fn new() -> Self {
-        Self { blocks: vec![CaseBlock::default()], order: vec![0], value_count: 0 }
+        Self {
+            blocks: vec![CaseBlock::default()],
+            order: vec![0],
+            value_count: 0,
+            is_labelled: false,
+        }
     }
 
     pub fn label(&mut self) -> Label {
@@ -74,6 +81,16 @@ impl Builder {
         results
     }
 
+    /// Defines `count` values twice each. It reads `input` as often from anywhere, then from one register.
+    pub fn stutter(&mut self, input: VReg, count: usize) -> Vec<VReg> {
+        let results = self.fresh(count);
+        let uses = [Operand::any_use(input), Operand::reg_fixed_use(input, register(0))];
+        let uses = uses.into_iter().flat_map(|operand| std::iter::repeat_n(operand, count));
+        let defs = results.iter().chain(&results).map(|&value| Operand::any_def(value));
+        self.push(uses.chain(defs), PRegSet::empty());
+        results
+    }
+
     pub fn jump(&mut self, target: Label, arguments: &[VReg]) {
         self.push([], PRegSet::empty());
         self.current().edges.push(Edge { target: target.0, arguments: arguments.to_vec() });
@@ -103,7 +120,14 @@ impl Builder {
             scratch_by_class: [None; 3],
             fixed_stack_slots: Vec::new(),
         };
-        Problem::capture("", &Flat::new(&self.blocks, self.value_count), &env)
+        let mut function = Flat::new(&self.blocks, self.value_count);
+        function.repeated_defs = true;
+        if self.is_labelled {
+            let (start, end) = (Inst::new(0), Inst::new(function.num_insts()));
+            let label = |number| (VReg::new(number, RegClass::Int), start, end, number as u32);
+            function.labels = (0..self.value_count).map(label).collect();
+        }
+        Problem::capture("", &function, &env)
     }
 
     fn current(&mut self) -> &mut CaseBlock {

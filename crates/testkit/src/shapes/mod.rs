@@ -21,8 +21,9 @@ pub struct Shape {
 
 /// Every shape.
 pub const SHAPES: &[Shape] = &[
-    Shape { name: "blocks", size: 50_000, build: |size| diamonds(size / 5, FEW) },
-    Shape { name: "live_across", size: 2000, build: |size| diamonds(size, size) },
+    Shape { name: "blocks", size: 50_000, build: |size| diamonds(size / 5, FEW, false) },
+    Shape { name: "live_across", size: 2000, build: |size| diamonds(size, size, false) },
+    Shape { name: "labelled", size: 1000, build: |size| diamonds(size, size, true) },
     Shape { name: "switch", size: 1000, build: |size| switch(size, FEW) },
     Shape { name: "live_switch", size: 1000, build: |size| switch(size, size) },
     Shape { name: "shared_case", size: 2000, build: shared_case },
@@ -32,11 +33,13 @@ pub const SHAPES: &[Shape] = &[
     Shape { name: "ladder", size: 2000, build: ladder },
     Shape { name: "join", size: 2000, build: join },
     Shape { name: "call", size: 2000, build: call },
+    Shape { name: "repeats", size: 1500, build: repeats },
 ];
 
 /// A row of `count` conditionals, across all of which `live` values live.
-fn diamonds(count: usize, live: usize) -> Problem {
+fn diamonds(count: usize, live: usize, is_labelled: bool) -> Problem {
     let mut builder = Builder::new();
+    builder.is_labelled = is_labelled;
     let values = builder.constants(live);
     let mut sum = values[0];
     for &value in values.iter().cycle().take(count) {
@@ -168,4 +171,12 @@ fn call(count: usize) -> Problem {
     let arguments = builder.constants(count);
     let results = builder.call(&arguments);
     builder.finish(results[0], &results)
+}
+
+/// One instruction that repeats a fixed input `count` times, and defines as many values twice.
+fn repeats(count: usize) -> Problem {
+    let mut builder = Builder::new();
+    let input = builder.constants(1)[0];
+    let results = builder.stutter(input, count);
+    builder.finish(input, &results)
 }
