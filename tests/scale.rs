@@ -5,7 +5,9 @@
 mod heap;
 
 use regalloc2::{Block, Function, Inst, InstRange, Operand, Output, PRegSet, RegClass, VReg};
-use tessera_regalloc::record::{Listing, Problem};
+use regalloc2::{OperandConstraint, OperandKind, OperandPos};
+use std::collections::BTreeSet;
+use tessera_regalloc::record::Problem;
 use tessera_regalloc::{Allocator, Error, check};
 use tessera_testkit::shapes::SHAPES;
 
@@ -53,6 +55,18 @@ fn far_values_are_allocated_correctly() {
     assert_correct("shared_case", 1700);
 }
 
+/// A far value has no debug location outside registers, which shows that there are such values.
+#[test]
+fn values_become_far_only_past_the_budget() {
+    let values_with_slots = |size: usize| {
+        let output = allocate(&mut Allocator::default(), &build("labelled", size)).unwrap();
+        let in_slots = output.debug_locations.iter().filter(|location| location.3.is_stack());
+        in_slots.map(|location| location.0).collect::<BTreeSet<_>>().len()
+    };
+    assert!(values_with_slots(100) > 80);
+    assert!(values_with_slots(700) < 70);
+}
+
 /// Here even 16 bytes of stack for each level would be too many.
 #[test]
 fn no_recursion_grows_with_the_input() {
@@ -86,18 +100,45 @@ fn too_many_operands_are_refused() {
 
 #[test]
 fn too_many_instructions_are_refused() {
-    let (function, small) = (Idle((1 << 24) + 1), build("call", 2));
+    let (function, small) = (Straight::of((1 << 24) + 1), build("call", 2));
     let result = Allocator::default().allocate(&function, small.env(), &mut Output::default());
     let message = "the function has 16777217 instructions; the limit is 16777216";
     assert_eq!(result.unwrap_err().to_string(), message);
 }
 
-/// One block of this many instructions without operands.
-struct Idle(usize);
+#[test]
+fn too_many_slots_are_refused() {
+    let small = build("call", 2);
+    let spill = |count| {
+        let on_stack = |number| {
+            let value = VReg::new(number, RegClass::Int);
+            Operand::new(value, OperandConstraint::Stack, OperandKind::Def, OperandPos::Late)
+        };
+        let function = Straight { results: (0..count).map(on_stack).collect(), ..Straight::of(2) };
+        Allocator::default().allocate(&function, small.env(), &mut Output::default())
+    };
+    assert!(spill(15).is_ok());
+    assert_eq!(
+        spill(16).unwrap_err().to_string(),
+        "the function needs 16777216 spill slots or more"
+    );
+}
 
-impl Function for Idle {
+/// One block, of which only the first instruction has operands. A value takes 2²⁰ slots.
+struct Straight {
+    length: usize,
+    results: Vec<Operand>,
+}
+
+impl Straight {
+    fn of(length: usize) -> Self {
+        Self { length, results: Vec::new() }
+    }
+}
+
+impl Function for Straight {
     fn num_insts(&self) -> usize {
-        self.0
+        self.length
     }
     fn num_blocks(&self) -> usize {
         1
@@ -106,7 +147,7 @@ impl Function for Idle {
         Block::new(0)
     }
     fn block_insns(&self, _: Block) -> InstRange {
-        InstRange::new(Inst::new(0), Inst::new(self.0))
+        InstRange::new(Inst::new(0), Inst::new(self.length))
     }
     fn block_succs(&self, _: Block) -> &[Block] {
         &[]
@@ -118,7 +159,7 @@ impl Function for Idle {
         &[]
     }
     fn is_ret(&self, inst: Inst) -> bool {
-        inst.index() + 1 == self.0
+        inst.index() + 1 == self.length
     }
     fn is_branch(&self, _: Inst) -> bool {
         false
@@ -126,16 +167,16 @@ impl Function for Idle {
     fn branch_blockparams(&self, _: Block, _: Inst, _: usize) -> &[VReg] {
         &[]
     }
-    fn inst_operands(&self, _: Inst) -> &[Operand] {
-        &[]
+    fn inst_operands(&self, inst: Inst) -> &[Operand] {
+        if inst.index() == 0 { &self.results } else { &[] }
     }
     fn inst_clobbers(&self, _: Inst) -> PRegSet {
         PRegSet::empty()
     }
     fn num_vregs(&self) -> usize {
-        0
+        self.results.len()
     }
     fn spillslot_size(&self, _: RegClass) -> usize {
-        1
+        1 << 20
     }
 }
