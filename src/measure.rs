@@ -2,11 +2,10 @@
 
 use crate::Error;
 use crate::analysis::Flow;
-use crate::machine::Units;
+use crate::machine::{Machine, Units};
 use crate::problem::{BlockId, Lowering, Problem};
 use alloc::vec;
 use alloc::vec::Vec;
-use core::ops::AddAssign;
 use regalloc2::{Allocation, Edit, Function, MachineEnv, OperandKind, Output, RegClass};
 
 /// What a move between registers costs, beside an access to memory.
@@ -14,52 +13,55 @@ pub(crate) const MOVE_COST: f64 = 0.5;
 /// The save and the restore of a callee-saved register.
 pub(crate) const SAVE_COST: f64 = 2.0;
 
-/// Static counts, and one cost that weighs them by how often they are estimated to run.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Statistics {
-    instructions: u64,
-    moves: u64,
-    spills: u64,
-    reloads: u64,
-    stack_operands: u64,
-    callee_saves: u64,
-    spill_slots: u64,
-    weighted_cost: f64,
-}
+/// Declares a struct of figures that can be read and added up.
+macro_rules! totals {
+    (
+        $(#[$attribute:meta])*
+        struct $totals:ident {
+            $($(#[$documentation:meta])* $visibility:vis $name:ident: $kind:ty,)*
+        }
+    ) => {
+        $(#[$attribute])*
+        #[derive(Clone, Copy, Debug, Default, PartialEq)]
+        pub struct $totals {
+            $($visibility $name: $kind,)*
+        }
 
-macro_rules! figures {
-    ($($(#[$documentation:meta])* $name:ident: $kind:ty,)*) => {
-        impl Statistics {
+        impl $totals {
             $($(#[$documentation])* pub fn $name(&self) -> $kind { self.$name })*
         }
 
-        impl AddAssign for Statistics {
+        impl core::ops::AddAssign for $totals {
             fn add_assign(&mut self, other: Self) {
                 $(self.$name += other.$name;)*
             }
         }
     };
 }
+pub(crate) use totals;
 
-figures! {
-    /// Instructions before allocation.
-    instructions: u64,
-    /// Edits from a register to a register.
-    moves: u64,
-    /// Edits from a register to the stack.
-    spills: u64,
-    /// Edits from the stack to a register.
-    reloads: u64,
-    /// Operands that were given a spill slot.
-    stack_operands: u64,
-    /// Non-preferred integer registers that are written. A `MachineEnv` does not say which
-    /// registers a callee saves; in Cranelift's integer class they are these.
-    callee_saves: u64,
-    /// Logical spill slots.
-    spill_slots: u64,
-    /// For each call of the function: 1 for every spill, reload and stack operand that is estimated
-    /// to run, 0.5 for every move, and 2 for each callee-saved register.
-    weighted_cost: f64,
+totals! {
+    /// Static counts, and one cost that weighs them by how often they are estimated to run.
+    struct Statistics {
+        /// Instructions before allocation.
+        instructions: u64,
+        /// Edits from a register to a register.
+        moves: u64,
+        /// Edits from a register to the stack.
+        spills: u64,
+        /// Edits from the stack to a register.
+        reloads: u64,
+        /// Operands that were given a spill slot.
+        stack_operands: u64,
+        /// Non-preferred integer registers that are written. A `MachineEnv` does not say which
+        /// registers a callee saves; in Cranelift's integer class they are these.
+        callee_saves: u64,
+        /// Logical spill slots.
+        spill_slots: u64,
+        /// For each call of the function: 1 for every spill, reload and stack operand that is estimated
+        /// to run, 0.5 for every move, and 2 for each callee-saved register.
+        weighted_cost: f64,
+    }
 }
 
 /// One block's place in the control flow, and what was inserted into it.
@@ -154,13 +156,8 @@ fn count<'a>(
 ) -> Statistics {
     let insts = problem.blocks[block].insts;
     let mut counts = Statistics { instructions: insts.len() as u64, ..Statistics::default() };
-    let is_memory = |place: &Allocation| {
-        place.as_reg().is_none_or(|register| {
-            problem.machine.files[register.class() as usize].stack >> register.hw_enc() & 1 != 0
-        })
-    };
     for Edit::Move { from, to } in edits {
-        *match (is_memory(from), is_memory(to)) {
+        *match (is_memory(&problem.machine, *from), is_memory(&problem.machine, *to)) {
             (false, false) => &mut counts.moves,
             (false, true) => &mut counts.spills,
             (true, _) => &mut counts.reloads,
@@ -172,6 +169,13 @@ fn count<'a>(
     let accesses = counts.spills + counts.reloads + counts.stack_operands;
     counts.weighted_cost = frequency * (accesses as f64 + MOVE_COST * counts.moves as f64);
     counts
+}
+
+/// Whether a place is a spill slot or a fixed stack slot.
+pub(crate) fn is_memory(machine: &Machine, place: Allocation) -> bool {
+    place
+        .as_reg()
+        .is_none_or(|unit| machine.files[unit.class() as usize].stack >> unit.hw_enc() & 1 != 0)
 }
 
 fn callee_saved(function: &dyn Function, env: &MachineEnv, output: &Output) -> Units {

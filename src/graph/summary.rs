@@ -4,47 +4,29 @@ use super::elementary::Layout;
 use super::interference::{Graph, NodeId};
 use super::select::Colouring;
 use crate::machine::preg;
+use crate::measure::totals;
 use crate::problem::Problem;
 use core::fmt::{self, Write};
-use core::ops::AddAssign;
 
-/// The size of an interference graph, after live-range merging and before coalescing.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct GraphSize {
-    values: u64,
-    nodes: u64,
-    edges: u64,
-    affinities: u64,
-    precoloured_points: u64,
+totals! {
+    /// The size of an interference graph, after live-range merging and before coalescing.
+    #[derive(Eq)]
+    struct GraphSize {
+        /// The function's values: the nodes of its graph without spilling or splitting.
+        values: u64,
+        /// Live ranges to be coloured. Fixed operands are not among them.
+        nodes: u64,
+        /// Pairs of nodes that interfere.
+        edges: u64,
+        /// Copies that the coalescer was given, those to and from fixed registers included.
+        affinities: u64,
+        /// Instructions and block entries that failed Smith's test even with Algorithm 4.1, and
+        /// took their registers from the puzzle solver.
+        precoloured_points: u64,
+    }
 }
 
 impl GraphSize {
-    /// The function's values: the nodes of its graph without spilling or splitting.
-    pub fn values(&self) -> u64 {
-        self.values
-    }
-
-    /// Live ranges to be coloured. Fixed operands are not among them.
-    pub fn nodes(&self) -> u64 {
-        self.nodes
-    }
-
-    /// Pairs of nodes that interfere.
-    pub fn edges(&self) -> u64 {
-        self.edges
-    }
-
-    /// Copies that the coalescer was given, those to and from fixed registers included.
-    pub fn affinities(&self) -> u64 {
-        self.affinities
-    }
-
-    /// Instructions and block entries that failed Smith's test even with Algorithm 4.1, and took
-    /// their registers from the puzzle solver.
-    pub fn precoloured_points(&self) -> u64 {
-        self.precoloured_points
-    }
-
     pub(super) fn of(problem: &Problem, graph: &Graph, layout: &Layout) -> Self {
         Self {
             values: problem.values.len() as u64,
@@ -53,16 +35,6 @@ impl GraphSize {
             affinities: graph.affinities.len() as u64,
             precoloured_points: layout.solved_steps as u64,
         }
-    }
-}
-
-impl AddAssign for GraphSize {
-    fn add_assign(&mut self, other: Self) {
-        self.values += other.values;
-        self.nodes += other.nodes;
-        self.edges += other.edges;
-        self.affinities += other.affinities;
-        self.precoloured_points += other.precoloured_points;
     }
 }
 
