@@ -3,12 +3,11 @@
 //! The spiller only ensures that each instruction fits on its own. With fixed registers or aliasing
 //! a whole name may then find no register, and the scan splits it where it has to.
 
-use super::conflicts::{Conflicts, Input, is_global};
-use super::ranges::components;
+use super::Tally;
+use super::colour::{Conflicts, Input, Length, colour, is_global};
+use super::components::components;
 use super::split::Form;
-use super::units::{LiveUnits, Passage};
-use super::victims::Length;
-use super::{Subject, Tally, coupled};
+use super::units::{LiveUnits, Passage, Subject};
 use crate::analysis::Analysis;
 use crate::assign::Plan;
 use crate::index::Table;
@@ -56,9 +55,8 @@ impl Splitter {
         tally.count_round(&conflicts);
         let mut lengths = Table::default();
         lengths.reset(conflicts.graph.nodes.len(), Length::Long);
-        let colouring =
-            coupled::colour(Classic::Iterated, &problem.machine, &mut conflicts, &lengths);
-        conflicts.write_plan(problem, residence, &colouring, plan);
+        let colouring = colour(Classic::Iterated, &problem.machine, &mut conflicts, &lengths);
+        colouring.write_plan(problem, residence, &conflicts.nodes, plan);
         tally.count_result(&conflicts, &colouring);
         Ok(tally)
     }

@@ -1,51 +1,35 @@
 //! What a classic allocator did, in the terms of its paper.
 
-use super::conflicts::Conflicts;
+use super::colour::Conflicts;
 use crate::assign::{Assignment, Plan};
 use crate::graph::select::Colouring;
 use crate::machine::NO_REGISTER;
+use crate::measure::totals;
 use crate::problem::{Constraint, Operand, Problem};
 use crate::spill::{Origin, Residence, StayId};
-use core::ops::AddAssign;
 
-macro_rules! tally {
-    ($($(#[$documentation:meta])* $name:ident,)*) => {
-        /// Counts for one function or, added up, for many.
-        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-        pub struct Tally {
-            $(pub(super) $name: u64,)*
-        }
-
-        impl Tally {
-            $($(#[$documentation])* pub fn $name(&self) -> u64 { self.$name })*
-        }
-
-        impl AddAssign for Tally {
-            fn add_assign(&mut self, other: Self) {
-                $(self.$name += other.$name;)*
-            }
-        }
-    };
-}
-
-tally! {
-    /// How often the graph was built.
-    rounds,
-    /// Live ranges in the first graph.
-    nodes,
-    /// Pairs of them that interfere.
-    interferences,
-    /// Copies in the first graph: on edges, into overwritten inputs, and to and from fixed registers.
-    copies,
-    /// Copies in the last graph whose two ends got different registers.
-    copies_left,
-    /// Live ranges that were sent to memory.
-    spilled,
-    /// Nodes of the last graph that got no register, and were left to the puzzle solver.
-    uncoloured,
-    /// Operands and block borders at which the output does not have a node in its colour. It is 0
-    /// unless something was left uncoloured.
-    deviations,
+totals! {
+    /// Counts for one function or, added up, for many.
+    #[derive(Eq)]
+    struct Tally {
+        /// How often the graph was built.
+        pub(super) rounds: u64,
+        /// Live ranges in the first graph.
+        nodes: u64,
+        /// Pairs of them that interfere.
+        interferences: u64,
+        /// Copies in the first graph: on edges, into overwritten inputs, and to and from fixed registers.
+        copies: u64,
+        /// Copies in the last graph whose two ends got different registers.
+        copies_left: u64,
+        /// Live ranges that were sent to memory.
+        pub(super) spilled: u64,
+        /// Nodes of the last graph that got no register, and were left to the puzzle solver.
+        uncoloured: u64,
+        /// Operands and block borders at which the output does not have a node in its colour. It is 0
+        /// unless something was left uncoloured.
+        deviations: u64,
+    }
 }
 
 impl Tally {

@@ -1,5 +1,6 @@
 //! Live units: the part of a value's live range that lies in one block.
 
+use super::budget::{past_budget, within_budget};
 use crate::Error;
 use crate::analysis::Analysis;
 use crate::index::{Run, Table, define_index};
@@ -51,16 +52,24 @@ pub(super) struct LiveUnits {
     first: Table<Value, UnitId>,
 }
 
+/// The function being allocated.
+#[derive(Clone, Copy)]
+pub(super) struct Subject<'a> {
+    pub problem: &'a Problem,
+    pub analysis: &'a Analysis,
+    pub units: &'a LiveUnits,
+}
+
 impl LiveUnits {
     pub fn new(problem: &Problem, analysis: &Analysis) -> Result<Self, Error> {
         if analysis.liveness.has_far_values() {
-            return Err(super::past_budget("its exact liveness is too costly to compute"));
+            return Err(past_budget("its exact liveness is too costly to compute"));
         }
         let mut units = Self::default();
         units.first.reset(problem.values.len(), UnitId::NONE);
         problem.blocks.ids().for_each(|block| units.add_block(problem, analysis, block));
         let entering = |edge: &Edge| analysis.liveness.live_in(edge.to).len();
-        super::within_budget("values on edges", problem.edges.iter().map(entering).sum())?;
+        within_budget("values on edges", problem.edges.iter().map(entering).sum())?;
         problem.edges.ids().for_each(|edge| units.add_edge(problem, analysis, edge));
         Ok(units)
     }

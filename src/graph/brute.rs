@@ -15,7 +15,7 @@ use alloc::vec::Vec;
 const TEST_STEPS: usize = 1 << 16;
 
 /// Takes the affinities in order of profit, and coalesces each that some test allows.
-pub(crate) fn coalesce(graph: &mut Graph) {
+pub(super) fn coalesce(graph: &mut Graph) {
     graph.sort_affinities();
     let mut trial = Trial::default();
     for index in 0..graph.affinities.len() {

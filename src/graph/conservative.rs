@@ -23,7 +23,7 @@ pub(crate) fn is_conservative(graph: &Graph, union: Union) -> bool {
 }
 
 /// `host` would lose no register, and gain no neighbour that cannot be simplified.
-pub(crate) fn george(graph: &Graph, guest: NodeId, host: NodeId) -> bool {
+fn george(graph: &Graph, guest: NodeId, host: NodeId) -> bool {
     let palette = graph.nodes[host].palette;
     palette.satisfies(graph.nodes[guest].palette)
         && graph.nodes[guest].neighbours.iter().all(|&neighbour| {

@@ -44,7 +44,7 @@ pub(super) struct Layout {
     pub has_parted: bool,
 }
 
-pub(super) struct Builder<'a> {
+struct Builder<'a> {
     input: Input<'a>,
     graph: &'a mut Graph,
     layout: &'a mut Layout,
@@ -67,8 +67,11 @@ pub(super) fn build(input: Input<'_>, graph: &mut Graph, layout: &mut Layout) ->
     layout.splits.clear();
     (layout.solved_steps, layout.has_parted) = (0, false);
     let (step, proposal, live) = Default::default();
-    let loners =
-        if input.options.merge() == Merge::Hybrid { Loners::new(input) } else { Loners::default() };
+    let loners = if input.options.merge() == Merge::Hybrid {
+        Loners::new(problem, residence)
+    } else {
+        Loners::default()
+    };
     let mut builder =
         Builder { input, graph, layout, step, proposal, loners, live, columns: [NodeId::NONE; 64] };
     for file in (0..3).filter(|&file| problem.has_values[file]) {

@@ -5,13 +5,12 @@
 //! affinities of unrelated values along. A *loner* is a live range with no affinity to lose. So this
 //! rule is the simple one, and then lets a new loner take over the node of a dead one.
 
-use super::elementary::Input;
 use super::interference::{Graph, NodeId};
 use super::merging::Proposal;
 use super::step::{Member, Step};
 use crate::index::Table;
-use crate::problem::Constraint;
-use crate::spill::StayId;
+use crate::problem::{Constraint, Problem};
+use crate::spill::{Residence, StayId};
 use alloc::vec::Vec;
 
 #[derive(Default)]
@@ -23,7 +22,7 @@ pub(super) struct Loners {
 }
 
 impl Loners {
-    pub fn new(Input { problem, residence, .. }: Input<'_>) -> Self {
+    pub fn new(problem: &Problem, residence: &Residence) -> Self {
         let mut is_attached = Table::default();
         is_attached.reset(residence.stays.len(), false);
         for link in residence.links.iter().filter(|link| link.from.is_some() && link.to.is_some()) {

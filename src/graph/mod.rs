@@ -4,7 +4,7 @@
 //! 2. `iterated` or `brute` coalesces, and keeps it so.
 //! 3. `select` colours it, and so never fails. The scan follows that colouring to the letter.
 
-pub(crate) mod brute;
+mod brute;
 pub(crate) mod conservative;
 mod elementary;
 pub(crate) mod interference;
@@ -22,12 +22,12 @@ pub use summary::GraphSize;
 
 use crate::Error;
 use crate::assign::{Assignment, Plan, Relocation};
-use crate::machine::{NO_REGISTER, Register};
+use crate::machine::NO_REGISTER;
 use crate::options::Assign;
 use crate::spill::{Origin, Residence};
 use alloc::string::String;
 use elementary::Layout;
-use interference::{Graph, NodeId};
+use interference::Graph;
 use select::Colouring;
 
 #[derive(Default)]
@@ -55,39 +55,27 @@ impl Colourer {
     }
 
     fn write_plan(&self, input: Input<'_>, plan: &mut Plan) {
-        plan.reset(input.problem, input.residence);
-        (plan.is_complete, plan.cheap) = (true, self.colouring.cheap);
-        for (register, &node) in plan.registers.iter_mut().zip(self.layout.first.iter()) {
-            *register = self.register(node);
-        }
+        self.colouring.write_plan(input.problem, input.residence, &self.layout.first, plan);
         plan.relocations.extend(self.layout.splits.iter().filter_map(|&(inst, stay, nodes)| {
-            let [before, register] = nodes.map(|node| self.register(node));
+            let [before, register] = nodes.map(|node| self.colouring.register(node));
             (before != register).then_some(Relocation { inst, stay, register })
         }));
         plan.relocations.sort_unstable();
-    }
-
-    fn register(&self, node: NodeId) -> Register {
-        self.colouring.registers.get(node.index()).copied().unwrap_or(NO_REGISTER)
     }
 
     /// Whether the scan kept to the colouring at every operand and at both ends of every block. It
     /// places only what is legal, so that shows the colouring to be proper and complete.
     pub fn was_followed(&self, residence: &Residence, assignment: &Assignment) -> bool {
         let Layout { first, trails, operands, has_parted, .. } = &self.layout;
+        let colour = |node| self.colouring.register(node);
         let mut entries =
             residence.stays.ids().filter(|&id| residence.stays[id].origin == Origin::Entry);
         let mut exits =
             residence.links.iter().filter(|link| link.from.is_some() && link.to.is_some());
         *has_parted
-            || (operands
-                .iter()
-                .map(|&node| self.register(node))
-                .eq(assignment.operands.iter().copied())
-                && entries.all(|id| assignment.entries[id] == self.register(first[id]))
-                && exits.all(|link| {
-                    assignment.exits[link.from] == self.register(trails[link.from].node)
-                }))
+            || (operands.iter().map(|&node| colour(node)).eq(assignment.operands.iter().copied())
+                && entries.all(|id| assignment.entries[id] == colour(first[id]))
+                && exits.all(|link| assignment.exits[link.from] == colour(trails[link.from].node)))
     }
 
     /// The last graph in Graphviz's language. Coalescing consumed it, so it is built again.

@@ -1,8 +1,11 @@
 //! Simplify and select: empties the graph onto its stack, and colours the nodes in reverse.
 
 use super::interference::{Graph, NodeId, State};
+use crate::assign::Plan;
 use crate::index::Table;
 use crate::machine::{Machine, NO_REGISTER, Register, Units, members, span};
+use crate::problem::Problem;
+use crate::spill::{Residence, StayId};
 use alloc::vec::Vec;
 
 /// Moves the nodes to the stack. Where none is simplifiable, `blocked` may name one to go anyway.
@@ -27,7 +30,7 @@ pub(crate) fn simplify(graph: &mut Graph, mut blocked: impl FnMut(&Graph) -> Opt
 pub(crate) struct Colouring {
     pub registers: Table<NodeId, Register>,
     /// Units that cost nothing more to write: the preferred ones, and those that are in use.
-    pub cheap: [Units; 3],
+    cheap: [Units; 3],
     /// Each end of each affinity that was not coalesced, with the other end and the weight. Sorted.
     partners: Vec<(NodeId, NodeId, f32)>,
 }
@@ -60,6 +63,26 @@ impl Colouring {
     pub fn give(&mut self, graph: &Graph, node: NodeId, register: Register) {
         self.registers[node] = register;
         self.note_use(graph, node);
+    }
+
+    /// The colour of a node, which may be `NONE`.
+    pub fn register(&self, node: NodeId) -> Register {
+        self.registers.get(node.index()).copied().unwrap_or(NO_REGISTER)
+    }
+
+    /// Makes a complete plan, in which each stay begins in the colour of its node.
+    pub fn write_plan(
+        &self,
+        problem: &Problem,
+        residence: &Residence,
+        nodes: &Table<StayId, NodeId>,
+        plan: &mut Plan,
+    ) {
+        plan.reset(problem, residence);
+        (plan.is_complete, plan.cheap) = (true, self.cheap);
+        for (register, &node) in plan.registers.iter_mut().zip(nodes.iter()) {
+            *register = self.register(node);
+        }
     }
 
     fn list_partners(&mut self, graph: &mut Graph) {

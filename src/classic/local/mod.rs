@@ -1,12 +1,13 @@
 //! Local register allocation (Liberatore, Farach-Colton and Kremer, 1999), as a spiller.
 //!
-//! `sequence` states the paper's problem, and `greedy`, `relaxation` and `optimum` solve it; they know
-//! nothing of the pipeline. `block` turns each real block into such a problem. The solutions guide
-//! the spiller's walk, which keeps every instruction's puzzle solvable whatever they say.
+//! `sequence` states the paper's problem, and `greedy`, `relaxation`, `mix` and `optimum` solve it; they
+//! know nothing of the pipeline. `block` turns each real block into such a problem. The solutions
+//! guide the spiller's walk, which keeps every instruction's puzzle solvable whatever they say.
 
 mod block;
 mod flow;
 mod greedy;
+mod mix;
 mod optimum;
 mod program;
 mod relaxation;
@@ -24,32 +25,9 @@ use crate::options::{Boundary, Options, Spill};
 use crate::problem::{BlockId, Problem};
 use crate::spill::{Origin, Residence, Spiller};
 use alloc::vec::Vec;
+use mix::{Mix, mix};
 use program::Program;
 use sequence::{Evictions, Sequence};
-
-/// The thresholds of MIX.
-#[derive(Clone, Copy)]
-struct Mix {
-    /// The longest sequence that W is given.
-    length: usize,
-    /// The dirty pressure that a sequence must exceed to be worth W.
-    pressure: u32,
-}
-
-impl Mix {
-    fn of(options: &Options) -> Self {
-        Self { length: options.mix_length() as usize, pressure: options.mix_pressure() }
-    }
-}
-
-/// MIX is W where that is both affordable and promising, and FF elsewhere.
-fn mix(sequence: &Sequence, thresholds: Mix) -> Evictions {
-    if sequence.length() <= thresholds.length && sequence.dirty_pressure() > thresholds.pressure {
-        relaxation::relax(&Program::new(sequence)).0
-    } else {
-        greedy::furthest_first(sequence)
-    }
-}
 
 /// The spill phase for `spill=ff|cf|mix|opt`. Returns how many blocks OPT left unproved.
 pub(crate) fn spill(
@@ -66,19 +44,9 @@ pub(crate) fn spill(
     let global = is_global.then_some(&*residence);
     let (mut kept, mut unproved) = (Vec::new(), Vec::new());
     for local in block::block_problems(problem, analysis, global) {
-        let sequence = &local.sequence;
-        let evictions = match options.spill() {
-            Spill::CleanFirst => greedy::clean_first(sequence),
-            Spill::Mix => mix(sequence, Mix::of(options)),
-            Spill::Optimum => {
-                let best = optimum::optimum(&Program::new(sequence), options.opt_nodes());
-                unproved
-                    .extend((best.bound < sequence.cost(&best.evictions)).then_some(local.block));
-                best.evictions
-            }
-            _ => greedy::furthest_first(sequence),
-        };
+        let (evictions, is_unproved) = solve(options, &local.sequence);
         kept.extend(local.kept(&evictions));
+        unproved.extend(is_unproved.then_some(local.block));
     }
     kept.sort_unstable();
     let mut guide = Guide { kept, ..Guide::default() };
@@ -90,6 +58,20 @@ pub(crate) fn spill(
     analysis.guide = None;
     unproved.dedup();
     result.map(|()| unproved.len())
+}
+
+/// The allocation, and whether it is one that OPT failed to prove optimal.
+fn solve(options: &Options, sequence: &Sequence) -> (Evictions, bool) {
+    match options.spill() {
+        Spill::CleanFirst => (greedy::clean_first(sequence), false),
+        Spill::Mix => (mix(sequence, Mix::of(options)), false),
+        Spill::Optimum => {
+            let best = optimum::optimum(&Program::new(sequence), options.opt_nodes());
+            let is_unproved = best.bound < sequence.cost(&best.evictions);
+            (best.evictions, is_unproved)
+        }
+        _ => (greedy::furthest_first(sequence), false),
+    }
 }
 
 /// What the global spiller has in registers at the head of a block.

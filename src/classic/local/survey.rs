@@ -2,11 +2,11 @@
 
 use super::block::{BlockProblem, block_problems};
 use super::greedy::{clean_first, furthest_first};
+use super::mix::{Mix, mix};
 use super::optimum::optimum;
 use super::program::Program;
 use super::relaxation::relax;
 use super::sequence::Cost;
-use super::{Mix, mix};
 use crate::analysis::{Analyser, Analysis};
 use crate::options::Boundary;
 use crate::problem::{Lowering, MEMORY_COST, Problem};

@@ -1,11 +1,11 @@
 //! The algorithms against the paper's figures and claims, and against exhaustive search.
 
 use super::greedy::{clean_first, furthest_first};
+use super::mix::{Mix, mix};
 use super::optimum::{branch_and_bound, optimum};
 use super::program::Program;
 use super::relaxation::relax;
 use super::sequence::{Cost, Evictions, Sequence, Step, Variable, VariableId};
-use super::{Mix, mix};
 use crate::index::Table;
 use alloc::collections::BTreeMap;
 use alloc::vec;

@@ -4,7 +4,6 @@
 //! unit, with a new name too. Only live units are marked, so the form is pruned. The marks are also
 //! the log that keeps a second request from inserting anything twice.
 
-use super::Extent;
 use super::frontier::Frontiers;
 use crate::Error;
 use crate::classic::units::{LiveUnits, Passage, UnitId};
@@ -12,6 +11,39 @@ use crate::index::Table;
 use crate::options::Split;
 use crate::problem::{BlockId, InstId, Problem, Value};
 use alloc::vec::Vec;
+
+/// How far to convert a value.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum Extent {
+    /// Extended SSA: a σ-function at each branch that tests the value.
+    Partial,
+    /// Strong SSI: from any point, only one use of a name can come first.
+    Full,
+}
+
+/// What a conversion added. The client's own block parameters are not counted.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Inserted {
+    sigmas: usize,
+    phis: usize,
+}
+
+impl Inserted {
+    /// σ-functions, each of which renames a value on every edge out of a block.
+    pub fn sigmas(&self) -> usize {
+        self.sigmas
+    }
+
+    /// φ-functions, each of which gives one name to what a block's predecessors call a value.
+    pub fn phis(&self) -> usize {
+        self.phis
+    }
+
+    pub(super) fn since(self, before: Self) -> Self {
+        Self { sigmas: self.sigmas - before.sigmas, phis: self.phis - before.phis }
+    }
+}
 
 #[derive(Clone, Copy)]
 enum Event {
@@ -26,7 +58,7 @@ pub(in crate::classic) struct Form {
     pub(super) sigmas: Table<UnitId, bool>,
     pub(super) phis: Table<UnitId, bool>,
     /// How many of each there are.
-    pub counts: super::Inserted,
+    pub counts: Inserted,
     extents: Table<Value, Option<Extent>>,
     frontiers: Frontiers,
 }

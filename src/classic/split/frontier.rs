@@ -2,7 +2,7 @@
 
 use crate::Error;
 use crate::analysis::dominance::immediate_dominators;
-use crate::classic::within_budget;
+use crate::classic::budget::within_budget;
 use crate::index::Table;
 use crate::problem::{BlockId, Problem};
 use alloc::vec::Vec;

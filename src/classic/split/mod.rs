@@ -4,6 +4,7 @@ mod form;
 mod frontier;
 
 pub(super) use form::Form;
+pub use form::{Extent, Inserted};
 
 use super::units::{LiveUnits, UnitId};
 use crate::Error;
@@ -12,35 +13,6 @@ use crate::index::Table;
 use crate::problem::{Lowering, Problem, Value};
 use alloc::vec::Vec;
 use regalloc2::{Block, Function, Inst, MachineEnv, RegAllocError, VReg};
-
-/// How far to convert a value.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-#[non_exhaustive]
-pub enum Extent {
-    /// Extended SSA: a σ-function at each branch that tests the value.
-    Partial,
-    /// Strong SSI: from any point, only one use of a name can come first.
-    Full,
-}
-
-/// What a conversion added. The client's own block parameters are not counted.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Inserted {
-    sigmas: usize,
-    phis: usize,
-}
-
-impl Inserted {
-    /// σ-functions, each of which renames a value on every edge out of a block.
-    pub fn sigmas(&self) -> usize {
-        self.sigmas
-    }
-
-    /// φ-functions, each of which gives one name to what a block's predecessors call a value.
-    pub fn phis(&self) -> usize {
-        self.phis
-    }
-}
 
 /// One function's σ-functions and φ-functions, for any number of requests in sequence.
 ///
@@ -105,8 +77,7 @@ impl Converter {
         for value in values.collect::<Result<Vec<_>, _>>()? {
             self.form.convert(&self.problem, &self.units, value, extent);
         }
-        let after = self.form.counts;
-        Ok(Inserted { sigmas: after.sigmas - before.sigmas, phis: after.phis - before.phis })
+        Ok(self.form.counts.since(before))
     }
 
     /// The blocks that end with a σ-function for `value`.

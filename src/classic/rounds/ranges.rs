@@ -1,10 +1,9 @@
 //! The live ranges of a coupled allocator, as sets of live units, and which units are in memory.
 
-use super::Subject;
-use super::conflicts::Conflicts;
 use super::spill_code;
-use super::units::{LiveUnits, Passage, UnitId};
-use super::victims::Length;
+use crate::classic::colour::{Conflicts, Length};
+use crate::classic::components::components;
+use crate::classic::units::{LiveUnits, Passage, Subject, UnitId};
 use crate::graph::interference::NodeId;
 use crate::index::Table;
 use crate::spill::{Origin, Residence, StayId};
@@ -19,21 +18,6 @@ pub(super) struct Ranges {
 pub(super) struct Draft {
     pub residence: Residence,
     pub owners: Table<StayId, UnitId>,
-}
-
-/// The leaders of the sets that `pairs` connect, among `count` items.
-pub(super) fn components<I: crate::index::Id + Ord>(
-    count: usize,
-    pairs: impl Iterator<Item = [I; 2]>,
-) -> Table<I, I> {
-    let mut leaders = Table::default();
-    leaders.extend((0..count).map(I::from_usize));
-    for pair in pairs {
-        let [one, other] = pair.map(|item| leaders.find_root(item));
-        leaders[one.max(other)] = one.min(other);
-    }
-    leaders.ids().for_each(|item| leaders[item] = leaders[leaders[item]]);
-    leaders
 }
 
 impl Ranges {

@@ -1,11 +1,17 @@
 //! The loop of every coupled allocator: build, colour, spill, and repeat until nothing is spilled.
+//!
+//! The live units are grouped into `ranges`, and those in memory get their `spill_code`. Chow and
+//! Hennessy's allocator, `priority`, colours in its own way, and splits ranges between rounds.
 
-use super::conflicts::{Conflicts, Input};
-use super::ranges::{Draft, Ranges};
+mod priority;
+mod ranges;
+mod spill_code;
+
+use super::Tally;
+use super::budget::past_budget;
+use super::colour::{Conflicts, Input, Length, colour};
 use super::split::Form;
-use super::units::{LiveUnits, UnitId};
-use super::victims::Length;
-use super::{Subject, Tally, coupled, past_budget, priority};
+use super::units::{LiveUnits, Subject, UnitId};
 use crate::analysis::Analysis;
 use crate::assign::Plan;
 use crate::graph::interference::NodeId;
@@ -17,6 +23,7 @@ use crate::problem::Problem;
 use crate::spill::{Residence, Spiller, StayId};
 use crate::{Error, Options};
 use alloc::vec::Vec;
+use ranges::{Draft, Ranges};
 
 /// After this many rounds no range is split, and a temporary that fails spills all of its rivals.
 const PATIENT_ROUNDS: u64 = 8;
@@ -43,9 +50,9 @@ pub(crate) fn allocate(
         let round = Round::colour(subject, classic, &ranges, &mut tally)?;
         if !round.relieve(subject, classic, &mut ranges, &mut tally) {
             *residence = round.draft.residence;
-            round.conflicts.write_plan(problem, residence, &round.colouring, plan);
+            round.colouring.write_plan(problem, residence, &round.conflicts.nodes, plan);
             tally.count_result(&round.conflicts, &round.colouring);
-            if tally.uncoloured > 0 {
+            if tally.uncoloured() > 0 {
                 // If an instruction has no solution at all, the spiller can say why.
                 Spiller::default().run(problem, analysis, &mut Residence::default())?;
             }
@@ -78,7 +85,7 @@ impl Round {
         let lengths = ranges.lengths(subject, &draft, &conflicts);
         let colouring = match classic {
             Classic::Priority => priority::colour(subject, (ranges, &draft), &mut conflicts),
-            _ => coupled::colour(classic, &problem.machine, &mut conflicts, &lengths),
+            _ => colour(classic, &problem.machine, &mut conflicts, &lengths),
         };
         Ok(Self { draft, conflicts, lengths, colouring })
     }

@@ -3,14 +3,12 @@
 //! Two ranges interfere if one begins while the other is live. A fixed operand is a copy to or from
 //! its register, and a range that is live there lacks the registers of the other operands.
 
-use super::within_budget;
 use crate::Error;
 use crate::analysis::Analysis;
-use crate::assign::Plan;
+use crate::classic::budget::within_budget;
 use crate::graph::interference::{Affinity, Graph, NodeId};
-use crate::graph::select::Colouring;
 use crate::index::Table;
-use crate::machine::{NO_REGISTER, Units, span};
+use crate::machine::{Units, span};
 use crate::problem::{BlockId, Constraint, InstId, Point, Problem, Role};
 use crate::puzzle::limit_of;
 use crate::puzzle::squeeze::Palette;
@@ -24,7 +22,7 @@ const MAX_DEPTH: u8 = 24;
 
 /// What the graph is made from.
 #[derive(Clone, Copy)]
-pub(super) struct Input<'a> {
+pub(in crate::classic) struct Input<'a> {
     pub problem: &'a Problem,
     pub analysis: &'a Analysis,
     pub residence: &'a Residence,
@@ -35,7 +33,7 @@ pub(super) struct Input<'a> {
 }
 
 #[derive(Default)]
-pub(super) struct Conflicts {
+pub(in crate::classic) struct Conflicts {
     pub graph: Graph,
     /// `NONE` for a stay that is only ever in fixed or overwritten operands.
     pub nodes: Table<StayId, NodeId>,
@@ -50,12 +48,12 @@ pub(super) struct Conflicts {
 }
 
 /// `trips` to the power of a block's loop depth.
-pub(super) fn weight(analysis: &Analysis, block: BlockId, trips: f32) -> f32 {
+pub(in crate::classic) fn weight(analysis: &Analysis, block: BlockId, trips: f32) -> f32 {
     (0..analysis.flow.blocks[block].depth.min(MAX_DEPTH)).map(|_| trips).product()
 }
 
 /// Whether a stay is live at either end of its block.
-pub(super) fn is_global(problem: &Problem, stay: &Stay) -> bool {
+pub(in crate::classic) fn is_global(problem: &Problem, stay: &Stay) -> bool {
     stay.origin == Origin::Entry || stay.until > problem.blocks[stay.block].insts.end
 }
 
@@ -70,20 +68,6 @@ impl Conflicts {
         conflicts.add_operands(input);
         conflicts.add_edge_copies(input);
         Ok(conflicts)
-    }
-
-    pub fn write_plan(
-        &self,
-        problem: &Problem,
-        residence: &Residence,
-        colouring: &Colouring,
-        plan: &mut Plan,
-    ) {
-        plan.reset(problem, residence);
-        (plan.is_complete, plan.cheap) = (true, colouring.cheap);
-        for (register, node) in plan.registers.iter_mut().zip(self.nodes.iter()) {
-            *register = colouring.registers.get(node.index()).copied().unwrap_or(NO_REGISTER);
-        }
     }
 
     fn add_nodes(&mut self, Input { problem, residence, leaders, .. }: Input<'_>) {

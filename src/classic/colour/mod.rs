@@ -1,8 +1,13 @@
-//! One round of each allocator in Park and Moon's comparison: coalesce, simplify and select.
+//! Colours the graph of `conflicts` once, as each allocator in Park and Moon's comparison does:
+//! coalesce, simplify and select.
 
-use super::conflicts::Conflicts;
-use super::optimistic;
-use super::victims::{Length, Victims};
+mod conflicts;
+mod optimistic;
+mod victims;
+
+pub(super) use conflicts::{Conflicts, Input, is_global, weight};
+pub(super) use victims::Length;
+
 use crate::graph::conservative::{briggs, is_conservative};
 use crate::graph::interference::{Graph, NodeId, Union};
 use crate::graph::iterated;
@@ -11,6 +16,7 @@ use crate::index::Table;
 use crate::machine::{Machine, NO_REGISTER, span};
 use crate::options::Classic;
 use alloc::vec::Vec;
+use victims::Victims;
 
 /// Colours the graph, and empties it. The nodes to be spilled get no register.
 pub(super) fn colour(

@@ -4,8 +4,7 @@
 //! a *temporary*: a stay that lasts for that instruction. An operand that may be in a slot needs none.
 //! Where a value passes from a register to memory, the edge stores it, unless its slot is still good.
 
-use super::Subject;
-use super::units::{Passage, UnitId};
+use crate::classic::units::{Passage, Subject, UnitId};
 use crate::index::{Run, Table};
 use crate::problem::{BlockId, Constraint, EdgeId, InstId, OperandId};
 use crate::spill::{Link, Origin, Residence, Stay, StayId};

@@ -3,10 +3,10 @@
 //! A live range is a group of values that φ-functions and ties connect. When none can be simplified,
 //! the one that saves least for its size is stacked. One that then finds no register is split.
 
-use super::Subject;
-use super::conflicts::{Conflicts, is_global, weight};
-use super::ranges::{Draft, Ranges, components};
-use super::units::UnitId;
+use super::ranges::{Draft, Ranges};
+use crate::classic::colour::{Conflicts, is_global, weight};
+use crate::classic::components::components;
+use crate::classic::units::{Subject, UnitId};
 use crate::graph::interference::NodeId;
 use crate::graph::select::{Colouring, simplify};
 use crate::index::Table;
@@ -35,7 +35,7 @@ pub(super) fn ranges(subject: Subject<'_>) -> Ranges {
 }
 
 /// By the leader of each range, its weighted savings for each live unit.
-pub(super) fn priorities(subject: Subject<'_>, ranges: &Ranges) -> Table<UnitId, f32> {
+fn priorities(subject: Subject<'_>, ranges: &Ranges) -> Table<UnitId, f32> {
     let (units, transfers) = (&subject.units.all, transfers(subject, ranges));
     let mut totals = Table::default();
     totals.reset(units.len(), (0.0, 0.0f32, BlockId::NONE));
@@ -111,16 +111,8 @@ pub(super) fn split(
     if uncoloured.is_empty() {
         return Vec::new();
     }
-    let mut failed: BTreeMap<UnitId, BTreeMap<BlockId, LiveUnit>> = BTreeMap::new();
-    failed.extend(uncoloured.iter().map(|&stay| (ranges.leaders[draft.owners[stay]], [].into())));
-    for (stay, &id) in draft.owners.ids().zip(draft.owners.iter()) {
-        let range = failed.get_mut(&ranges.leaders[id]).filter(|_| !ranges.in_memory[id]);
-        let (Some(range), unit) = (range, &subject.units.all[id]) else { continue };
-        let first = LiveUnit { stays: Vec::new(), free: 0, begins_with_definition: !unit.enters };
-        range.entry(unit.block).or_insert(first).stays.push(stay);
-    }
     let mut discarded = Vec::new();
-    for mut range in failed.into_values() {
+    for mut range in failed_ranges(subject, ranges, draft, uncoloured) {
         // A range within one block has no free register, or it would have been given that.
         if range.len() > 1 {
             let free = |&stay| free_registers(subject, draft, (conflicts, colouring), stay);
@@ -143,6 +135,24 @@ pub(super) fn split(
     let priorities = priorities(subject, ranges);
     discarded.extend(priorities.ids().filter(|&range| priorities[range] < 0.0));
     discarded
+}
+
+/// The ranges of the `uncoloured` stays, block by block. No unit has a free register yet.
+fn failed_ranges(
+    subject: Subject<'_>,
+    ranges: &Ranges,
+    draft: &Draft,
+    uncoloured: &[StayId],
+) -> Vec<BTreeMap<BlockId, LiveUnit>> {
+    let mut failed: BTreeMap<UnitId, BTreeMap<BlockId, LiveUnit>> = BTreeMap::new();
+    failed.extend(uncoloured.iter().map(|&stay| (ranges.leaders[draft.owners[stay]], [].into())));
+    for (stay, &id) in draft.owners.ids().zip(draft.owners.iter()) {
+        let range = failed.get_mut(&ranges.leaders[id]).filter(|_| !ranges.in_memory[id]);
+        let (Some(range), unit) = (range, &subject.units.all[id]) else { continue };
+        let first = LiveUnit { stays: Vec::new(), free: 0, begins_with_definition: !unit.enters };
+        range.entry(unit.block).or_insert(first).stays.push(stay);
+    }
+    failed.into_values().collect()
 }
 
 /// Takes successors of `start` out of the range, breadth-first, while some register is free in all.

@@ -11,7 +11,7 @@ const CANDIDATES_FOR_EACH_VICTIM: usize = 4096;
 
 /// How much spilling a live range would help.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Length {
+pub(in crate::classic) enum Length {
     Long,
     /// It is read only by the next instruction, so its temporaries would be nearly as long.
     Short,
