@@ -1,10 +1,11 @@
 //! What to allocate with, as types and as text: `spill=belady,assign=punctual`.
 //!
 //! The lists in this file are the only ones: parsing, display, messages and
-//! [`Options::parts`] all follow from them.
+//! [`Options::parts`] all follow from them. `validate` says which settings go together.
 
 mod choice;
 mod table;
+mod validate;
 
 pub use choice::{Choice, ChoiceError};
 pub use table::{Entry, Part};
@@ -192,81 +193,5 @@ impl Options {
                 .with_assign(Assign::Irc);
         }
         self.clone()
-    }
-
-    /// Checks that the parts go together. Parsing does so, and so does allocating.
-    ///
-    /// # Errors
-    ///
-    /// With the reason, if they do not.
-    pub fn validate(&self) -> Result<(), ChoiceError> {
-        // Each conflict, with its reason. A field is `Some` only if its part was set.
-        let conflicts: &[(bool, &str)] = &[
-            #[cfg(feature = "classic")]
-            (
-                self.classic() != Classic::None
-                    && Self { classic: None, split: None, bytes: None, ..self.clone() }
-                        != Self::default(),
-                "a classic allocator spills and colours by itself; only `split` and `bytes` go with it",
-            ),
-            #[cfg(feature = "classic")]
-            (
-                self.classic() == Classic::Priority && self.split() != Split::Auto,
-                "classic=priority splits its own live ranges; leave `split` out",
-            ),
-            #[cfg(feature = "classic")]
-            (
-                self.classic() != Classic::None && self.split() == Split::Elementary,
-                "a classic allocator spills whole live ranges, and elementary ones are one \
-                 instruction long; leave `classic` out",
-            ),
-            #[cfg(feature = "classic")]
-            (
-                self.split() != Split::Auto
-                    && (self.merge.is_some() || self.assign.is_some() || self.effort.is_some()),
-                "`split` chooses the graph and how it is coloured; leave `merge`, `assign` and `effort` out",
-            ),
-            #[cfg(feature = "classic")]
-            (
-                self.boundary.is_some()
-                    && matches!(self.spill(), Spill::Belady | Spill::Everywhere),
-                "`boundary` needs spill=ff, cf, mix or opt",
-            ),
-            #[cfg(feature = "classic")]
-            (
-                self.mix_length.or(self.mix_pressure).is_some() && self.spill() != Spill::Mix,
-                "`mix-length` and `mix-pressure` need spill=mix",
-            ),
-            #[cfg(feature = "classic")]
-            (
-                self.opt_nodes.is_some() && self.spill() != Spill::Optimum,
-                "`opt-nodes` needs spill=opt",
-            ),
-            (
-                self.assign() == Assign::Scan && self.merge.is_some(),
-                "merge shapes an interference graph, and assign=scan builds none; add assign=irc \
-                 or assign=brute",
-            ),
-            (
-                self.assign() == Assign::Punctual
-                    && self.merge.is_some_and(|rule| rule != Merge::None),
-                "assign=punctual works on the elementary form itself, so it only goes with \
-                 merge=none; use assign=irc or assign=brute",
-            ),
-            (
-                matches!(self.resolved().assign(), Assign::Scan | Assign::Punctual)
-                    && self.graph_nodes.is_some(),
-                "graph-nodes limits an interference graph, and only assign=irc and assign=brute \
-                 build one",
-            ),
-            (
-                self.effort() == Effort::High && self.spill() != Spill::Belady,
-                "effort=high, which `best` sets, varies the heuristics of spill=belady",
-            ),
-        ];
-        match conflicts.iter().find(|conflict| conflict.0) {
-            Some((_, reason)) => Err(ChoiceError(alloc::format!("`{self}`: {reason}"))),
-            None => Ok(()),
-        }
     }
 }
