@@ -1,10 +1,9 @@
 //! Checks debug locations.
 
 use super::demands::Reader;
-use super::error::require;
+use super::error::{CheckError, require};
 use super::flow::{self, Probe};
 use super::subject::{Place, Subject, User, describe, describe_point};
-use super::{CheckError, Depth};
 use crate::machine::FILES;
 use alloc::format;
 use alloc::string::String;
@@ -44,8 +43,8 @@ fn error(subject: &Subject, index: usize, cause: impl Display) -> CheckError {
     ))
 }
 
-/// Checks that the locations are sorted and, at full depth, that those of a label are disjoint.
-pub(super) fn check_order(subject: &Subject, depth: Depth) -> Result<(), CheckError> {
+/// Checks that the locations are sorted and, if `disjoint`, that those of a label do not overlap.
+pub(super) fn check_order(subject: &Subject, disjoint: bool) -> Result<(), CheckError> {
     let locations = &subject.output.debug_locations;
     let check = |index: usize| -> Result<(), String> {
         let (label, from, to, _) = locations[index];
@@ -54,7 +53,7 @@ pub(super) fn check_order(subject: &Subject, depth: Depth) -> Result<(), CheckEr
         if let Some(&(last_label, last_from, last_to, _)) = locations[..index].last() {
             require!((last_label, last_from) <= (label, from), "it is out of order");
             require!(
-                last_label != label || last_to <= from || depth == Depth::Code,
+                last_label != label || last_to <= from || !disjoint,
                 "it overlaps the one before"
             );
         }

@@ -5,14 +5,15 @@
 //! argument, and the value's def meets it. Any other write is a conflict, and so is a demand that
 //! reaches the entry. This is liveness over pairs of place and value: only what is read is tracked.
 
-use super::CheckError;
+use super::conflict::{Conflict, Culprit};
 use super::demands::{Demand, Demands, Reader};
+use super::order::Order;
 use super::shape::arguments;
-use super::subject::{FIRST_SLOT, Place, Region, Subject, describe_place};
+use super::subject::{FIRST_SLOT, Place, Region, Subject};
 use crate::machine::{ClassId, FILES, Units, members};
 use alloc::collections::BTreeSet;
+use alloc::vec;
 use alloc::vec::Vec;
-use alloc::{format, string::String, vec};
 use core::ops::Range;
 use regalloc2::{Allocation, Block, Edit, Inst, OperandKind, ProgPoint, VReg};
 
@@ -23,54 +24,6 @@ pub(super) struct Probe {
     pub value: VReg,
     pub allocation: Allocation,
     pub claim: u32,
-}
-
-/// A demand that cannot be met.
-pub(super) struct Conflict {
-    pub demand: Demand,
-    culprit: Culprit,
-}
-
-#[derive(Clone, Copy)]
-enum Culprit {
-    Def(Inst, usize),
-    DefElsewhere(Inst, usize),
-    Clobber(Inst),
-    Edit(usize),
-    Entry,
-}
-
-impl Conflict {
-    pub fn cause(&self, subject: &Subject) -> String {
-        let (value, place) = (self.demand.value, describe_place(self.demand.place));
-        if let Some(other) = self.demand.place.checked_sub(subject.phantom(0))
-            && other as usize != value.vreg()
-        {
-            return format!("it needs {value}, but gets v{other} from a rematerialisation");
-        }
-        let operand = |inst: Inst, index| {
-            format!("inst{}, {}", inst.0, subject.describe_operand(inst, index))
-        };
-        let reason = match self.culprit {
-            Culprit::Def(inst, index) => format!("{} overwrites it", operand(inst, index)),
-            Culprit::DefElsewhere(inst, index) => {
-                format!("nothing brings it there from {}", operand(inst, index))
-            }
-            Culprit::Clobber(inst) => format!("inst{} clobbers it", inst.0),
-            Culprit::Edit(index) => format!("{} overwrites it", subject.describe_edit(index)),
-            Culprit::Entry => "a path from the entry never defines it".into(),
-        };
-        format!("it needs {value} in {place}, but {reason}")
-    }
-
-    pub fn explain(&self, subject: &Subject) -> CheckError {
-        match self.demand.reader {
-            Reader::Operand(inst, index) => {
-                subject.operand_error(inst, index as usize, self.cause(subject))
-            }
-            Reader::Claim(_) => CheckError::new(self.cause(subject)),
-        }
-    }
 }
 
 /// Checks all uses, and `probes`, which are sorted by point.
@@ -85,7 +38,7 @@ pub(super) fn history(
 ) -> Result<(), Conflict> {
     let mut walker = Walker::new(subject, &[]);
     let at_start = demands_at_starts(&mut walker)?;
-    for block in Order::new(subject).blocks {
+    for block in Order::new(subject.function).blocks {
         walker.history = Some(Vec::new());
         walker.block(block, &at_start)?;
         walker.remember();
@@ -95,7 +48,7 @@ pub(super) fn history(
 }
 
 fn demands_at_starts(walker: &mut Walker) -> Result<Vec<Demands>, Conflict> {
-    let (subject, order) = (walker.subject, Order::new(walker.subject));
+    let (subject, order) = (walker.subject, Order::new(walker.subject.function));
     let mut at_start = vec![walker.empty.clone(); subject.function.num_blocks()];
     // A sweep goes up the postorder. Blocks that a back edge wakes wait for the sweep to end, and
     // the outermost loop goes first: its sweep then serves the loops within, however many.
@@ -123,37 +76,6 @@ fn demands_at_starts(walker: &mut Walker) -> Result<Vec<Demands>, Conflict> {
     }
     let unmet = at_start[subject.function.entry_block().index()].first();
     unmet.map_or(Ok(at_start), |demand| Err(Conflict { demand, culprit: Culprit::Entry }))
-}
-
-/// The reachable blocks in postorder.
-struct Order {
-    blocks: Vec<Block>,
-    /// By block, the ranks in `blocks` of its predecessors.
-    predecessors: Vec<Vec<usize>>,
-}
-
-impl Order {
-    fn new(subject: &Subject) -> Self {
-        let (function, entry) = (subject.function, subject.function.entry_block());
-        let count = function.num_blocks();
-        let mut order = Self { blocks: Vec::new(), predecessors: vec![Vec::new(); count] };
-        let mut seen = vec![false; count];
-        seen[entry.index()] = true;
-        let mut path = vec![(entry, function.block_succs(entry).iter())];
-        while let Some((block, successors)) = path.last_mut() {
-            if let Some(&next) = successors.find(|next| !seen[next.index()]) {
-                seen[next.index()] = true;
-                path.push((next, function.block_succs(next).iter()));
-                continue;
-            }
-            for successor in function.block_succs(*block) {
-                order.predecessors[successor.index()].push(order.blocks.len());
-            }
-            order.blocks.push(*block);
-            path.pop();
-        }
-        order
-    }
 }
 
 /// Carries demands from the end of a block to its start.

@@ -1,8 +1,9 @@
 //! Tells which place holds which value, as the proof of an allocation finds it.
 
 use super::demands::Demand;
+use super::error::CheckError;
+use super::flow;
 use super::subject::{FIRST_SLOT, Subject};
-use super::{CheckError, flow};
 use crate::machine::{ClassId, Machine};
 use alloc::vec::Vec;
 use regalloc2::{Allocation, Block, Function, Output, PReg, SpillSlot, VReg};

@@ -1,7 +1,6 @@
 //! Checks each instruction and each edit on its own, whatever the places hold.
 
-use super::CheckError;
-use super::error::require;
+use super::error::{CheckError, require};
 use super::subject::{Region, Subject, User};
 use crate::machine::{Units, span};
 use alloc::string::String;

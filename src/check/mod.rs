@@ -1,19 +1,22 @@
 //! Proves an allocation right, or says where it is wrong.
 //!
 //! The checker shares only the machine model with the allocator, and works by units, so one body of
-//! code serves a `MachineEnv` and a bank of aliasing registers. It goes in three steps, each of
+//! code serves a `MachineEnv` and a bank of aliasing registers. It goes in four steps, each of
 //! which relies on the ones before:
 //!
 //! 1. `shape`: the function and the output can be indexed without a panic.
 //! 2. `local`: each instruction and each edit is legal on its own.
 //! 3. `flow`: on every path from the entry, each use reads the value that it names.
+//! 4. `debug`, if asked: each debug location holds its value.
 
+mod conflict;
 mod debug;
 mod demands;
 mod error;
 mod flow;
 mod holdings;
 mod local;
+mod order;
 mod shape;
 mod subject;
 
@@ -107,7 +110,7 @@ fn check_on_env(
 fn check_subject(subject: &Subject, depth: Depth) -> Result<(), CheckError> {
     shape::check_output(subject)?;
     local::check(subject)?;
-    debug::check_order(subject, depth)?;
+    debug::check_order(subject, depth == Depth::DebugLocations)?;
     flow::check(subject, &[]).map_err(|conflict| conflict.explain(subject))?;
     if depth == Depth::DebugLocations { debug::check_truth(subject) } else { Ok(()) }
 }

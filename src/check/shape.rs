@@ -1,7 +1,6 @@
 //! Checks that the function and the output have the shape that the later steps index by.
 
-use super::CheckError;
-use super::error::require;
+use super::error::{CheckError, require};
 use super::subject::Subject;
 use crate::machine::ClassId;
 use alloc::string::String;

@@ -1,7 +1,6 @@
 //! The allocation under test, and the places that it names.
 
-use super::CheckError;
-use super::error::require;
+use super::error::{CheckError, require};
 use crate::machine::{Class, ClassId, FILES, Machine, Register, Units, span, units_of};
 use alloc::format;
 use alloc::string::{String, ToString};
@@ -47,7 +46,7 @@ pub(super) struct Subject<'a> {
     /// Units outside the allocatable ones that a fixed operand gives to a value. The value may stay.
     lent: [Units; 3],
     /// Units that an instruction may use for itself.
-    pub scratch: [Units; 3],
+    scratch: [Units; 3],
 }
 
 impl<'a> Subject<'a> {
