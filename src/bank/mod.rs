@@ -15,21 +15,21 @@ pub(crate) mod parse;
 
 pub use output::BankOutput;
 
-use crate::machine::{self, ClassId, FILES, Machine, Register, Units, members, preg};
+use crate::machine::{self, ClassId, FILES, Machine, Register, Units, preg};
 use crate::syntax::{self, Line, ParseError};
 use alloc::collections::BTreeMap;
 use alloc::string::{String, ToString};
 use alloc::vec::Vec;
 use core::fmt;
 use core::str::FromStr;
-use names::Extent;
+use names::{Extent, set_of};
 use regalloc2::{MachineEnv, PReg, PRegSet, RegClass};
 
 const VERSION: usize = 1;
 const MAX_CLASSES: usize = 32;
 /// The most logical slots that a stored bank or problem may give one value.
 pub(crate) const MAX_SLOT_SIZE: usize = 256;
-pub(crate) const FILE_NAMES: [&str; 3] = ["int", "float", "vector"];
+const FILE_NAMES: [&str; 3] = ["int", "float", "vector"];
 
 const SHIPPED: [(&str, &str); 4] = [
     ("thesis", include_str!("../../banks/thesis.bank")),
@@ -41,6 +41,13 @@ const SHIPPED: [(&str, &str); 4] = [
 /// A class of one bank. That bank's methods may panic on a class of another.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Class(pub(crate) ClassId);
+
+impl Class {
+    /// The first class of a file, which on a plain bank is its only one.
+    pub(crate) fn first_of(file: RegClass) -> Self {
+        Self(ClassId::new(file as usize))
+    }
+}
 
 /// The registers to allocate from. It parses from, and displays as, a bank file.
 ///
@@ -118,7 +125,8 @@ impl Bank {
     }
 
     /// The class whose register a value takes at an instruction that reads or writes it; it then
-    /// sits in the first units of that register. Usually this is its own class.
+    /// sits in the first units of that register. A read that is neither fixed nor tied leaves the
+    /// other units to other values. Usually this is its own class.
     pub fn touched(&self, class: Class) -> Class {
         Class(self.model(class).touched)
     }
@@ -240,8 +248,4 @@ impl fmt::Display for Bank {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(formatter, "tessera bank {VERSION}\n{}", self.statements)
     }
-}
-
-fn set_of(file: usize, units: Units) -> PRegSet {
-    members(units).map(|unit| preg(file, unit)).collect()
 }

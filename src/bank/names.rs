@@ -1,6 +1,6 @@
 //! Names of registers, and lists of them in which `r8..r15` stands for a run.
 
-use crate::machine::{Register, Units, preg, span};
+use crate::machine::{Register, Units, members, preg, span};
 use crate::syntax::{Line, Result, decimal};
 use alloc::string::{String, ToString};
 use alloc::vec::Vec;
@@ -32,8 +32,17 @@ impl Extent {
     }
 
     pub fn set(self) -> PRegSet {
-        super::set_of(self.file.into(), self.units())
+        set_of(self.file.into(), self.units())
     }
+}
+
+pub(super) fn set_of(file: usize, units: Units) -> PRegSet {
+    members(units).map(|unit| preg(file, unit)).collect()
+}
+
+/// The number in the name of a spill slot, such as `stack3`.
+pub(crate) fn slot_number(name: &str) -> Option<usize> {
+    decimal(name.strip_prefix("stack")?)
 }
 
 /// A name as what precedes its last number, that number, and what follows.

@@ -3,7 +3,7 @@
 use super::names::{self, Extent};
 use super::{Bank, FILE_NAMES, MAX_CLASSES, MAX_SLOT_SIZE, Row};
 use crate::machine::{Class, ClassId, Machine, Register, Units, members};
-use crate::syntax::{Line, ParseError, Result, decimal};
+use crate::syntax::{Line, ParseError, Result};
 use alloc::collections::BTreeMap;
 use alloc::string::String;
 use alloc::vec::Vec;
@@ -188,7 +188,7 @@ impl OpenFile {
                 if next >= 64 {
                     return line.fail(format_args!("`{name}` is past the 64 units of a file"));
                 }
-                if name.strip_prefix("stack").and_then(decimal).is_some() {
+                if names::slot_number(&name).is_some() {
                     return line.fail(format_args!("`{name}` is the name of a spill slot"));
                 }
                 let extent = Extent { file: self.index as u8, first: next, width };

@@ -109,6 +109,13 @@ impl Problem {
         &self.env.0
     }
 
+    /// The blocks in the order of their instructions.
+    pub(crate) fn blocks_in_order(&self) -> Vec<Block> {
+        let mut blocks: Vec<Block> = (0..self.blocks.len()).map(Block::new).collect();
+        blocks.sort_by_key(|block| self.blocks[block.index()].start);
+        blocks
+    }
+
     fn empty(name: String, env: MachineEnv) -> Self {
         Self {
             name,

@@ -1,8 +1,9 @@
 //! Reads the parts of a text that start with `@`, which make up an allocation.
 
 use super::scope::Scope;
+use crate::bank::names::slot_number;
 use crate::bank::{Bank, BankOutput};
-use crate::syntax::{Line, Result, decimal};
+use crate::syntax::{Line, Result};
 use regalloc2::{Allocation, Edit, Inst, ProgPoint, SpillSlot};
 
 /// A `ProgPoint` has 31 bits for its instruction.
@@ -11,7 +12,7 @@ pub(super) const LAST_INST: usize = (u32::MAX >> 1) as usize;
 /// Reads a register, a spill slot or `none`.
 pub(super) fn place(bank: &Bank, line: &mut Line) -> Result<Allocation> {
     line.read("a register of the bank, or a slot like `stack0`", |name| {
-        let slot = name.strip_prefix("stack").and_then(decimal).filter(|&n| n <= SpillSlot::MAX);
+        let slot = slot_number(name).filter(|&slot| slot <= SpillSlot::MAX);
         (bank.register(name).map(Allocation::reg))
             .or(slot.map(|slot| Allocation::stack(SpillSlot::new(slot))))
             .or((name == "none").then(Allocation::none))

@@ -8,12 +8,12 @@ mod scope;
 
 use super::Problem;
 use crate::bank::{Bank, BankOutput, Class};
-use crate::machine::ClassId;
+use crate::machine::FILES;
 use crate::syntax::ParseError;
 use alloc::collections::BTreeMap;
 use alloc::string::String;
 use alloc::vec::Vec;
-use regalloc2::{Block, Function, Inst, VReg};
+use regalloc2::{Block, Function, Inst, RegClass, VReg};
 
 const VERSION: usize = 1;
 const SLOTS_NAMED_BY_LAST: &str = "slots-named-by-last";
@@ -75,10 +75,10 @@ impl Listing {
     /// Lists a problem on a `MachineEnv`, if [`Bank::from_env`] has a bank for that.
     pub fn from_problem(problem: Problem) -> Option<Self> {
         let bank = Bank::from_env(problem.env(), problem.slot_sizes)?;
-        let mut classes = alloc::vec![Class(ClassId::new(0)); problem.value_count];
+        let mut classes = alloc::vec![Class::first_of(RegClass::Int); problem.value_count];
         for value in problem.labels.iter().map(|label| label.0).chain(definitions(&problem)) {
             if let Some(class) = classes.get_mut(value.vreg()) {
-                *class = Class(ClassId::new(value.class() as usize));
+                *class = Class::first_of(value.class());
             }
         }
         Some(Self::unnamed(problem, bank, classes))
@@ -136,7 +136,7 @@ impl Listing {
 
 /// By file, the slot size of its first class.
 fn slot_sizes(bank: &Bank) -> [usize; 3] {
-    core::array::from_fn(|file| bank.slot_size(Class(ClassId::new(file))))
+    FILES.map(|file| bank.slot_size(Class::first_of(file)))
 }
 
 /// The values that parameters and instructions define.

@@ -2,7 +2,6 @@
 
 use super::{Listing, REPEATED_DEFS, SLOTS_NAMED_BY_LAST, VERSION, definitions};
 use crate::bank::{Class, names};
-use crate::machine::ClassId;
 use alloc::collections::{BTreeMap, BTreeSet};
 use alloc::format;
 use alloc::string::{String, ToString};
@@ -17,8 +16,7 @@ impl Display for Listing {
     fn fmt(&self, formatter: &mut Formatter<'_>) -> fmt::Result {
         let printer = Printer::new(self);
         printer.head(formatter)?;
-        let mut blocks: Vec<Block> = (0..self.problem.num_blocks()).map(Block::new).collect();
-        blocks.sort_by_key(|block| self.problem.blocks[block.index()].start);
+        let blocks = self.problem.blocks_in_order();
         for &block in &blocks {
             printer.block(formatter, block, block == blocks[0])?;
         }
@@ -125,15 +123,15 @@ impl<'a> Printer<'a> {
     }
 
     fn target(&self, block: Block, values: &[VReg], defines: bool) -> String {
-        let name = self.listing.source.blocks.get(block.0 as usize).cloned();
-        let name = name.unwrap_or_else(|| format!("b{}", block.0));
+        let name = self.listing.block_name(block);
+        let name = name.map_or_else(|| format!("b{}", block.0), String::from);
         let values: Vec<_> = values.iter().map(|&value| self.value(value, defines)).collect();
         if values.is_empty() { name } else { format!("{name}({})", values.join(", ")) }
     }
 
     /// The defs at the front of the operands go left of `=`, and the others keep their positions.
     fn instruction(&self, inst: Inst) -> String {
-        let Listing { problem, bank, source, .. } = self.listing;
+        let Listing { problem, bank, .. } = self.listing;
         let operands = problem.inst_operands(inst);
         let leading = operands.iter().take_while(|operand| is_def(operand)).count();
         let words: Vec<String> = (operands.iter().enumerate())
@@ -144,8 +142,8 @@ impl<'a> Printer<'a> {
             .collect();
         let (left, right) = words.split_at(leading);
         let mut text = if left.is_empty() { String::new() } else { left.join(", ") + " = " };
-        text += match source.instructions.get(inst.index()) {
-            Some((_, operation)) => operation,
+        text += match self.listing.operation(inst) {
+            Some(operation) => operation,
             None if problem.is_branch(inst) => "branch",
             None if problem.is_ret(inst) => "return",
             None => "op",
@@ -204,7 +202,7 @@ impl<'a> Printer<'a> {
     fn class(&self, value: VReg) -> Class {
         let given = self.listing.classes.get(value.vreg()).copied();
         let given = given.filter(|&class| self.listing.bank.file(class) == value.class());
-        given.unwrap_or(Class(ClassId::new(value.class() as usize)))
+        given.unwrap_or(Class::first_of(value.class()))
     }
 
     fn touched(&self, operand: Operand) -> Option<Class> {

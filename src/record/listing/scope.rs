@@ -1,11 +1,10 @@
 //! The names of a text's values and blocks, gathered first because a use may precede its definition.
 
 use crate::bank::{Bank, Class};
-use crate::machine::ClassId;
 use crate::syntax::{Line, Result, decimal, is_word};
 use alloc::collections::BTreeMap;
 use alloc::vec::Vec;
-use regalloc2::{Block, VReg};
+use regalloc2::{Block, RegClass, VReg};
 
 /// Words that start a statement or an operand, and so cannot name a value.
 const KEYWORDS: [&str; 5] = ["block", "label", "def", "pinned", "clobbers"];
@@ -63,7 +62,7 @@ impl<'a> Scope<'a> {
         if number >= VReg::MAX {
             return line.fail(format_args!("{name} is past the limit of {} values", VReg::MAX));
         }
-        self.classes.resize(self.classes.len().max(number + 1), Class(ClassId::new(0)));
+        self.classes.resize(self.classes.len().max(number + 1), Class::first_of(RegClass::Int));
         self.classes[number] = class;
         self.values.insert(name, VReg::new(number, self.bank.file(class)));
         Ok(())
