@@ -1,6 +1,6 @@
 //! Reads off the spiller's result where values lose their registers.
 
-use super::Cause;
+use super::reason::Cause;
 use super::timeline::Timeline;
 use crate::options::Spill;
 use crate::patch::Decisions;

@@ -33,12 +33,14 @@ mod memory;
 mod moves;
 mod pressure;
 mod reason;
+mod spans;
 mod timeline;
 mod uses;
 
 pub use pressure::Pressure;
 pub use reason::{Cause, Reason};
-pub use timeline::{Span, Step};
+pub use spans::Span;
+pub use timeline::Step;
 
 use crate::record::Listing;
 use crate::{CheckError, Options};

@@ -1,9 +1,11 @@
 //! Numbers the steps of an allocated function, and knows where each value is after each.
 
+use super::spans::{Gatherer, Span, unite};
 use crate::CheckError;
 use crate::bank::BankOutput;
 use crate::check::holdings;
 use crate::machine::{Class, ClassId, Machine};
+use crate::measure::is_memory;
 use crate::record::{Listing, Problem};
 use alloc::collections::{BTreeMap, BTreeSet, VecDeque};
 use alloc::vec;
@@ -21,31 +23,6 @@ pub enum Step {
     Instruction(Inst),
     /// The edit with this index in `Output::edits` runs.
     Edit(usize),
-}
-
-/// A value's time in one place.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Span {
-    value: VReg,
-    place: Allocation,
-    steps: Range<usize>,
-}
-
-impl Span {
-    /// The value.
-    pub fn value(&self) -> VReg {
-        self.value
-    }
-
-    /// A slot, or the first unit of a register.
-    pub fn place(&self) -> Allocation {
-        self.place
-    }
-
-    /// The steps after which the value is there. The range is empty for a result that nothing reads.
-    pub fn steps(&self) -> Range<usize> {
-        self.steps.clone()
-    }
 }
 
 /// An edit, as it concerns its first value.
@@ -72,7 +49,7 @@ pub(super) struct Timeline<'a> {
     instruction_steps: Vec<usize>,
     edit_steps: Vec<usize>,
     /// The end of each span, by its value, its place and its start.
-    ends: BTreeMap<(VReg, Allocation, usize), usize>,
+    ends: BTreeMap<((VReg, Allocation), usize), usize>,
 }
 
 impl<'a> Timeline<'a> {
@@ -100,9 +77,7 @@ impl<'a> Timeline<'a> {
     }
 
     fn number_steps(&mut self) {
-        let mut blocks: Vec<Block> = (0..self.function.num_blocks()).map(Block::new).collect();
-        blocks.sort_by_key(|&block| self.function.block_insns(block).first());
-        for block in blocks {
+        for block in self.function.blocks_in_order() {
             let head = self.steps.len();
             self.steps.push(Step::Head(block));
             for inst in self.function.block_insns(block).iter() {
@@ -125,54 +100,34 @@ impl<'a> Timeline<'a> {
     }
 
     fn find_spans(&mut self) -> Result<(), CheckError> {
-        let (mut spans, mut open) = (Vec::new(), Vec::<Span>::new());
-        let mut cargo = core::mem::take(&mut self.cargo);
+        let (mut gatherer, mut cargo) = (Gatherer::default(), core::mem::take(&mut self.cargo));
+        let allocation = (&self.allocation.output, &self.allocation.edit_classes[..]);
         holdings(
             self.function,
             self.machine,
             &self.classes,
-            (&self.allocation.output, &self.allocation.edit_classes),
-            |block, at, held| {
-                let step = self.steps_of(block).start + at;
+            allocation,
+            |block, position, held| {
+                let step = self.steps_of(block).start + position;
                 if let Step::Edit(edit) = self.steps[step] {
                     cargo[edit] = self.cargo_of(edit, &held);
                 }
-                let mut earlier = core::mem::take(&mut open).into_iter().peekable();
-                for (value, place) in held {
-                    let key = |span: &Span| (span.value, span.place);
-                    spans.extend(core::iter::from_fn(|| {
-                        earlier.next_if(|s| key(s) < (value, place))
-                    }));
-                    let same = earlier.next_if(|span| at > 0 && key(span) == (value, place));
-                    let start = same.map_or(step, |span| span.steps.start);
-                    open.push(Span { value, place, steps: start..step + 1 });
-                }
-                spans.extend(earlier);
+                gatherer.add(step, position == 0, held);
             },
         )?;
         self.cargo = cargo;
-        spans.append(&mut open);
-        for inst in (0..self.function.num_insts()).map(Inst::new) {
-            let steps = self.step_of(inst)..self.step_of(inst);
-            let results = self.operands(inst, OperandKind::Def);
-            spans.extend(results.map(|(def, place)| Span {
-                value: def.vreg(),
-                place,
-                steps: steps.clone(),
-            }));
-        }
-        spans.sort_unstable_by_key(|span| (span.value, span.place, span.steps.start));
-        spans.dedup_by(|next, span| {
-            let meets = (next.value, next.place) == (span.value, span.place)
-                && next.steps.start <= span.steps.end;
-            if meets {
-                span.steps.end = span.steps.end.max(next.steps.end);
-            }
-            meets
-        });
-        self.ends =
-            spans.iter().map(|s| ((s.value, s.place, s.steps.start), s.steps.end)).collect();
+        let spans = gatherer.finish().chain(self.results());
+        self.ends = unite(spans.map(|span| ((span.value, span.place), span.steps)));
         Ok(())
+    }
+
+    /// An empty span for each result, so that one which nothing reads has a span too.
+    fn results(&self) -> impl Iterator<Item = Span> {
+        (0..self.function.num_insts()).map(Inst::new).flat_map(|inst| {
+            let step = self.step_of(inst);
+            let results = self.operands(inst, OperandKind::Def);
+            results.map(move |(def, place)| Span { value: def.vreg(), place, steps: step..step })
+        })
     }
 
     /// An edit that nothing reads still copies whatever stays behind in its source.
@@ -187,7 +142,7 @@ impl<'a> Timeline<'a> {
     }
 
     pub fn spans(&self) -> impl Iterator<Item = Span> {
-        (self.ends.iter()).map(|(&(value, place, start), &end)| Span {
+        (self.ends.iter()).map(|(&((value, place), start), &end)| Span {
             value,
             place,
             steps: start..end,
@@ -196,23 +151,14 @@ impl<'a> Timeline<'a> {
 
     /// The union of each value's `wanted` spans, as ends by value and start.
     pub fn presence(&self, wanted: impl Fn(&Span) -> bool) -> BTreeMap<(VReg, usize), usize> {
-        let spans = self.spans().filter(wanted);
-        let mut runs: Vec<_> = spans.map(|s| ((s.value, s.steps.start), s.steps.end)).collect();
-        runs.sort_unstable();
-        runs.dedup_by(|((next, start), end), ((value, _), so_far)| {
-            let meets = next == value && start <= so_far;
-            if meets {
-                *so_far = (*so_far).max(*end);
-            }
-            meets
-        });
-        runs.into_iter().collect()
+        unite(self.spans().filter(wanted).map(|span| (span.value, span.steps)))
     }
 
     /// The steps of the span that has `value` in `place` after `step`.
     pub fn span_at(&self, value: VReg, place: Allocation, step: usize) -> Option<Range<usize>> {
-        let (key, &end) = self.ends.range((value, place, 0)..=(value, place, step)).next_back()?;
-        (step < end).then_some(key.2..end)
+        let key = (value, place);
+        let (&(_, start), &end) = self.ends.range((key, 0)..=(key, step)).next_back()?;
+        (step < end).then_some(start..end)
     }
 
     /// Whether a span lasts only from one edit to another at the same point.
@@ -288,9 +234,7 @@ impl<'a> Timeline<'a> {
 
     /// Whether a place is a spill slot or a fixed stack slot.
     pub fn is_memory(&self, place: Allocation) -> bool {
-        place.as_reg().is_none_or(|unit| {
-            self.machine.files[unit.class() as usize].stack >> unit.hw_enc() & 1 != 0
-        })
+        is_memory(self.machine, place)
     }
 
     pub fn block_at(&self, step: usize) -> Block {
