@@ -22,6 +22,11 @@ const REUSE: usize = LIMIT + 7;
 const FIXED: usize = REUSE + 32;
 const CONSTRAINTS: usize = FIXED + 64;
 
+/// An allocator does some work for each value that a function numbers, mentioned or not. So a
+/// recording may number only this many in all, and this many more for each of its bytes.
+const SPARE_VALUES: usize = 1 << 20;
+const VALUES_FOR_EACH_BYTE: usize = 64;
+
 /// Stores `problems` in a compact binary form. The same problems give the same bytes.
 pub fn encode(problems: &[Problem]) -> Vec<u8> {
     let mut writer = Writer([MAGIC, &[VERSION]].concat());
@@ -41,8 +46,9 @@ pub fn is_recording(bytes: &[u8]) -> bool {
 
 /// Reads what [`encode`] wrote, in memory proportional to `bytes`.
 ///
-/// Every block, instruction and value that a decoded function names exists. Whether it is a
-/// valid problem is left to the allocator.
+/// Every block, instruction and value that a decoded function names exists, except in its debug
+/// labels, and its blocks hold no more instructions than it has. Whether it is a valid problem is
+/// left to the allocator.
 pub fn decode(bytes: &[u8]) -> Result<Vec<Problem>> {
     match bytes.strip_prefix(MAGIC).ok_or(DecodeError(Cause::Magic))?.first() {
         Some(&version) if version != VERSION => return Err(DecodeError(Cause::Version(version))),
@@ -53,7 +59,9 @@ pub fn decode(bytes: &[u8]) -> Result<Vec<Problem>> {
         .filter(|(body, sum)| body.len() >= offset && checksum(body) == **sum)
         .ok_or(DecodeError(Cause::Checksum))?;
     let mut reader = Reader { bytes, offset };
-    let problems = reader.list(Reader::problem)?;
+    let mut values_left =
+        SPARE_VALUES.saturating_add(VALUES_FOR_EACH_BYTE.saturating_mul(bytes.len()));
+    let problems = reader.list(|reader| reader.problem(&mut values_left))?;
     if reader.offset < bytes.len() {
         return Err(reader.invalid("data after the last problem"));
     }
@@ -147,13 +155,14 @@ fn split_flags(bits: usize) -> (bool, bool) {
 }
 
 impl Reader<'_> {
-    fn problem(&mut self) -> Result<Problem> {
+    fn problem(&mut self, values_left: &mut usize) -> Result<Problem> {
         let mut problem = Problem::empty(self.text("name")?.into(), self.env()?);
         for size in &mut problem.slot_sizes {
             *size = self.below(MAX_SLOT_SIZE + 1, "slot size")?;
         }
         (problem.slots_named_by_last, problem.repeated_defs) = split_flags(self.below(4, "flags")?);
-        problem.value_count = self.below(VReg::MAX + 1, "number of values")?;
+        problem.value_count = self.below(VReg::MAX.min(*values_left) + 1, "number of values")?;
+        *values_left -= problem.value_count;
         problem.clobber_sets.extend(self.list(Self::registers)?);
         for _ in 0..self.count("number of instructions")? {
             let bits = self.below(problem.clobber_sets.len() << 2, "clobber set")?;
@@ -161,11 +170,7 @@ impl Reader<'_> {
             problem.instructions.push(InstructionRecord { clobber_set, branch, ret });
             problem.operands.push(&self.list(|reader| reader.operand(problem.value_count))?);
         }
-        let block_count = self.count("number of blocks")?;
-        problem.entry = self.block(block_count)?;
-        for _ in 0..block_count {
-            self.block_record(&mut problem, block_count)?;
-        }
+        self.blocks(&mut problem)?;
         problem.labels = self.list(|reader| {
             let value = reader.any_value()?;
             let (from, to) = (reader.number("label's start")?, reader.number("label's end")?);
@@ -192,12 +197,29 @@ impl Reader<'_> {
         })
     }
 
-    fn block_record(&mut self, problem: &mut Problem, block_count: usize) -> Result<()> {
-        let (bound, value_count) = (problem.instructions.len() + 1, problem.value_count);
-        let start = self.below(bound, "start of a block")?;
-        let end = start + self.below(bound - start, "length of a block")?;
-        let cold = self.below(2, "flags of a block")? == 1;
-        problem.blocks.push(BlockRecord { start: start as u32, end: end as u32, cold });
+    fn blocks(&mut self, problem: &mut Problem) -> Result<()> {
+        let block_count = self.count("number of blocks")?;
+        problem.entry = self.block(block_count)?;
+        // Blocks that overlap freely would make a walk over them quadratic.
+        let total = problem.instructions.len();
+        let mut left = total;
+        for _ in 0..block_count {
+            let start = self.below(total + 1, "start of a block")?;
+            let length = self.below(left.min(total - start) + 1, "length of a block")?;
+            left -= length;
+            let cold = self.below(2, "flags of a block")? == 1;
+            problem.blocks.push(BlockRecord {
+                start: start as u32,
+                end: (start + length) as u32,
+                cold,
+            });
+            self.block_lists(problem, block_count)?;
+        }
+        Ok(())
+    }
+
+    fn block_lists(&mut self, problem: &mut Problem, block_count: usize) -> Result<()> {
+        let value_count = problem.value_count;
         problem.parameters.push(&self.list(|reader| reader.value(value_count))?);
         problem.predecessors.push(&self.list(|reader| reader.block(block_count))?);
         let successors = self.list(|reader| reader.block(block_count))?;
