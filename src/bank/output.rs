@@ -36,7 +36,8 @@ impl BankOutput {
         self.output
     }
 
-    /// What each edit moves, in the order of the edits. It may be wider than any value in it.
+    /// What each edit moves, in the order of the edits. It must leave the rest of a larger
+    /// register as it is.
     pub fn edit_classes(&self) -> impl ExactSizeIterator<Item = Class> {
         self.edit_classes.iter().copied().map(Class)
     }

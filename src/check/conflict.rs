@@ -42,7 +42,8 @@ impl Conflict {
             Culprit::Edit(index) => format!("{} overwrites it", subject.describe_edit(index)),
             Culprit::Entry => "a path from the entry never defines it".into(),
         };
-        format!("it needs {value} in {place}, but {reason}")
+        let all = if self.demand.is_rest { "all of " } else { "" };
+        format!("it needs {all}{value} in {place}, but {reason}")
     }
 
     pub fn explain(&self, subject: &Subject) -> CheckError {

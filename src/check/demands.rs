@@ -18,6 +18,9 @@ pub(super) struct Demand {
     pub value: VReg,
     /// Which of the value's units.
     pub part: u8,
+    /// It is for what the value has beyond the units that smaller classes name, such as the upper
+    /// half of EAX. That goes with the first unit, but a move of such a class leaves it be.
+    pub is_rest: bool,
     /// On the stack, where `place` is the first slot: the class that the reader loads, and the unit
     /// of the loaded register that must get the part. In a register: `NONE` and 0.
     pub loaded_as: ClassId,
@@ -28,7 +31,7 @@ pub(super) struct Demand {
 
 impl Demand {
     fn key(&self) -> impl Ord + use<> {
-        (self.place, self.value, self.part, self.loaded_as, self.lane)
+        (self.place, self.value, self.part, self.is_rest, self.loaded_as, self.lane)
     }
 }
 

@@ -10,7 +10,8 @@ use super::demands::{Demand, Demands, Reader};
 use super::order::Order;
 use super::shape::arguments;
 use super::subject::{FIRST_SLOT, Place, Region, Subject};
-use crate::machine::{ClassId, FILES, Units, members};
+use crate::index::Table;
+use crate::machine::{Class, ClassId, FILES, Units, members};
 use alloc::collections::BTreeSet;
 use alloc::vec;
 use alloc::vec::Vec;
@@ -88,6 +89,8 @@ struct Walker<'a> {
     units_by_value: Vec<Units>,
     slots_by_value: BTreeSet<(VReg, Place)>,
     largest_slot: u32,
+    /// Whether the moves of some other class leave a rest of this one.
+    has_rest: Table<ClassId, bool>,
     taken: Vec<Demand>,
     history: Option<Vec<Demands>>,
 }
@@ -96,6 +99,9 @@ impl<'a> Walker<'a> {
     fn new(subject: &'a Subject<'a>, probes: &'a [Probe]) -> Self {
         let phantoms = if subject.recomputed.is_empty() { 0 } else { subject.classes.len() };
         let empty = Demands::new(subject.phantom(phantoms));
+        let (classes, mut has_rest) = (&subject.machine.classes, Table::default());
+        has_rest
+            .extend(classes.iter().map(|own| classes.iter().any(|moved| leaves_rest(moved, own))));
         Self {
             subject,
             probes,
@@ -103,7 +109,8 @@ impl<'a> Walker<'a> {
             empty,
             units_by_value: vec![0; subject.classes.len()],
             slots_by_value: BTreeSet::new(),
-            largest_slot: subject.machine.classes.iter().map(|c| c.slot_size).max().unwrap_or(1),
+            largest_slot: classes.iter().map(|class| class.slot_size).max().unwrap_or(1),
+            has_rest,
             taken: Vec::new(),
             history: None,
         }
@@ -160,7 +167,11 @@ impl<'a> Walker<'a> {
             let phantom = subject.recomputed_by(*remaining).map(|v| subject.phantom(v.vreg()));
             let source = phantom.map_or(source, |start| Region { start, end: start + 1 });
             self.take_region(target);
-            for demand in &mut self.taken {
+            let is_written = |demand: &&mut Demand| {
+                let own = subject.class(subject.class_of(demand.value));
+                !demand.is_rest || target.is_slot() || !leaves_rest(subject.class(class), own)
+            };
+            for demand in self.taken.iter_mut().filter(is_written) {
                 let conflict = Conflict { demand: *demand, culprit: Culprit::Edit(*remaining) };
                 let lane = lane_written(subject, demand, target, class).ok_or(conflict)?;
                 *demand = located(*demand, source, class, lane);
@@ -209,8 +220,10 @@ impl<'a> Walker<'a> {
     fn read(&mut self, value: VReg, allocation: Allocation, reader: Reader) {
         let class = self.subject.class_of(value);
         let region = self.subject.region(allocation, class);
-        for part in 0..self.subject.class(class).width {
-            let demand = Demand { place: 0, value, part, loaded_as: class, lane: 0, reader };
+        let units = (0..self.subject.class(class).width).map(|part| (part, false));
+        for (part, is_rest) in units.chain(self.has_rest[class].then_some((0, true))) {
+            let demand =
+                Demand { place: 0, value, part, is_rest, loaded_as: class, lane: 0, reader };
             self.insert(located(demand, region, class, part));
         }
     }
@@ -273,6 +286,13 @@ fn located(demand: Demand, region: Region, class: ClassId, lane: u8) -> Demand {
             ..demand
         }
     }
+}
+
+/// Whether moves of one class can cover the units of a value and yet miss some of it, as AX does of
+/// EAX. Only the slot sizes tell.
+fn leaves_rest(moved: &Class, own: &Class) -> bool {
+    let parts = u32::from(own.width / moved.width);
+    moved.file == own.file && parts > 0 && parts * moved.slot_size < own.slot_size
 }
 
 /// Which unit of a register of `class` lands on `demand` when it is written to `region`.

@@ -21,7 +21,7 @@ pub(crate) fn holdings(
     let subject = Subject::new(function, machine, classes, output, edit_classes);
     let result = flow::history(&subject, |block, history| {
         for (position, demands) in history.iter().rev().enumerate() {
-            let firsts = demands.iter().filter(|demand| demand.part == 0);
+            let firsts = demands.iter().filter(|demand| demand.part == 0 && !demand.is_rest);
             let mut held: Vec<_> =
                 firsts.map(|demand| (demand.value, place(&subject, demand))).collect();
             held.sort_unstable();

@@ -19,6 +19,7 @@ pub(super) fn check(subject: &Subject) -> Result<(), CheckError> {
         }
         writes.load(subject, inst);
         writes.check_defs(subject, inst)?;
+        writes.drop_repeats(subject.function.inst_operands(inst));
         for (index, operand, allocation) in subject.operands(inst) {
             (writes.check_operand(subject, inst, operand, allocation))
                 .map_err(|cause| subject.operand_error(inst, index, cause))?;
@@ -130,6 +131,16 @@ impl Writes {
             }
         }
         Ok(())
+    }
+
+    /// Keeps one of the defs that are alike, so that each operand meets only a few.
+    fn drop_repeats(&mut self, operands: &[Operand]) {
+        let key =
+            |&(region, def): &(Region, usize)| (region, operands[def].pos() == OperandPos::Late);
+        self.defs.sort_by_key(key);
+        self.defs.dedup_by_key(|def| key(def));
+        self.ties.sort_unstable();
+        self.ties.dedup();
     }
 
     /// Checks that nothing which the instruction writes destroys an operand while it matters.

@@ -46,6 +46,9 @@ pub fn check(function: &dyn Function, env: &MachineEnv, output: &Output) -> Resu
 /// the named place must hold the labelled value at each point of them. The point before an
 /// instruction is the moment at which it starts, once the edits before it have run; the point
 /// after it is the moment at which it ends, before any further edit.
+///
+/// Where the function's ranges of one label overlap, each value that is tried there and fails costs
+/// another pass over the function.
 pub fn check_debug_locations(
     function: &dyn Function,
     env: &MachineEnv,

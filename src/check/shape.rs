@@ -103,6 +103,22 @@ fn check_classes(subject: &Subject) -> Result<(), String> {
     };
     require!(fits(subject.classes, subject.function.num_vregs()), "a value has no class");
     require!(fits(subject.edit_classes, subject.output.edits.len()), "an edit has no class");
+    subject.blocks().try_for_each(|block| check_argument_classes(subject, block))
+}
+
+/// `check_function` has only compared the files.
+fn check_argument_classes(subject: &Subject, block: Block) -> Result<(), String> {
+    let function = subject.function;
+    for (edge, &successor) in function.block_succs(block).iter().enumerate() {
+        let parameters = function.block_params(successor);
+        for (&argument, &parameter) in arguments(function, block, edge).iter().zip(parameters) {
+            require!(
+                subject.class_of(argument) == subject.class_of(parameter),
+                "invalid function: block{} passes {argument} to {parameter}, of another class",
+                block.0
+            );
+        }
+    }
     Ok(())
 }
 

@@ -269,6 +269,73 @@ fn a_class_has_only_its_own_registers() {
 }
 
 #[test]
+fn a_move_carries_all_of_its_value() {
+    let right = right(
+        "bank x86-32",
+        "a:dword @eax = input
+         @after dword eax -> stack0
+         @after dword stack0 -> ecx
+         @after dword ecx -> edx
+         return a @edx
+         @slots 4",
+    );
+    let cause = "it needs all of v0";
+    right.wrong("@after dword", "@after word", cause);
+    right.wrong("dword ecx -> edx", "word cx -> dx", cause);
+    right.wrong("dword ecx -> edx", "byte cl -> dl \n @after byte ch -> dh", cause);
+}
+
+#[test]
+fn a_narrow_move_leaves_the_rest_of_its_register() {
+    let right = right(
+        "bank x86-32",
+        "a:dword @eax, b:dword @ecx = input
+         @after word ax -> stack0
+         @after word cx -> ax
+         @after word stack0 -> ax
+         return a @eax
+         @slots 2",
+    );
+    right.wrong("word cx -> ax", "dword ecx -> eax", "it needs all of v0");
+}
+
+#[test]
+fn a_value_may_move_in_parts_that_fill_its_slots() {
+    let right = right(
+        "bank arm",
+        "a:double @d0 = input \n @after single s0 -> s2 \n @after single s1 -> s3 \n return a @d1",
+    );
+    right.wrong("s1 -> s3", "s0 -> s3", "it needs v0");
+}
+
+#[test]
+fn a_parameter_has_the_class_of_its_arguments() {
+    let right = right(
+        "bank x86-32",
+        "a:dword @eax = input \n jump -> next(a) \n block next(b:dword): \n return b @eax",
+    );
+    right.wrong("a:dword", "a:word", "passes v0 to v1, of another class");
+}
+
+/// Comparing every input with every def and every tie would take hours.
+#[test]
+fn an_instruction_may_repeat_its_defs_many_times() {
+    let repeats = ", def c reuse 0 @r0, def d @r1, b in r1 @r1".repeat(20_000);
+    let text = format!(
+        "tessera problem 1 \n option repeated-defs {PLAIN} \n block start:
+         a:int @r0, b:int @r1 = input
+         op a @r0, def c:int reuse 0 @r0, def d:int @r1 {repeats}, def d @r1"
+    );
+    let check = |text: &str| {
+        let listing = parse(text);
+        listing.bank().check(listing.problem(), listing.classes(), listing.allocation().unwrap())
+    };
+    assert_eq!(check(&text), Ok(()));
+    let error = check(&format!("{text}, def d early @r1")).unwrap_err();
+    assert!(error.to_string().contains("may overwrite it before it is read"), "{error}");
+}
+
+#[test]
 fn a_touched_byte_takes_a_whole_register() {
     let right = right(
         "bank x86-64",
