@@ -5,14 +5,16 @@
 //! argument, and the value's def meets it. Any other write is a conflict, and so is a demand that
 //! reaches the entry. This is liveness over pairs of place and value: only what is read is tracked.
 
-use super::CheckError;
+use super::conflict::{Conflict, Culprit};
 use super::demands::{Demand, Demands, Reader};
+use super::order::Order;
 use super::shape::arguments;
-use super::subject::{FIRST_SLOT, Place, Region, Subject, describe_place};
-use crate::machine::{ClassId, FILES, Units, members};
+use super::subject::{FIRST_SLOT, Place, Region, Subject};
+use crate::index::Table;
+use crate::machine::{Class, ClassId, FILES, Units, members};
 use alloc::collections::BTreeSet;
+use alloc::vec;
 use alloc::vec::Vec;
-use alloc::{format, string::String, vec};
 use core::ops::Range;
 use regalloc2::{Allocation, Block, Edit, Inst, OperandKind, ProgPoint, VReg};
 
@@ -23,54 +25,6 @@ pub(super) struct Probe {
     pub value: VReg,
     pub allocation: Allocation,
     pub claim: u32,
-}
-
-/// A demand that cannot be met.
-pub(super) struct Conflict {
-    pub demand: Demand,
-    culprit: Culprit,
-}
-
-#[derive(Clone, Copy)]
-enum Culprit {
-    Def(Inst, usize),
-    DefElsewhere(Inst, usize),
-    Clobber(Inst),
-    Edit(usize),
-    Entry,
-}
-
-impl Conflict {
-    pub fn cause(&self, subject: &Subject) -> String {
-        let (value, place) = (self.demand.value, describe_place(self.demand.place));
-        if let Some(other) = self.demand.place.checked_sub(subject.phantom(0))
-            && other as usize != value.vreg()
-        {
-            return format!("it needs {value}, but gets v{other} from a rematerialisation");
-        }
-        let operand = |inst: Inst, index| {
-            format!("inst{}, {}", inst.0, subject.describe_operand(inst, index))
-        };
-        let reason = match self.culprit {
-            Culprit::Def(inst, index) => format!("{} overwrites it", operand(inst, index)),
-            Culprit::DefElsewhere(inst, index) => {
-                format!("nothing brings it there from {}", operand(inst, index))
-            }
-            Culprit::Clobber(inst) => format!("inst{} clobbers it", inst.0),
-            Culprit::Edit(index) => format!("{} overwrites it", subject.describe_edit(index)),
-            Culprit::Entry => "a path from the entry never defines it".into(),
-        };
-        format!("it needs {value} in {place}, but {reason}")
-    }
-
-    pub fn explain(&self, subject: &Subject) -> CheckError {
-        match self.demand.reader {
-            Reader::Operand(inst, index) => {
-                subject.operand_error(inst, index as usize, self.cause(subject))
-            }
-            Reader::Claim(_) => CheckError::new(self.cause(subject)),
-        }
-    }
 }
 
 /// Checks all uses, and `probes`, which are sorted by point.
@@ -85,7 +39,7 @@ pub(super) fn history(
 ) -> Result<(), Conflict> {
     let mut walker = Walker::new(subject, &[]);
     let at_start = demands_at_starts(&mut walker)?;
-    for block in Order::new(subject).blocks {
+    for block in Order::new(subject.function).blocks {
         walker.history = Some(Vec::new());
         walker.block(block, &at_start)?;
         walker.remember();
@@ -95,7 +49,7 @@ pub(super) fn history(
 }
 
 fn demands_at_starts(walker: &mut Walker) -> Result<Vec<Demands>, Conflict> {
-    let (subject, order) = (walker.subject, Order::new(walker.subject));
+    let (subject, order) = (walker.subject, Order::new(walker.subject.function));
     let mut at_start = vec![walker.empty.clone(); subject.function.num_blocks()];
     // A sweep goes up the postorder. Blocks that a back edge wakes wait for the sweep to end, and
     // the outermost loop goes first: its sweep then serves the loops within, however many.
@@ -125,37 +79,6 @@ fn demands_at_starts(walker: &mut Walker) -> Result<Vec<Demands>, Conflict> {
     unmet.map_or(Ok(at_start), |demand| Err(Conflict { demand, culprit: Culprit::Entry }))
 }
 
-/// The reachable blocks in postorder.
-struct Order {
-    blocks: Vec<Block>,
-    /// By block, the ranks in `blocks` of its predecessors.
-    predecessors: Vec<Vec<usize>>,
-}
-
-impl Order {
-    fn new(subject: &Subject) -> Self {
-        let (function, entry) = (subject.function, subject.function.entry_block());
-        let count = function.num_blocks();
-        let mut order = Self { blocks: Vec::new(), predecessors: vec![Vec::new(); count] };
-        let mut seen = vec![false; count];
-        seen[entry.index()] = true;
-        let mut path = vec![(entry, function.block_succs(entry).iter())];
-        while let Some((block, successors)) = path.last_mut() {
-            if let Some(&next) = successors.find(|next| !seen[next.index()]) {
-                seen[next.index()] = true;
-                path.push((next, function.block_succs(next).iter()));
-                continue;
-            }
-            for successor in function.block_succs(*block) {
-                order.predecessors[successor.index()].push(order.blocks.len());
-            }
-            order.blocks.push(*block);
-            path.pop();
-        }
-        order
-    }
-}
-
 /// Carries demands from the end of a block to its start.
 struct Walker<'a> {
     subject: &'a Subject<'a>,
@@ -166,6 +89,8 @@ struct Walker<'a> {
     units_by_value: Vec<Units>,
     slots_by_value: BTreeSet<(VReg, Place)>,
     largest_slot: u32,
+    /// Whether the moves of some other class leave a rest of this one.
+    has_rest: Table<ClassId, bool>,
     taken: Vec<Demand>,
     history: Option<Vec<Demands>>,
 }
@@ -174,6 +99,9 @@ impl<'a> Walker<'a> {
     fn new(subject: &'a Subject<'a>, probes: &'a [Probe]) -> Self {
         let phantoms = if subject.recomputed.is_empty() { 0 } else { subject.classes.len() };
         let empty = Demands::new(subject.phantom(phantoms));
+        let (classes, mut has_rest) = (&subject.machine.classes, Table::default());
+        has_rest
+            .extend(classes.iter().map(|own| classes.iter().any(|moved| leaves_rest(moved, own))));
         Self {
             subject,
             probes,
@@ -181,7 +109,8 @@ impl<'a> Walker<'a> {
             empty,
             units_by_value: vec![0; subject.classes.len()],
             slots_by_value: BTreeSet::new(),
-            largest_slot: subject.machine.classes.iter().map(|c| c.slot_size).max().unwrap_or(1),
+            largest_slot: classes.iter().map(|class| class.slot_size).max().unwrap_or(1),
+            has_rest,
             taken: Vec::new(),
             history: None,
         }
@@ -238,7 +167,11 @@ impl<'a> Walker<'a> {
             let phantom = subject.recomputed_by(*remaining).map(|v| subject.phantom(v.vreg()));
             let source = phantom.map_or(source, |start| Region { start, end: start + 1 });
             self.take_region(target);
-            for demand in &mut self.taken {
+            let is_written = |demand: &&mut Demand| {
+                let own = subject.class(subject.class_of(demand.value));
+                !demand.is_rest || target.is_slot() || !leaves_rest(subject.class(class), own)
+            };
+            for demand in self.taken.iter_mut().filter(is_written) {
                 let conflict = Conflict { demand: *demand, culprit: Culprit::Edit(*remaining) };
                 let lane = lane_written(subject, demand, target, class).ok_or(conflict)?;
                 *demand = located(*demand, source, class, lane);
@@ -287,8 +220,10 @@ impl<'a> Walker<'a> {
     fn read(&mut self, value: VReg, allocation: Allocation, reader: Reader) {
         let class = self.subject.class_of(value);
         let region = self.subject.region(allocation, class);
-        for part in 0..self.subject.class(class).width {
-            let demand = Demand { place: 0, value, part, loaded_as: class, lane: 0, reader };
+        let units = (0..self.subject.class(class).width).map(|part| (part, false));
+        for (part, is_rest) in units.chain(self.has_rest[class].then_some((0, true))) {
+            let demand =
+                Demand { place: 0, value, part, is_rest, loaded_as: class, lane: 0, reader };
             self.insert(located(demand, region, class, part));
         }
     }
@@ -351,6 +286,13 @@ fn located(demand: Demand, region: Region, class: ClassId, lane: u8) -> Demand {
             ..demand
         }
     }
+}
+
+/// Whether moves of one class can cover the units of a value and yet miss some of it, as AX does of
+/// EAX. Only the slot sizes tell.
+fn leaves_rest(moved: &Class, own: &Class) -> bool {
+    let parts = u32::from(own.width / moved.width);
+    moved.file == own.file && parts > 0 && parts * moved.slot_size < own.slot_size
 }
 
 /// Which unit of a register of `class` lands on `demand` when it is written to `region`.
