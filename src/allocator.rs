@@ -223,7 +223,9 @@ impl Phases {
         output: &mut Output,
     ) -> Result<(), Error> {
         let Self { problem, analysis, .. } = self;
-        self.graph_size = None;
+        (self.graph_size, self.unproved_blocks) = (None, 0);
+        #[cfg(feature = "classic")]
+        self.tally.take();
         options.validate().map_err(|error| Error::bad_options(&error))?;
         if options.bytes() == Bytes::High {
             return Err(Error::needs_driver());

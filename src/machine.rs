@@ -105,6 +105,25 @@ impl Machine {
             });
         }
     }
+
+    /// The largest register that holds an allocatable one of `class`, and its own class. Of classes
+    /// that are as wide and take as many slots, the first counts as the largest.
+    pub fn widest_around(&self, class: ClassId, register: Register) -> (ClassId, Register) {
+        let file = self.classes[class].file;
+        let around = |id: ClassId| register & !(self.classes[id].width - 1);
+        let holders = self.classes.ids().rev().filter(|&id| {
+            self.classes[id].file == file && self.classes[id].registers & bit(around(id)) != 0
+        });
+        let size = |&id: &ClassId| (self.classes[id].width, self.classes[id].slot_size);
+        let widest = holders.max_by_key(size).unwrap_or(class);
+        (widest, around(widest))
+    }
+}
+
+/// The set of one register; empty for `NO_REGISTER`.
+#[inline]
+pub(crate) fn bit(register: Register) -> Units {
+    Units::from(register < 64) << (register & 63)
 }
 
 /// The `width` units from `first` on.

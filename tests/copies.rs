@@ -1,6 +1,7 @@
 //! Every parallel copy on small banks, checked and executed.
 
 use tessera_regalloc::bank::Bank;
+use tessera_regalloc::record::Listing;
 use tessera_testkit::{Dice, Pipeline, parallel_copy};
 
 /// Returns how many copies there are on the bank with this one file.
@@ -70,4 +71,22 @@ fn between_three_widths() {
 fn between_three_words_and_their_bytes() {
     let file = "class word width 2 slots 2: ax bx cx \n class byte: al ah bl bh cl ch";
     assert_eq!(exhaust(file), copies_among_words(3));
+}
+
+/// A 32-bit move on x86-64 clears the upper half, which the checker cannot see.
+#[test]
+fn a_borrowed_register_is_saved_whole() {
+    let text = "tessera problem 1 \n file int \n class qword: rax \n class dword: eax
+        block start:
+        a:dword stack, b:dword stack, wide:qword = op
+        jump -> loop(a, b)
+        block loop(x:dword, y:dword):
+        op x stack, y stack, wide
+        jump -> loop(y, x)";
+    let mut listing = Listing::parse(text, None).unwrap();
+    assert_eq!(Pipeline::new("default").runs(&mut listing), Ok(()));
+    let classes = listing.allocation().unwrap().edit_classes();
+    let names: Vec<&str> = classes.map(|class| listing.bank().class_name(class)).collect();
+    let borrowing = ["qword", "dword", "dword", "qword"];
+    assert!(names.len() >= 4 && names.chunks(4).all(|four| four == borrowing), "\n{listing}");
 }

@@ -10,6 +10,7 @@ mod liveness;
 pub(crate) mod outlook;
 mod ranges;
 mod uses;
+mod walk;
 
 pub(crate) use banish::Banishment;
 pub(crate) use flow::Flow;
@@ -34,7 +35,7 @@ pub(crate) struct Analysis {
 /// The second phase.
 #[derive(Default)]
 pub(crate) struct Analyser {
-    walker: liveness::Walker,
+    walker: walk::Walker,
 }
 
 impl Analyser {

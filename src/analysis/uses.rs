@@ -1,11 +1,19 @@
 //! The part of the liveness walk that lies within one block.
 
-use super::liveness::{Input, Liveness, MAX_CROSSING, find};
+use super::flow::Flow;
+use super::liveness::{Liveness, MAX_CROSSING, find};
 use super::outlook::{CALL_TICKS, END, NEVER, Outlook, Passage, Time, start_time, use_time};
 use super::ranges::Ranges;
 use crate::index::Table;
 use crate::problem::{BlockId, InstId, Operand, Problem, Value};
 use alloc::vec::Vec;
+
+/// What a walk reads.
+#[derive(Clone, Copy)]
+pub(super) struct Input<'a> {
+    pub problem: &'a Problem,
+    pub flow: &'a Flow,
+}
 
 /// The earliest use of a value that the walk has met in the current block.
 #[derive(Clone, Copy)]

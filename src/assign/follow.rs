@@ -3,8 +3,8 @@
 //! It is for machines without aliasing. Whatever it does before it finds a conflict is harmless: it
 //! only moves and loads values into free registers.
 
-use super::scan::{Cursor, bit};
-use crate::machine::{NO_REGISTER, Units, members};
+use super::scan::Cursor;
+use crate::machine::{NO_REGISTER, Units, bit, members};
 use crate::problem::{Constraint, Inst, InstId, OperandId, Role};
 use crate::spill::StayId;
 

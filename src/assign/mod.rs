@@ -4,6 +4,8 @@
 //! the plan wherever it is legal; elsewhere it solves the instruction's puzzle, with the plan and
 //! the board before as guides. So a poor plan costs moves, and cannot make the code wrong.
 
+mod attic;
+mod chains;
 mod draft;
 mod follow;
 mod nudge;

@@ -1,10 +1,10 @@
 //! Walks the instructions and carries out a plan.
 
-use super::nudge::Nudger;
+use super::chains::Nudger;
 use super::{Assignment, Home, Plan, Relocation, Transfer};
 use crate::Error;
 use crate::index::{Run, Table};
-use crate::machine::{NO_REGISTER, Register, Units};
+use crate::machine::{NO_REGISTER, Register, Units, bit};
 use crate::problem::{BlockId, InstId, Point, Problem};
 use crate::puzzle::Puzzle;
 use crate::spill::{Origin, Residence, StayId};
@@ -190,10 +190,4 @@ impl Cursor<'_> {
             }
         }
     }
-}
-
-/// The set of one register; empty for `NO_REGISTER`.
-#[inline]
-pub(super) fn bit(register: Register) -> Units {
-    Units::from(register < 64) << (register & 63)
 }

@@ -144,7 +144,7 @@ impl Splitter {
         let root = &mut self.segments[self.parts.find_root(id)];
         let mut shunned = draft.webs.wished[usize::from(stay.file)];
         if draft.problem.machine.aliased {
-            shunned = super::nudge::misfits(draft.problem, stay.value).unwrap_or(shunned);
+            shunned = super::attic::misfits(draft.problem, stay.value).unwrap_or(shunned);
         }
         let choose = || draft.choose(stay.file, root.openings, shunned).unwrap_or(NO_REGISTER);
         let register = *root.register.get_or_insert_with(choose);

@@ -5,7 +5,7 @@ use crate::assign::{Assignment, Plan};
 use crate::graph::select::Colouring;
 use crate::machine::NO_REGISTER;
 use crate::measure::totals;
-use crate::problem::{Constraint, Operand, Problem};
+use crate::problem::Problem;
 use crate::spill::{Origin, Residence, StayId};
 
 totals! {
@@ -65,13 +65,10 @@ impl Tally {
             let colour = plan.registers.get(stay.index());
             colour.is_some_and(|&colour| colour != NO_REGISTER && colour != register)
         };
-        let is_copied = |operand: &Operand| {
-            matches!(operand.constraint, Constraint::Fixed(_) | Constraint::Overwritten(_))
-        };
         let operands = problem.insts.iter().flat_map(|inst| {
             let operands = &problem.operands[inst.operands];
             // Once a value is copied for one operand, the others may read the copy.
-            let has_copy = move |value| operands.iter().any(|o| o.value == value && is_copied(o));
+            let has_copy = move |value| operands.iter().any(|o| o.value == value && o.is_copied());
             inst.operands.iter().filter(move |&id| {
                 differs(residence.operand_stays[id], assignment.operands[id])
                     && !has_copy(problem.operands[id].value)

@@ -56,8 +56,14 @@ pub(super) struct Sequencer {
     /// Units that are still to be read, and units that are written before the loads.
     unread: Units,
     written: Units,
-    /// Temporary slots, each with its class and whether it is in use.
-    temporaries: Vec<(u32, ClassId, bool)>,
+    temporaries: Vec<Temporary>,
+}
+
+/// A slot that serves copies only.
+struct Temporary {
+    slot: u32,
+    class: ClassId,
+    is_used: bool,
 }
 
 impl Sequencer {
@@ -100,7 +106,8 @@ impl Sequencer {
                 .for_each(|cell| cell.writer = 0);
         }
         for &one in copy {
-            let is_load = matches!((one.from, one.to), (Place::Slot(slot), Place::Register(_)) if self.cells[64 + slot as usize].writer == u32::MAX);
+            let is_spared = |slot: u32| self.cells[64 + slot as usize].writer == u32::MAX;
+            let is_load = matches!(one.from, Place::Slot(slot) if is_spared(slot));
             if is_load && !is_memory(one.to, one.class, machine) {
                 setting.kept &= !units(one.to, one.class, machine);
                 self.loads.push(one);
@@ -145,11 +152,15 @@ impl Sequencer {
                 self.ready.extend(Some(cell.writer).filter(|&writer| writer != u32::MAX));
             }
         }
-        if let Some(temporary) =
-            self.temporaries.iter_mut().find(|temporary| Place::Slot(temporary.0) == one.from)
-        {
-            temporary.2 = false;
-        }
+        self.vacate(one.from);
+    }
+
+    /// If `place` is a temporary slot, it is free again.
+    fn vacate(&mut self, place: Place) {
+        let slots = self.temporaries.iter_mut();
+        slots
+            .filter(|temporary| Place::Slot(temporary.slot) == place)
+            .for_each(|temporary| temporary.is_used = false);
     }
 
     /// Saves the source of a move that is in the way of some other, searching from `first` on.
@@ -192,22 +203,20 @@ impl Sequencer {
             return;
         }
         let free = self.free_register(class, setting);
-        let via = Place::Register(
-            free.unwrap_or(machine.classes[class].registers.trailing_zeros() as Register),
-        );
-        let passage = [Move { to: via, ..one }, Move { from: via, ..one }];
+        let via = free.unwrap_or(machine.classes[class].registers.trailing_zeros() as Register);
+        let passage =
+            [Move { to: Place::Register(via), ..one }, Move { from: Place::Register(via), ..one }];
         if free.is_some() {
             self.moves.extend(passage);
             return;
         }
+        // It may be part of a wider value, whose rest a narrow move is free to clear.
+        let (class, whole) = machine.widest_around(class, via);
         let saved = Place::Slot(self.temporary(class, setting));
-        self.moves.push(Move { from: via, to: saved, class });
+        self.moves.push(Move { from: Place::Register(whole), to: saved, class });
         self.moves.extend(passage);
-        self.moves.push(Move { from: saved, to: via, class });
-        self.temporaries
-            .iter_mut()
-            .filter(|temporary| Place::Slot(temporary.0) == saved)
-            .for_each(|temporary| temporary.2 = false);
+        self.moves.push(Move { from: saved, to: Place::Register(whole), class });
+        self.vacate(saved);
     }
 
     fn free_register(&self, class: ClassId, setting: &Setting<'_>) -> Option<Register> {
@@ -229,22 +238,15 @@ impl Sequencer {
     }
 
     fn temporary(&mut self, class: ClassId, setting: &mut Setting<'_>) -> u32 {
-        let position = self
-            .temporaries
-            .iter()
-            .position(|&(_, other, is_used)| other == class && !is_used)
-            .unwrap_or_else(|| {
-                self.temporaries.push((
-                    setting.frame.add(setting.machine.classes[class].slot_size),
-                    class,
-                    false,
-                ));
-                self.cells
-                    .resize(self.cells.len().max(64 + setting.frame.size as usize), UNTOUCHED);
-                self.temporaries.len() - 1
-            });
-        self.temporaries[position].2 = true;
-        self.temporaries[position].0
+        let is_free = |temporary: &&mut Temporary| temporary.class == class && !temporary.is_used;
+        if let Some(temporary) = self.temporaries.iter_mut().find(is_free) {
+            temporary.is_used = true;
+            return temporary.slot;
+        }
+        let slot = setting.frame.add(setting.machine.classes[class].slot_size);
+        self.temporaries.push(Temporary { slot, class, is_used: true });
+        self.cells.resize(self.cells.len().max(64 + setting.frame.size as usize), UNTOUCHED);
+        slot
     }
 }
 

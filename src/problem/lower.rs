@@ -76,6 +76,10 @@ impl Lowering {
         if insts.len() == 0 || insts.last().index() >= problem.original_count {
             return Err(invalid_block(original, "is empty or runs past the last instruction"));
         }
+        // `lay_out` finds every overlap, but lowering many long ones first would be quadratic.
+        if problem.insts.len() + insts.len() > problem.original_count {
+            return Err(invalid_block(original, "overlaps another"));
+        }
         let first_value = problem.values.end();
         if is_reachable {
             for &parameter in function.block_params(original) {

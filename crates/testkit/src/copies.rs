@@ -1,7 +1,7 @@
 //! Problems that leave the allocator one thing to do: a parallel copy.
 
 use crate::Dice;
-use crate::case::{CaseBlock, Flat, Instruction, Planted};
+use crate::blocks::{CaseBlock, Flat, Instruction, Planted};
 use regalloc2::{Operand, PReg, PRegSet, VReg};
 use tessera_regalloc::bank::{Bank, Class};
 use tessera_regalloc::record::Listing;

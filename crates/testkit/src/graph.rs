@@ -1,25 +1,9 @@
 //! Random control-flow graphs, and walks over them.
 
 use crate::Dice;
-use crate::case::CaseBlock;
 
 /// The successors of each block.
 pub(crate) type Graph = Vec<Vec<usize>>;
-
-pub(crate) fn of(blocks: &[CaseBlock]) -> Graph {
-    blocks.iter().map(|block| block.edges.iter().map(|edge| edge.target).collect()).collect()
-}
-
-/// Keeps the blocks in `order`, which must include their successors. Returns their new numbers.
-pub(crate) fn reorder(blocks: &mut Vec<CaseBlock>, order: &[usize]) -> Vec<usize> {
-    let mut numbers = vec![usize::MAX; blocks.len()];
-    order.iter().enumerate().for_each(|(new, &old)| numbers[old] = new);
-    *blocks = order.iter().map(|&old| std::mem::take(&mut blocks[old])).collect();
-    for edge in blocks.iter_mut().flat_map(|block| &mut block.edges) {
-        edge.target = numbers[edge.target];
-    }
-    numbers
-}
 
 /// A graph without critical edges, entered at block 0, grown from `count` reachable blocks.
 pub(crate) fn random(dice: &mut Dice, count: usize) -> Graph {

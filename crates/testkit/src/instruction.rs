@@ -3,8 +3,8 @@
 //! Each operand is first *planted* in a place that is free on the instruction's board. Its
 //! constraint is then one that this place meets. So the board can be filled to the last unit.
 
-use crate::case::{Instruction, Planted};
-use crate::function::Generator;
+use crate::blocks::{Instruction, Planted};
+use crate::generator::Generator;
 use regalloc2::OperandConstraint::{Any, FixedReg, Limit, Reg, Reuse, Stack};
 use regalloc2::OperandKind::{Def, Use};
 use regalloc2::OperandPos::{Early, Late};

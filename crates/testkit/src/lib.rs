@@ -4,12 +4,14 @@
 //! problem with a planted solution, which proves it satisfiable. [`assert_seeds`] runs a test over
 //! many cases and reports the first failure, shrunk, as a problem file.
 
+mod blocks;
 mod case;
 mod copies;
 mod dice;
 mod execute;
 mod function;
 pub mod fuzz;
+mod generator;
 mod graph;
 mod instruction;
 mod perturb;

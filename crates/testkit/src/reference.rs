@@ -1,7 +1,8 @@
 //! The planted solution of a case: every value lives in a slot of its own, and visits its planted
 //! place for one instruction at a time.
 
-use crate::case::{Case, CaseBlock, Edge, Instruction, Planted};
+use crate::blocks::{CaseBlock, Edge, Instruction, Planted};
+use crate::case::Case;
 use crate::graph;
 use regalloc2::{Allocation, Edit, Inst, OperandKind, Output, PReg, ProgPoint, SpillSlot, VReg};
 use tessera_regalloc::bank::{BankOutput, Class};

@@ -1,6 +1,7 @@
 //! Makes a failing case small. Each step only takes away, so the case stays valid and satisfiable.
 
-use crate::case::{Case, Instruction};
+use crate::blocks::Instruction;
+use crate::case::Case;
 use crate::graph;
 use regalloc2::{OperandKind, PRegSet, VReg};
 use std::time::{Duration, Instant};

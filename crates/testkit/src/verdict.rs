@@ -1,6 +1,6 @@
 //! Judges an allocation by both checkers.
 
-use crate::case::{CaseBlock, Edge, Flat, Instruction, Planted};
+use crate::blocks::{self, CaseBlock, Edge, Flat, Instruction, Planted};
 use crate::graph;
 use regalloc2::checker::Checker;
 use regalloc2::{Block, Function, Inst, Output, ProgPoint, RegallocOptions};
@@ -36,8 +36,8 @@ pub fn both_checkers(listing: &Listing) -> Verdict {
 pub fn regalloc2_checker(problem: &Problem, output: &Output) -> Verdict {
     let blocks = (0..problem.num_blocks()).map(|block| copy_block(problem, Block::new(block)));
     let mut blocks: Vec<CaseBlock> = blocks.collect();
-    let order = graph::reachable(&graph::of(&blocks), problem.entry_block().index());
-    graph::reorder(&mut blocks, &order);
+    let order = graph::reachable(&blocks::graph_of(&blocks), problem.entry_block().index());
+    blocks::reorder(&mut blocks, &order);
     let mut function = Flat::new(&blocks, problem.num_vregs());
     function.repeated_defs = problem.allow_multiple_vreg_defs();
     let mut checker = Checker::new(&function, problem.env());

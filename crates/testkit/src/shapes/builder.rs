@@ -1,7 +1,6 @@
 //! Writes a function of integers, block by block.
 
-use crate::case::{CaseBlock, Edge, Flat, Instruction, Planted};
-use crate::graph;
+use crate::blocks::{self, CaseBlock, Edge, Flat, Instruction, Planted};
 use regalloc2::{Function, Inst, MachineEnv, Operand, PReg, PRegSet, RegClass, VReg};
 use std::ops::Range;
 use tessera_regalloc::record::Problem;
@@ -112,7 +111,7 @@ impl Builder {
     pub fn finish(mut self, first: VReg, others: &[VReg]) -> Problem {
         let result = others.iter().fold(first, |sum, &value| self.combine(sum, value));
         self.push([Operand::reg_fixed_use(result, register(0))], PRegSet::empty());
-        graph::reorder(&mut self.blocks, &self.order);
+        blocks::reorder(&mut self.blocks, &self.order);
         let integers = |numbers| [registers(numbers), PRegSet::empty(), PRegSet::empty()];
         let env = MachineEnv {
             preferred_regs_by_class: integers(CALLER_SAVED),
