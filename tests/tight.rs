@@ -64,10 +64,13 @@ impl Instruction {
         self.operands.iter().any(|operand| operand.place == Place::Reuse(input))
     }
 
-    /// Beside a reused input the other values are read late, unless fixed where a result must go.
+    /// All values but the first reused one are read late, unless fixed where a result must go.
     fn is_delayed(&self, position: usize) -> bool {
         let Operand { value, place, .. } = self.operands[position];
-        let mut inputs = self.operands.iter().enumerate();
+        let first = self.operands.iter().find_map(|operand| match operand.place {
+            Place::Reuse(input) => self.operands[input].value,
+            _ => None,
+        });
         let is_overwritten = |register| {
             self.clobbers.contains(&register)
                 || self.operands.iter().enumerate().any(|(other, operand)| {
@@ -75,7 +78,7 @@ impl Instruction {
                 })
         };
         !self.is_reused(position)
-            && inputs.any(|(other, input)| self.is_reused(other) && input.value != value)
+            && first.is_some_and(|first| Some(first) != value)
             && !matches!(place, Place::In(register) if is_overwritten(register))
     }
 

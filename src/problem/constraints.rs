@@ -8,7 +8,7 @@ use crate::machine::{Units, span};
 const NO_LIMIT: u8 = 64;
 
 /// Marks the inputs that definitions reuse. A definition tied to a fixed input becomes fixed
-/// itself; returns whether none did. Sets `reused` to the inputs' value, if they all have one.
+/// itself; returns whether none did. Sets `reused` to the first one's value.
 #[inline]
 pub(super) fn tie(
     problem: &mut Problem,
@@ -17,7 +17,7 @@ pub(super) fn tie(
 ) -> Result<bool, &'static str> {
     let operands = &mut problem.operands[run];
     let id = |position| OperandId::new(run.start.index() + position);
-    let (mut stays_plain, mut is_first) = (true, true);
+    let mut stays_plain = true;
     for position in 0..operands.len() {
         let def = operands[position];
         let Constraint::Tied(tied) = def.constraint else { continue };
@@ -28,8 +28,7 @@ pub(super) fn tie(
             .get_mut(usize::from(tied))
             .filter(|input| def.is_def() && input.role == Role::EarlyUse && input.file == def.file)
             .ok_or("a reuse constraint must tie a definition to an early use of its class")?;
-        let is_alone = core::mem::take(&mut is_first) || *reused == input.value;
-        *reused = if is_alone { input.value } else { Value::NONE };
+        *reused = if reused.is_some() { *reused } else { input.value };
         match input.constraint {
             Constraint::Register | Constraint::Any => {
                 input.constraint = Constraint::Overwritten(NO_LIMIT)
@@ -53,8 +52,8 @@ pub(super) fn tie(
     Ok(stays_plain)
 }
 
-/// Lowerings rely on Ion's rule that, beside a reused input, all other values are read late. A
-/// fixed input whose register the instruction overwrites anyway is left early.
+/// Lowerings rely on Ion's rule that, all values but the first reused one are read late. A fixed
+/// input whose register the instruction overwrites anyway is left early.
 #[inline]
 pub(super) fn delay_other_inputs(problem: &mut Problem, inst: Inst, reused: Value) {
     let operands = &mut problem.operands[inst.operands];
