@@ -24,9 +24,9 @@ type Result<T> = std::result::Result<T, Box<dyn Error>>;
 type Allocate = fn(&Problem) -> Result<Output>;
 
 /// A measurement is repeated this often, unless it has taken this long.
-const REPEATS: (usize, Duration) = (9, Duration::from_millis(500));
+const REPEATS: (usize, Duration) = (9, Duration::from_secs(8));
 /// If Ion takes longer on the small function, it is spared the large one: that could take minutes.
-const ION_PATIENCE: Duration = Duration::from_millis(150);
+const ION_PATIENCE: Duration = Duration::from_millis(200);
 
 /// The recorded functions, small and large.
 struct Pair {
