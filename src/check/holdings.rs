@@ -1,8 +1,9 @@
 //! Tells which place holds which value, as the proof of an allocation finds it.
 
 use super::demands::Demand;
+use super::error::CheckError;
+use super::flow;
 use super::subject::{FIRST_SLOT, Subject};
-use super::{CheckError, flow};
 use crate::machine::{ClassId, Machine};
 use alloc::vec::Vec;
 use regalloc2::{Allocation, Block, Function, Output, PReg, SpillSlot, VReg};
@@ -20,7 +21,7 @@ pub(crate) fn holdings(
     let subject = Subject::new(function, machine, classes, output, edit_classes);
     let result = flow::history(&subject, |block, history| {
         for (position, demands) in history.iter().rev().enumerate() {
-            let firsts = demands.iter().filter(|demand| demand.part == 0);
+            let firsts = demands.iter().filter(|demand| demand.part == 0 && !demand.is_rest);
             let mut held: Vec<_> =
                 firsts.map(|demand| (demand.value, place(&subject, demand))).collect();
             held.sort_unstable();

@@ -1,7 +1,6 @@
 //! Checks each instruction and each edit on its own, whatever the places hold.
 
-use super::CheckError;
-use super::error::require;
+use super::error::{CheckError, require};
 use super::subject::{Region, Subject, User};
 use crate::machine::{Units, span};
 use alloc::string::String;
@@ -20,6 +19,7 @@ pub(super) fn check(subject: &Subject) -> Result<(), CheckError> {
         }
         writes.load(subject, inst);
         writes.check_defs(subject, inst)?;
+        writes.drop_repeats(subject.function.inst_operands(inst));
         for (index, operand, allocation) in subject.operands(inst) {
             (writes.check_operand(subject, inst, operand, allocation))
                 .map_err(|cause| subject.operand_error(inst, index, cause))?;
@@ -131,6 +131,16 @@ impl Writes {
             }
         }
         Ok(())
+    }
+
+    /// Keeps one of the defs that are alike, so that each operand meets only a few.
+    fn drop_repeats(&mut self, operands: &[Operand]) {
+        let key =
+            |&(region, def): &(Region, usize)| (region, operands[def].pos() == OperandPos::Late);
+        self.defs.sort_by_key(key);
+        self.defs.dedup_by_key(|def| key(def));
+        self.ties.sort_unstable();
+        self.ties.dedup();
     }
 
     /// Checks that nothing which the instruction writes destroys an operand while it matters.
