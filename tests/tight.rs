@@ -57,7 +57,9 @@ impl Instruction {
         body += if self.clobbers.is_empty() { "" } else { " clobbers" };
         self.clobbers.iter().for_each(|register| body += &format!(" r{register}"));
         // The first value outlives the instruction.
-        listing(self.registers, &format!("{body}\nreturn a0"))
+        body += "\nreturn a0";
+        (0..=values).for_each(|n| body += &format!("\nlabel {n} a{n} from {n} to {}", values + 3));
+        listing(self.registers, &body)
     }
 
     fn is_reused(&self, input: usize) -> bool {

@@ -96,6 +96,8 @@ impl Puzzle {
             }
         }
         if !is_read && !survives {
+            // An earlier build from the same residents may have given it one.
+            self.residents[resident].home = NO_PIECE;
             return;
         }
         let home = self
