@@ -201,3 +201,14 @@ fn a_tied_input_shares_the_register_that_its_value_is_fixed_to() {
         assert_eq!(pipeline.solves(&mut listing(2, body)), Ok(()), "{}", pipeline.name());
     }
 }
+
+#[test]
+fn a_withheld_register_goes_only_to_the_operand_that_names_it() {
+    // Ion defines `b` in p2i.
+    let body = "a:int in r1, b:int = op clobbers r0 \n return b in p2i";
+    for mut pipeline in pipelines() {
+        assert!(pipeline.allocate(&mut listing(2, body)).is_err(), "{}", pipeline.name());
+        assert_eq!(pipeline.solves_what_ion_does(&mut listing(2, body)), Ok(()));
+        assert_eq!(pipeline.solves(&mut listing(2, &body.replace("clobbers r0", ""))), Ok(()));
+    }
+}

@@ -128,12 +128,16 @@ impl Pipeline {
     }
 }
 
-/// Ion meets a limit with any register below it, even one that it may not hand out.
+/// Ion hands out registers that it may not: any below a limit, and any that the value is fixed to
+/// elsewhere. That makes no problem satisfiable.
 fn keeps_to_allocatable(problem: &Problem, output: &Output) -> bool {
-    let allocatable = PRegSet::from(problem.env());
+    let env = problem.env();
+    let allocatable = PRegSet::from(env);
+    let is_offered =
+        |register| allocatable.contains(register) || env.fixed_stack_slots.contains(&register);
     operands(problem).zip(&output.allocs).all(|(operand, place)| {
-        !matches!(operand.constraint(), OperandConstraint::Limit(_))
-            || place.as_reg().is_some_and(|register| allocatable.contains(register))
+        matches!(operand.constraint(), OperandConstraint::FixedReg(_) | OperandConstraint::Reuse(_))
+            || place.as_reg().is_none_or(is_offered)
     })
 }
 
