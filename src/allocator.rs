@@ -1,19 +1,16 @@
-//! The driver: one function through every phase.
+//! The public entry points. They choose a pipeline once, and keep its buffers between functions.
 
-mod search;
+mod on_bank;
 
-use crate::analysis::{Analyser, Analysis};
-use crate::assign::{Assignment, Plan, Planner, Scan};
-#[cfg(feature = "classic")]
-use crate::classic;
-use crate::graph::{self, Colourer, GraphSize};
 use crate::machine::{ClassId, Machine};
-use crate::merge::Webs;
-use crate::options::{Assign, Bytes, Effort, Spill};
-use crate::patch::{Decisions, Patcher};
-use crate::problem::{Lowering, Problem, Tuning};
+use crate::options::Bytes;
+use crate::pipeline::patch::Decisions;
+use crate::pipeline::{Pipeline, Request};
 use crate::rematerialise::{Marks, Rematerialised};
-use crate::spill::{Residence, Spiller};
+#[cfg(feature = "classic")]
+use crate::research::classic;
+use crate::research::graph::GraphSize;
+use crate::research::{Findings, Research};
 use crate::{Error, Options};
 use alloc::borrow::ToOwned;
 use alloc::boxed::Box;
@@ -28,49 +25,16 @@ const LARGEST_KEPT: usize = 1 << 17;
 #[derive(Default)]
 pub struct Allocator {
     options: Options,
-    phases: Box<Phases>,
-}
-
-/// Each phase, followed by its result.
-#[derive(Default)]
-struct Phases {
-    lowering: Lowering,
-    problem: Problem,
-    analyser: Analyser,
-    analysis: Analysis,
-    spiller: Spiller,
-    unproved_blocks: usize,
-    residence: Residence,
-    webs: Webs,
-    planner: Planner,
-    colourer: Colourer,
-    graph_size: Option<GraphSize>,
-    #[cfg(feature = "classic")]
-    tally: Option<classic::Tally>,
-    plan: Plan,
-    scan: Scan,
-    assignment: Assignment,
-    patcher: Patcher,
-    observer: Observer,
-}
-
-/// Is told the name of each phase as it ends.
-#[derive(Clone, Copy, Default)]
-struct Observer(Option<fn(&'static str)>);
-
-impl Observer {
-    #[inline]
-    fn ended(self, phase: &'static str) {
-        if let Some(tell) = self.0 {
-            tell(phase);
-        }
-    }
+    pipeline: Box<Pipeline>,
+    /// Present if the options select anything but the default algorithms.
+    research: Option<Box<Research>>,
 }
 
 impl Allocator {
     /// An allocator that runs the pipeline which `options` select.
     pub fn new(options: Options) -> Self {
-        Self { options, phases: Box::default() }
+        let research = (options != Options::default()).then(Box::default);
+        Self { options, pipeline: Box::default(), research }
     }
 
     /// The options that it was made with.
@@ -90,8 +54,26 @@ impl Allocator {
         env: &MachineEnv,
         output: &mut Output,
     ) -> Result<(), Error> {
-        self.phases.problem.machine.load(env, function);
-        let result = self.phases.run(&self.options, function, &[], output);
+        self.allocate_with_frequencies(function, env, &[], output)
+    }
+
+    /// As [`Allocator::allocate`], with the client's block frequencies in place of the estimate.
+    ///
+    /// `frequencies` says how often each block runs, by index and on any scale, such as the counts
+    /// of a profile. If it is empty or all zero, the estimate stands.
+    ///
+    /// # Errors
+    ///
+    /// As for `allocate`, and if there is not one finite, non-negative frequency for each block.
+    pub fn allocate_with_frequencies(
+        &mut self,
+        function: &dyn Function,
+        env: &MachineEnv,
+        frequencies: &[f64],
+        output: &mut Output,
+    ) -> Result<(), Error> {
+        self.pipeline.problem.machine.load(env, function);
+        let result = self.run(Request { frequencies, ..Request::new(function) }, output);
         self.shrink_after(function);
         result
     }
@@ -105,16 +87,15 @@ impl Allocator {
         output: &mut Output,
         ended: fn(&'static str),
     ) -> Result<(), Error> {
-        self.phases.observer = Observer(Some(ended));
+        self.pipeline.observer = Some(ended);
         let result = self.allocate(function, env, output);
-        self.phases.observer = Observer(None);
-        ended("patch");
+        self.pipeline.observer = None;
         result
     }
 
     /// How many blocks of the last function `spill=opt` allocated without proving that optimal.
     pub fn unproved_blocks(&self) -> usize {
-        self.phases.unproved_blocks
+        self.findings().unproved_blocks
     }
 
     /// As [`Allocator::allocate`], but recomputes the marked values where it would reload them.
@@ -133,24 +114,24 @@ impl Allocator {
         result: &mut Rematerialised,
     ) -> Result<(), Error> {
         marks.validate(function)?;
-        self.phases.problem.machine.load(env, function);
-        self.phases.problem.recomputed.marks.clone_from(&marks.costs);
-        let outcome = self.phases.run(&self.options, function, &[], &mut result.output);
-        self.phases.problem.recomputed.marks.clear();
-        let outcome = outcome.map(|()| result.remove_phantoms(&self.phases.problem));
+        self.pipeline.problem.machine.load(env, function);
+        self.pipeline.problem.recomputed.marks.clone_from(&marks.costs);
+        let outcome = self.run(Request::new(function), &mut result.output);
+        self.pipeline.problem.recomputed.marks.clear();
+        let outcome = outcome.map(|()| result.remove_phantoms(&self.pipeline.problem));
         self.shrink_after(function);
         outcome
     }
 
     /// The size of the last function's interference graph, if its pipeline built one.
     pub fn graph_size(&self) -> Option<GraphSize> {
-        self.phases.graph_size
+        self.findings().graph_size
     }
 
     /// What `classic=`, or `split=` with a form coarser than elementary, did with the last function.
     #[cfg(feature = "classic")]
     pub fn tally(&self) -> Option<classic::Tally> {
-        self.phases.tally
+        self.findings().tally
     }
 
     /// The graph of [`Allocator::graph_size`] in Graphviz's language, unless the function had over
@@ -159,14 +140,7 @@ impl Allocator {
     /// A node shows its first value and its register; wide ones are boxes. Affinities are dashed,
     /// and red where they cost a copy.
     pub fn graph_in_graphviz(&self) -> Option<String> {
-        let Phases { problem, analysis, residence, colourer, graph_size, .. } = &*self.phases;
-        graph_size.filter(|_| !problem.blocks.is_empty())?;
-        colourer.graphviz(graph::Input {
-            options: &self.options.resolved(),
-            problem,
-            analysis,
-            residence,
-        })
+        self.research.as_ref()?.graphviz(&self.options, &self.pipeline)
     }
 
     /// As `allocate`, on any machine and with a class for each vreg. `edit_classes` receives the
@@ -179,9 +153,9 @@ impl Allocator {
         output: &mut Output,
         edit_classes: &mut Vec<ClassId>,
     ) -> Result<(), Error> {
-        self.phases.problem.machine.clone_from(machine);
-        let result = self.phases.run(&self.options, function, classes, output);
-        self.phases.patcher.edit_classes().clone_into(edit_classes);
+        self.pipeline.problem.machine.clone_from(machine);
+        let result = self.run(Request { classes, ..Request::new(function) }, output);
+        self.pipeline.patcher.edit_classes().clone_into(edit_classes);
         self.shrink_after(function);
         result
     }
@@ -194,112 +168,32 @@ impl Allocator {
         classes: &[ClassId],
         output: &mut Output,
     ) -> Result<Decisions<'_>, Error> {
-        self.phases.problem.machine.clone_from(machine);
-        self.phases.residence.evictions = Some(Vec::new());
-        self.phases.run(&self.options, function, classes, output)?;
-        let Phases { problem, analysis, residence, assignment, .. } = &*self.phases;
-        Ok(Decisions { problem, analysis, residence, assignment })
+        self.pipeline.problem.machine.clone_from(machine);
+        self.pipeline.residence.evictions = Some(Vec::new());
+        self.run(Request { classes, ..Request::new(function) }, output)?;
+        Ok(self.pipeline.decisions())
+    }
+
+    fn run(&mut self, request: Request<'_>, output: &mut Output) -> Result<(), Error> {
+        let Some(research) = &mut self.research else {
+            return self.pipeline.run(request, output);
+        };
+        research.findings = Findings::default();
+        self.options.validate().map_err(|error| Error::bad_options(&error))?;
+        if self.options.bytes() == Bytes::High {
+            return Err(Error::needs_driver());
+        }
+        research.run(&self.options, &mut self.pipeline, request, output)
+    }
+
+    fn findings(&self) -> Findings {
+        self.research.as_ref().map(|research| research.findings).unwrap_or_default()
     }
 
     fn shrink_after(&mut self, function: &dyn Function) {
         if function.num_insts().max(function.num_vregs()) > LARGEST_KEPT {
-            *self.phases = Phases {
-                graph_size: self.graph_size(),
-                #[cfg(feature = "classic")]
-                tally: self.tally(),
-                unproved_blocks: self.unproved_blocks(),
-                ..Phases::default()
-            };
+            *self.pipeline = Pipeline::default();
+            self.research.iter_mut().for_each(|research| research.shrink());
         }
-    }
-}
-
-impl Phases {
-    fn run(
-        &mut self,
-        options: &Options,
-        function: &dyn Function,
-        classes: &[ClassId],
-        output: &mut Output,
-    ) -> Result<(), Error> {
-        let Self { problem, analysis, .. } = self;
-        (self.graph_size, self.unproved_blocks) = (None, 0);
-        #[cfg(feature = "classic")]
-        self.tally.take();
-        options.validate().map_err(|error| Error::bad_options(&error))?;
-        if options.bytes() == Bytes::High {
-            return Err(Error::needs_driver());
-        }
-        let options = &options.resolved();
-        self.lowering.run(function, classes, problem)?;
-        problem.apply_marks();
-        problem.tuning = Tuning::default();
-        self.observer.ended("lower");
-        self.analyser.run(problem, analysis)?;
-        self.observer.ended("analyse");
-        match options.effort() {
-            Effort::Normal => self.decide(options, output),
-            Effort::High => self.search(options, output),
-        }
-    }
-
-    /// The phases after the analysis.
-    fn decide(&mut self, options: &Options, output: &mut Output) -> Result<(), Error> {
-        let Self { problem, analysis, residence, webs, plan, assignment, .. } = self;
-        #[cfg(feature = "classic")]
-        if options.classic() != crate::options::Classic::None {
-            let tally = classic::rounds::allocate(options, problem, analysis, (residence, plan))?;
-            return self.follow_colouring(tally, output);
-        }
-        #[cfg(feature = "classic")]
-        let splitter = classic::decoupled::Splitter::new(options, problem, analysis)?;
-        self.spiller.judge_by(options.pressure());
-        match options.spill() {
-            Spill::Belady => self.spiller.run(problem, analysis, residence)?,
-            Spill::Everywhere => self.spiller.run_everywhere(problem, analysis, residence)?,
-            #[cfg(feature = "classic")]
-            _ => {
-                let spill = classic::local::spill;
-                self.unproved_blocks =
-                    spill(options, problem, analysis, &mut self.spiller, residence)?;
-            }
-        }
-        self.observer.ended("spill");
-        #[cfg(feature = "classic")]
-        if let Some(splitter) = splitter {
-            let tally = splitter.plan(problem, analysis, residence, plan)?;
-            return self.follow_colouring(tally, output);
-        }
-        match options.assign() {
-            Assign::Scan => {
-                webs.compute(problem, analysis, residence);
-                self.observer.ended("merge");
-                self.planner.run(problem, analysis, residence, webs, plan);
-            }
-            // With no advice, the scan has only the board before to go by.
-            Assign::Punctual => plan.reset(problem, residence),
-            Assign::Irc | Assign::Brute => {
-                let input = graph::Input { options, problem, analysis, residence };
-                self.graph_size = Some(self.colourer.run(input, plan)?);
-            }
-        }
-        self.observer.ended("plan");
-        self.scan.run(problem, residence, plan, assignment)?;
-        self.observer.ended("scan");
-        debug_assert!(!plan.is_complete || self.colourer.was_followed(residence, assignment));
-        self.patcher.run(Decisions { problem, analysis, residence, assignment }, output)
-    }
-
-    /// The last two phases, after a classic allocator.
-    #[cfg(feature = "classic")]
-    fn follow_colouring(
-        &mut self,
-        tally: classic::Tally,
-        output: &mut Output,
-    ) -> Result<(), Error> {
-        let Self { problem, analysis, residence, plan, assignment, .. } = self;
-        self.scan.run(problem, residence, plan, assignment)?;
-        self.tally.insert(tally).audit(problem, (residence, plan), assignment);
-        self.patcher.run(Decisions { problem, analysis, residence, assignment }, output)
     }
 }

@@ -57,6 +57,11 @@ macro_rules! define_index {
 }
 pub(crate) use define_index;
 
+define_index! {
+    /// An SSA value.
+    Value(u32)
+}
+
 /// Consecutive indices.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Run<I> {

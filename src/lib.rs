@@ -33,32 +33,25 @@
 extern crate alloc;
 
 mod allocator;
-mod analysis;
-mod assign;
-pub mod bank;
 mod check;
-#[cfg(feature = "classic")]
-pub mod classic;
 mod error;
-pub mod explain;
-mod graph;
 mod index;
+mod inspect;
 mod machine;
-mod measure;
-mod merge;
 pub mod options;
-mod patch;
-mod problem;
-mod puzzle;
-pub mod record;
+mod pipeline;
 pub mod rematerialise;
-mod spill;
+mod research;
 mod syntax;
 
 pub use allocator::Allocator;
 pub use check::{CheckError, check, check_debug_locations};
 pub use error::Error;
-pub use graph::GraphSize;
-pub use measure::{BlockProfile, Statistics, block_profiles, measure};
+pub use inspect::measure::{BlockProfile, Statistics, block_profiles, measure};
+pub use inspect::{explain, record};
+pub use machine::bank;
 pub use options::{Choice, ChoiceError, Options};
+#[cfg(feature = "classic")]
+pub use research::classic;
+pub use research::graph::GraphSize;
 pub use syntax::ParseError;

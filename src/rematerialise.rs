@@ -7,7 +7,7 @@
 //! [`Allocator::allocate_rematerialising`]: crate::Allocator::allocate_rematerialising
 
 use crate::check::check_rematerialised;
-use crate::problem::{self, Problem, Value};
+use crate::pipeline::problem::{self, Problem, Value};
 use crate::{CheckError, Error};
 use alloc::format;
 use alloc::vec::Vec;

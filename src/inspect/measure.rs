@@ -1,0 +1,192 @@
+//! Counts what an allocation costs, alike for every allocator.
+
+use crate::Error;
+use crate::machine::{Machine, Units};
+use crate::pipeline::analysis::Flow;
+use crate::pipeline::problem::{BlockId, Lowering, Problem};
+use alloc::vec;
+use alloc::vec::Vec;
+use regalloc2::{Allocation, Edit, Function, MachineEnv, OperandKind, Output, RegClass};
+
+/// What a move between registers costs, beside an access to memory.
+pub(crate) const MOVE_COST: f64 = 0.5;
+/// The save and the restore of a callee-saved register.
+pub(crate) const SAVE_COST: f64 = 2.0;
+
+/// Declares a struct of figures that can be read and added up.
+macro_rules! totals {
+    (
+        $(#[$attribute:meta])*
+        struct $totals:ident {
+            $($(#[$documentation:meta])* $visibility:vis $name:ident: $kind:ty,)*
+        }
+    ) => {
+        $(#[$attribute])*
+        #[derive(Clone, Copy, Debug, Default, PartialEq)]
+        pub struct $totals {
+            $($visibility $name: $kind,)*
+        }
+
+        impl $totals {
+            $($(#[$documentation])* pub fn $name(&self) -> $kind { self.$name })*
+        }
+
+        impl core::ops::AddAssign for $totals {
+            fn add_assign(&mut self, other: Self) {
+                $(self.$name += other.$name;)*
+            }
+        }
+    };
+}
+pub(crate) use totals;
+
+totals! {
+    /// Static counts, and one cost that weighs them by how often they are estimated to run.
+    struct Statistics {
+        /// Instructions before allocation.
+        instructions: u64,
+        /// Edits from a register to a register.
+        moves: u64,
+        /// Edits from a register to the stack.
+        spills: u64,
+        /// Edits from the stack to a register.
+        reloads: u64,
+        /// Operands that were given a spill slot.
+        stack_operands: u64,
+        /// Non-preferred integer registers that are written. A `MachineEnv` does not say which
+        /// registers a callee saves; in Cranelift's integer class they are these.
+        callee_saves: u64,
+        /// Logical spill slots.
+        spill_slots: u64,
+        /// For each call of the function: 1 for every spill, reload and stack operand that is estimated
+        /// to run, 0.5 for every move, and 2 for each callee-saved register.
+        weighted_cost: f64,
+    }
+}
+
+/// One block's place in the control flow, and what was inserted into it.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct BlockProfile {
+    frequency: f64,
+    loop_depth: u32,
+    has_call: bool,
+    statistics: Statistics,
+}
+
+impl BlockProfile {
+    /// How often the block is estimated to run for each call of the function.
+    pub fn frequency(&self) -> f64 {
+        self.frequency
+    }
+
+    /// The loops around the block.
+    pub fn loop_depth(&self) -> u32 {
+        self.loop_depth
+    }
+
+    /// Whether an instruction of the block clobbers most preferred registers.
+    pub fn has_call(&self) -> bool {
+        self.has_call
+    }
+
+    /// The block's share of the counts. Callee-saves and slots belong to no block.
+    pub fn statistics(&self) -> Statistics {
+        self.statistics
+    }
+}
+
+/// Measures a correct allocation of `function`, whichever allocator made it.
+///
+/// # Errors
+///
+/// If the function is invalid.
+pub fn measure(
+    function: &dyn Function,
+    env: &MachineEnv,
+    output: &Output,
+) -> Result<Statistics, Error> {
+    let callee_saves = u64::from(callee_saved(function, env, output).count_ones());
+    let (spill_slots, weighted_cost) =
+        (output.num_spillslots as u64, SAVE_COST * callee_saves as f64);
+    let mut total =
+        Statistics { callee_saves, spill_slots, weighted_cost, ..Statistics::default() };
+    block_profiles(function, env, output)?.into_iter().for_each(|block| total += block.statistics);
+    Ok(total)
+}
+
+/// As [`measure`], for each block by its index.
+///
+/// # Errors
+///
+/// If the function is invalid.
+pub fn block_profiles(
+    function: &dyn Function,
+    env: &MachineEnv,
+    output: &Output,
+) -> Result<Vec<BlockProfile>, Error> {
+    let (mut problem, mut flow) = (Problem::default(), Flow::default());
+    problem.machine.load(env, function);
+    Lowering::keeping_blocks().run(function, &[], &mut problem)?;
+    flow.compute(&problem);
+    let mut profiles = vec![BlockProfile::default(); problem.blocks.len()];
+    let mut edits = &output.edits[..];
+    for &id in &problem.layout {
+        let block = &problem.blocks[id];
+        let end = block.original_start as usize + block.insts.len();
+        let (own, rest) =
+            edits.split_at(edits.iter().take_while(|edit| edit.0.inst().index() < end).count());
+        let frequency = f64::from(flow.frequency(id));
+        profiles[block.original as usize] = BlockProfile {
+            frequency,
+            loop_depth: flow.blocks[id].depth.into(),
+            has_call: block.calls > 0,
+            statistics: count(&problem, id, frequency, output, own.iter().map(|edit| &edit.1)),
+        };
+        edits = rest;
+    }
+    Ok(profiles)
+}
+
+fn count<'a>(
+    problem: &Problem,
+    block: BlockId,
+    frequency: f64,
+    output: &Output,
+    edits: impl Iterator<Item = &'a Edit>,
+) -> Statistics {
+    let insts = problem.blocks[block].insts;
+    let mut counts = Statistics { instructions: insts.len() as u64, ..Statistics::default() };
+    for Edit::Move { from, to } in edits {
+        *match (is_memory(&problem.machine, *from), is_memory(&problem.machine, *to)) {
+            (false, false) => &mut counts.moves,
+            (false, true) => &mut counts.spills,
+            (true, _) => &mut counts.reloads,
+        } += 1;
+    }
+    let operands =
+        insts.iter().flat_map(|inst| output.inst_allocs(problem.original_in(block, inst)));
+    counts.stack_operands = operands.filter(|place| place.is_stack()).count() as u64;
+    let accesses = counts.spills + counts.reloads + counts.stack_operands;
+    counts.weighted_cost = frequency * (accesses as f64 + MOVE_COST * counts.moves as f64);
+    counts
+}
+
+/// Whether a place is a spill slot or a fixed stack slot.
+pub(crate) fn is_memory(machine: &Machine, place: Allocation) -> bool {
+    place
+        .as_reg()
+        .is_none_or(|unit| machine.files[unit.class() as usize].stack >> unit.hw_enc() & 1 != 0)
+}
+
+fn callee_saved(function: &dyn Function, env: &MachineEnv, output: &Output) -> Units {
+    let defined = (0..function.num_insts()).map(regalloc2::Inst::new).flat_map(|inst| {
+        let operands = function.inst_operands(inst).iter().zip(output.inst_allocs(inst));
+        operands.filter(|(operand, _)| operand.kind() == OperandKind::Def).map(|(_, &place)| place)
+    });
+    let edited = output.edits.iter().map(|(_, Edit::Move { to, .. })| *to);
+    let saved = &env.non_preferred_regs_by_class[RegClass::Int as usize];
+    let written = defined.chain(edited).filter_map(Allocation::as_reg);
+    written
+        .filter(|&register| saved.contains(register))
+        .fold(0, |units, register| units | 1 << register.hw_enc())
+}

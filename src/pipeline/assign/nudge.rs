@@ -1,0 +1,78 @@
+//! Solves a puzzle on an aliased machine by moving as little as it can.
+//!
+//! There a plan often has no room for a narrow value, and placing the pieces afresh would shuffle
+//! the whole board. So every value stays where it is until a new piece needs its place. Then it needs
+//! another itself, and `chains` finds the cheapest way to end that.
+
+use super::scan::Cursor;
+use crate::machine::NO_REGISTER;
+use crate::machine::high_bytes;
+use crate::machine::puzzle::Piece;
+use crate::machine::puzzle::chains::{MOVE, Mover, Movers};
+use crate::pipeline::problem::InstId;
+use crate::pipeline::spill::StayId;
+
+/// Operands to look through for a value's next use.
+const LOOKAHEAD: usize = 64;
+
+impl Cursor<'_> {
+    /// Places the pieces of the puzzle that was just built, or returns false and leaves them unplaced.
+    pub(super) fn nudge(&mut self, inst: InstId, file: usize) -> bool {
+        if self.puzzle.pieces.len() > Movers::BITS as usize {
+            return false;
+        }
+        self.nudger.movers.clear();
+        let (mut board, mut seated, mut pending) = (self.puzzle.board, 0, 0);
+        for (index, piece) in self.puzzle.pieces.iter().enumerate().filter(|pair| !pair.1.is_fixed)
+        {
+            let stay = piece.holds.map(|resident| self.residents[usize::from(resident)]);
+            let mover = self.mover(inst, index, stay);
+            let is_home = piece.holds.is_some_and(|resident| {
+                usize::from(self.puzzle.residents[usize::from(resident)].home) == index
+            });
+            let is_astray = mover.goal != NO_REGISTER && mover.goal != mover.source;
+            let fits = mover.source != NO_REGISTER
+                && board.openings(&mover.shape) >> mover.source & 1 != 0;
+            // To go back to its planned place unasked would only put it in the way again.
+            if fits && (!is_astray || is_home) {
+                board = board.with(&mover.shape, mover.source);
+                seated |= 1 << self.nudger.movers.len();
+            } else {
+                pending |= 1 << self.nudger.movers.len();
+            }
+            self.nudger.movers.push(mover);
+        }
+        let is_solved =
+            self.nudger.solve(self.puzzle.board, seated, pending, self.result.cheap[file]);
+        for mover in &self.nudger.movers {
+            self.puzzle.pieces[mover.piece].register = mover.best;
+        }
+        is_solved
+    }
+
+    fn mover(&self, inst: InstId, piece: usize, stay: Option<StayId>) -> Mover {
+        let Piece { shape, guides: [goal, ..], .. } = self.puzzle.pieces[piece];
+        let source = stay.map_or(NO_REGISTER, |stay| self.result.exits[stay]);
+        let (mut attic, mut attic_price) = (0, 0);
+        if let Some(stay) = stay {
+            let value = self.residence.stays[stay].value;
+            attic = high_bytes::attic(&self.problem.machine, self.problem.class_of(value));
+            if attic != 0 {
+                let later = &(**self.residence.operand_stays)
+                    [self.problem.insts[inst].operands.end.index()..];
+                let wait = later.iter().take(LOOKAHEAD).position(|&other| other == stay);
+                attic_price = MOVE + wait.map_or(0, |wait| 8 * MOVE / (wait as u32 + 4));
+            }
+        }
+        Mover {
+            piece,
+            shape,
+            source,
+            goal,
+            attic,
+            attic_price,
+            register: source,
+            best: NO_REGISTER,
+        }
+    }
+}

@@ -1,0 +1,120 @@
+//! The default pipeline: one function through every phase.
+
+pub(crate) mod analysis;
+pub(crate) mod assign;
+pub(crate) mod merge;
+pub(crate) mod patch;
+pub(crate) mod pieces;
+pub(crate) mod problem;
+pub(crate) mod spill;
+
+use crate::Error;
+use crate::machine::ClassId;
+use analysis::{Analyser, Analysis};
+use assign::{Assignment, Plan, Planner, Scan};
+use merge::Webs;
+use patch::{Decisions, Patcher};
+use problem::{Lowering, Problem, Tuning};
+use regalloc2::{Function, Output};
+use spill::{Residence, Spiller};
+
+/// What a client passes, besides the machine.
+#[derive(Clone, Copy)]
+pub(crate) struct Request<'a> {
+    pub function: &'a dyn Function,
+    /// Each vreg's class on an aliased machine, and otherwise empty.
+    pub classes: &'a [ClassId],
+    /// How often each block runs. If it is empty, that is estimated.
+    pub frequencies: &'a [f64],
+}
+
+impl<'a> Request<'a> {
+    pub fn new(function: &'a dyn Function) -> Self {
+        Self { function, classes: &[], frequencies: &[] }
+    }
+}
+
+/// Each phase with its buffers, followed by its result.
+#[derive(Default)]
+pub(crate) struct Pipeline {
+    lowering: Lowering,
+    pub problem: Problem,
+    pub analyser: Analyser,
+    pub analysis: Analysis,
+    pub spiller: Spiller,
+    pub residence: Residence,
+    webs: Webs,
+    planner: Planner,
+    pub plan: Plan,
+    scan: Scan,
+    pub assignment: Assignment,
+    pub patcher: Patcher,
+    /// Is told the name of each phase as it ends.
+    pub observer: Option<fn(&'static str)>,
+}
+
+impl Pipeline {
+    /// Allocates on the machine that `problem` already holds.
+    pub fn run(&mut self, request: Request<'_>, output: &mut Output) -> Result<(), Error> {
+        self.lower(request)?;
+        self.analyse()?;
+        self.spill()?;
+        self.plan();
+        self.scan()?;
+        self.patch(output)
+    }
+
+    pub fn lower(&mut self, request: Request<'_>) -> Result<(), Error> {
+        self.lowering.run(request.function, request.classes, &mut self.problem)?;
+        self.lowering.weigh(request.function, request.frequencies, &mut self.problem)?;
+        self.problem.apply_marks();
+        self.problem.tuning = Tuning::default();
+        self.ended("lower");
+        Ok(())
+    }
+
+    pub fn analyse(&mut self) -> Result<(), Error> {
+        self.analyser.run(&self.problem, &mut self.analysis)?;
+        self.ended("analyse");
+        Ok(())
+    }
+
+    pub fn spill(&mut self) -> Result<(), Error> {
+        self.spiller.run(&self.problem, &self.analysis, &mut self.residence)?;
+        self.ended("spill");
+        Ok(())
+    }
+
+    pub fn plan(&mut self) {
+        self.webs.compute(&self.problem, &self.analysis, &self.residence);
+        self.ended("merge");
+        let Self { problem, analysis, residence, webs, plan, .. } = self;
+        self.planner.run(problem, analysis, residence, webs, plan);
+        self.ended("plan");
+    }
+
+    pub fn scan(&mut self) -> Result<(), Error> {
+        self.scan.run(&self.problem, &self.residence, &self.plan, &mut self.assignment)?;
+        self.ended("scan");
+        Ok(())
+    }
+
+    pub fn patch(&mut self, output: &mut Output) -> Result<(), Error> {
+        let Self { problem, analysis, residence, assignment, .. } = self;
+        self.patcher.run(Decisions { problem, analysis, residence, assignment }, output)?;
+        self.ended("patch");
+        Ok(())
+    }
+
+    pub fn decisions(&self) -> Decisions<'_> {
+        let Self { problem, analysis, residence, assignment, .. } = self;
+        Decisions { problem, analysis, residence, assignment }
+    }
+
+    #[inline]
+    fn ended(&self, phase: &'static str) {
+        if let Some(tell) = self.observer {
+            tell(phase);
+        }
+    }
+}

@@ -1,0 +1,262 @@
+//! Builds a `Problem` from a `Function`, and rejects invalid ones.
+
+use super::operands::Operands;
+use super::order::Order;
+use super::outline::{Fate, Outline, Stretch};
+use super::validate::{invalid_block, lay_out, mismatch, validate_edges, validate_machine};
+use super::{Block, Edge, EdgeId, Label, ListId, Problem, Value};
+use crate::Error;
+use crate::index::Run;
+use crate::machine::ClassId;
+use alloc::vec::Vec;
+use regalloc2::{Function, Inst, OperandKind};
+
+/// Keeps points, and the spiller's clock, within 32 bits.
+const MAX_INSTS: usize = 1 << 24;
+
+/// The first phase.
+#[derive(Default)]
+pub(crate) struct Lowering {
+    order: Order,
+    outline: Outline,
+    keeps_blocks: bool,
+    operands: Operands,
+    worklist: Vec<Value>,
+}
+
+impl Lowering {
+    /// One that makes a block of each of the client's.
+    pub fn keeping_blocks() -> Self {
+        Self { keeps_blocks: true, ..Self::default() }
+    }
+
+    /// Fills `problem`, whose machine is already set. `classes` gives each vreg's class on an
+    /// aliased machine.
+    pub fn run(
+        &mut self,
+        function: &dyn Function,
+        classes: &[ClassId],
+        problem: &mut Problem,
+    ) -> Result<(), Error> {
+        if function.num_insts() > MAX_INSTS {
+            let count = function.num_insts();
+            return Err(Error::too_large(format_args!(
+                "the function has {count} instructions; the limit is {MAX_INSTS}"
+            )));
+        }
+        validate_machine(&problem.machine)?;
+        self.order.compute(function)?;
+        self.outline.compute(function, &self.order, !self.keeps_blocks);
+        self.operands.begin(function, classes);
+        problem.clear();
+        problem.original_count = function.num_insts();
+        problem.slots_named_by_last = function.multi_spillslot_named_by_last_slot();
+        for position in 0..self.outline.reachable {
+            self.lower_block(function, position, problem)?;
+        }
+        self.lower_labels(function, problem);
+        for position in self.outline.reachable..self.outline.stretches.len() {
+            self.lower_block(function, position, problem)?;
+        }
+        link_predecessors(problem);
+        validate_edges(problem)?;
+        lay_out(problem, &self.outline.jumps)?;
+        self.drop_unused_arguments(problem);
+        Ok(())
+    }
+
+    /// Takes over the client's block frequencies, if any, for the function that was just lowered.
+    pub fn weigh(
+        &self,
+        function: &dyn Function,
+        frequencies: &[f64],
+        problem: &mut Problem,
+    ) -> Result<(), Error> {
+        super::profile::weigh(function, frequencies, &self.outline.stretches, problem)
+    }
+
+    fn lower_block(
+        &mut self,
+        function: &dyn Function,
+        position: usize,
+        problem: &mut Problem,
+    ) -> Result<(), Error> {
+        let Stretch { first: original, last, insts, cold } = self.outline.stretches[position];
+        let is_reachable = position < self.outline.reachable;
+        if insts.len() == 0 || insts.last().index() >= problem.original_count {
+            return Err(invalid_block(original, "is empty or runs past the last instruction"));
+        }
+        // `lay_out` finds every overlap, but lowering many long ones first would be quadratic.
+        if problem.insts.len() + insts.len() > problem.original_count {
+            return Err(invalid_block(original, "overlaps another"));
+        }
+        let first_value = problem.values.end();
+        if is_reachable {
+            for &parameter in function.block_params(original) {
+                self.operands.define(parameter, Inst::invalid(), problem)?;
+            }
+        } else {
+            self.isolate(function, original, problem)?;
+        }
+        let mut block = Block {
+            insts: Run::new(problem.insts.end(), problem.insts.end()),
+            parameters: Run::new(first_value, problem.values.end()),
+            successors: Run::new(problem.edges.end(), problem.edges.end()),
+            original: original.raw_u32(),
+            original_start: insts.first().raw_u32(),
+            cold,
+            ..Block::default()
+        };
+        for inst in insts.iter() {
+            block.calls += u32::from(self.operands.lower(function, inst, problem)?);
+        }
+        if is_reachable {
+            self.lower_edges(function, last, insts.last(), problem)?;
+        }
+        block.allows_slots = core::mem::take(&mut self.operands.allows_slots);
+        block.insts.end = problem.insts.end();
+        block.successors.end = problem.edges.end();
+        problem.blocks.push(block);
+        Ok(())
+    }
+
+    /// An unreachable block needs only well-formed operands. It loses its edges, and whatever it
+    /// reads from elsewhere becomes a parameter that nobody passes.
+    fn isolate(
+        &mut self,
+        function: &dyn Function,
+        block: regalloc2::Block,
+        problem: &mut Problem,
+    ) -> Result<(), Error> {
+        let first = problem.values.end();
+        self.operands.allow_redefinition();
+        for inst in function.block_insns(block).iter() {
+            for operand in function.inst_operands(inst) {
+                let reads = operand.kind() == OperandKind::Use
+                    && operand.as_fixed_nonallocatable().is_none();
+                if reads && self.operands.value(operand.vreg()).is_none_or(|value| value < first) {
+                    self.operands.define(operand.vreg(), inst, problem)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn lower_edges(
+        &mut self,
+        function: &dyn Function,
+        block: regalloc2::Block,
+        last: Inst,
+        problem: &mut Problem,
+    ) -> Result<(), Error> {
+        let successors = function.block_succs(block);
+        if !function.is_branch(last) {
+            if function.is_ret(last) && successors.is_empty() {
+                return Ok(());
+            }
+            return Err(invalid_block(block, "ends in neither a branch nor a return"));
+        }
+        for (index, &successor) in successors.iter().enumerate() {
+            let mut arguments = function.branch_blockparams(block, last, index);
+            let (mut target, mut branch, mut host) = (successor, last, Inst::invalid());
+            let to = loop {
+                match self.outline.fate(target) {
+                    Fate::Block(to) => break to,
+                    Fate::Hollow(..) if !arguments.is_empty() => {
+                        return Err(mismatch(branch, target.raw_u32()));
+                    }
+                    Fate::Hollow(jump, next) => {
+                        arguments = function.branch_blockparams(target, jump, 0);
+                        (target, branch, host) = (next, jump, jump);
+                    }
+                }
+            };
+            let start = problem.arguments.end();
+            for &argument in arguments {
+                let value = self.operands.resolve(argument, branch, problem)?;
+                problem.arguments.push(value);
+            }
+            let arguments = Run::new(start, problem.arguments.end());
+            problem.edges.push(Edge { from: problem.blocks.end(), to, arguments, host });
+        }
+        Ok(())
+    }
+
+    fn lower_labels(&self, function: &dyn Function, problem: &mut Problem) {
+        let labels = function.debug_value_labels().iter().filter_map(|&(vreg, from, to, label)| {
+            let value = self.operands.value(vreg)?;
+            Some(Label { value, label, from: from.raw_u32(), to: to.raw_u32() })
+        });
+        problem.labels.extend(labels);
+    }
+
+    /// Passing a value to a parameter that no instruction ever reads does not keep it alive.
+    fn drop_unused_arguments(&mut self, problem: &mut Problem) {
+        let Problem { blocks, edges, incoming, arguments, values, .. } = problem;
+        if arguments.is_empty() {
+            return;
+        }
+        let parameters = blocks.iter().flat_map(|block| block.parameters.iter());
+        self.worklist.extend(parameters.filter(|&parameter| values[parameter].used));
+        while let Some(parameter) = self.worklist.pop() {
+            let block = &blocks[values[parameter].block];
+            let position = parameter.index() - block.parameters.start.index();
+            for &edge in &incoming[block.predecessors] {
+                let argument = arguments[edges[edge].arguments][position];
+                let info = &mut values[argument];
+                if !info.used && argument < blocks[info.block].parameters.end {
+                    self.worklist.push(argument);
+                }
+                info.used = true;
+            }
+        }
+        for edge in edges.iter() {
+            let parameters = &values[blocks[edge.to].parameters];
+            for (argument, parameter) in arguments[edge.arguments].iter_mut().zip(parameters) {
+                if !parameter.used {
+                    *argument = Value::NONE;
+                }
+            }
+        }
+    }
+}
+
+impl Problem {
+    fn clear(&mut self) {
+        self.blocks.clear();
+        self.edges.clear();
+        self.arguments.clear();
+        self.insts.clear();
+        self.reserved.clear();
+        self.operands.clear();
+        self.ties.clear();
+        self.repeats.clear();
+        self.values.clear();
+        self.vregs.clear();
+        self.labels.clear();
+        self.layout.clear();
+        self.hosted.clear();
+        self.has_values = [false; 3];
+    }
+}
+
+/// Sorts the edges by target, by counting.
+fn link_predecessors(problem: &mut Problem) {
+    let Problem { blocks, edges, incoming, .. } = problem;
+    for edge in edges.iter() {
+        let list = &mut blocks[edge.to].predecessors;
+        list.end = list.end.next();
+    }
+    let mut start = 0;
+    for block in blocks.iter_mut() {
+        let count = block.predecessors.len();
+        block.predecessors = Run::new(ListId::new(start), ListId::new(start));
+        start += count;
+    }
+    incoming.reset(edges.len(), EdgeId::NONE);
+    for edge in edges.ids() {
+        let list = &mut blocks[edges[edge].to].predecessors;
+        incoming[list.end] = edge;
+        list.end = list.end.next();
+    }
+}

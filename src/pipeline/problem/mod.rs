@@ -1,0 +1,357 @@
+//! The client's function as flat arrays, validated and normalised once for all phases.
+//!
+//! Blocks and instructions are renumbered so that every reachable block but the entry follows one
+//! of its predecessors, and only loops branch backwards. Values are numbered in order of
+//! definition, so those of a block are consecutive, parameters first. Blocks that only jump are left
+//! out, and straight runs of blocks are joined.
+
+mod constraints;
+mod lower;
+mod operands;
+mod order;
+mod outline;
+mod profile;
+mod recomputed;
+mod repeats;
+mod tuning;
+mod validate;
+
+pub(crate) use crate::index::Value;
+pub(crate) use lower::Lowering;
+pub(crate) use recomputed::MEMORY_COST;
+pub(crate) use tuning::Tuning;
+
+use crate::index::{Run, Table, define_index};
+use crate::machine::{Class, ClassId, Machine, Register, Units};
+use alloc::vec::Vec;
+
+define_index! {
+    /// A basic block.
+    BlockId(u32)
+}
+define_index! {
+    /// An edge between two blocks.
+    EdgeId(u32)
+}
+define_index! {
+    /// An instruction.
+    InstId(u32)
+}
+define_index! {
+    /// An operand of an instruction.
+    OperandId(u32)
+}
+define_index! {
+    /// A position in a table of concatenated lists.
+    ListId(u32)
+}
+define_index! {
+    /// The reservations of a constrained instruction.
+    ReservedId(u32)
+}
+define_index! {
+    /// One half of an instruction: the early, where it reads, or the late, where it writes.
+    Point(u32)
+}
+
+impl InstId {
+    #[inline]
+    pub fn early(self) -> Point {
+        Point::new(self.index() * 2)
+    }
+
+    #[inline]
+    pub fn late(self) -> Point {
+        self.early().next()
+    }
+}
+
+impl Point {
+    #[inline]
+    pub fn inst(self) -> InstId {
+        InstId::new(self.index() / 2)
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Block {
+    pub insts: Run<InstId>,
+    pub parameters: Run<Value>,
+    pub successors: Run<EdgeId>,
+    /// In `Problem::incoming`, ordered by source block.
+    pub predecessors: Run<ListId>,
+    /// The client's index of this block, and of its first instruction.
+    pub original: u32,
+    pub original_start: u32,
+    pub calls: u32,
+    /// Some operand may be in a slot.
+    pub allows_slots: bool,
+    /// The client says that it rarely runs.
+    pub cold: bool,
+    /// A jump here clobbers registers after the edge's moves, so values must arrive in memory.
+    pub enters_in_memory: bool,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Edge {
+    pub from: BlockId,
+    pub to: BlockId,
+    /// In `Problem::arguments`, one for each parameter of `to`.
+    pub arguments: Run<ListId>,
+    /// The client's jump in a block that the edge passes through, if there is one. Such an edge may
+    /// be critical: its moves have that block to themselves.
+    pub host: regalloc2::Inst,
+}
+
+impl Edge {
+    #[inline]
+    pub fn is_backward(&self) -> bool {
+        self.to <= self.from
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Inst {
+    pub operands: Run<OperandId>,
+    /// `NONE` for a *plain* instruction: one whose operands take any register, tied or not.
+    pub reserved: ReservedId,
+}
+
+/// The units of each file that an instruction claims for fixed operands and clobbers.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Reserved {
+    pub inst: InstId,
+    pub early: [Units; 3],
+    pub late: [Units; 3],
+    /// It clobbers most caller-saved registers.
+    pub is_call: bool,
+    /// An operand is limited to some registers, so counting them does not tell whether all fit.
+    pub has_limit: bool,
+}
+
+/// When an operand holds its place. Late uses and early definitions hold it throughout.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Role {
+    EarlyUse,
+    LateUse,
+    EarlyDef,
+    LateDef,
+    /// It names a non-allocatable register, given by its `Fixed` constraint, and has no value.
+    Pinned,
+    /// It defines its value a second time, and shares the first definition's place.
+    Repeat,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Constraint {
+    Register,
+    /// A register below this unit.
+    Limit(u8),
+    Fixed(Register),
+    Any,
+    Stack,
+    /// An early use whose register, below this unit, is overwritten by a `Tied` definition.
+    Overwritten(u8),
+    /// A definition in the register of the operand at this position.
+    Tied(u8),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Operand {
+    pub value: Value,
+    pub role: Role,
+    pub constraint: Constraint,
+    pub file: u8,
+}
+
+impl Operand {
+    #[inline]
+    pub fn is_use(&self) -> bool {
+        matches!(self.role, Role::EarlyUse | Role::LateUse)
+    }
+
+    #[inline]
+    pub fn is_def(&self) -> bool {
+        matches!(self.role, Role::EarlyDef | Role::LateDef)
+    }
+
+    #[inline]
+    pub fn may_be_in_slot(&self) -> bool {
+        matches!(self.constraint, Constraint::Any | Constraint::Stack)
+    }
+
+    /// Whether an input is read from a place of its own, not from wherever its value is.
+    #[inline]
+    pub fn is_copied(&self) -> bool {
+        matches!(self.constraint, Constraint::Fixed(_) | Constraint::Overwritten(_))
+    }
+
+    /// Where a use has read its value, or a definition has begun.
+    #[inline]
+    pub fn boundary(&self, inst: InstId) -> Point {
+        match self.role {
+            Role::EarlyDef => inst.early(),
+            Role::LateUse => inst.next().early(),
+            _ => inst.late(),
+        }
+    }
+}
+
+/// A definition that overwrites an input.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Tie {
+    pub inst: InstId,
+    pub input: OperandId,
+    pub def: OperandId,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct ValueInfo {
+    pub block: BlockId,
+    pub class: ClassId,
+    pub file: u8,
+    /// Some instruction reads it, directly or through block parameters.
+    pub used: bool,
+}
+
+/// A request to report where a value is over a range of the client's instructions.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Label {
+    pub value: Value,
+    pub label: u32,
+    pub from: u32,
+    pub to: u32,
+}
+
+#[derive(Default)]
+pub(crate) struct Problem {
+    pub machine: Machine,
+    pub tuning: Tuning,
+    pub profile: profile::Profile,
+    pub blocks: Table<BlockId, Block>,
+    pub edges: Table<EdgeId, Edge>,
+    pub incoming: Table<ListId, EdgeId>,
+    /// `Value::NONE` stands for the argument of a parameter that is never used.
+    pub arguments: Table<ListId, Value>,
+    pub insts: Table<InstId, Inst>,
+    pub reserved: Table<ReservedId, Reserved>,
+    pub operands: Table<OperandId, Operand>,
+    pub ties: Vec<Tie>,
+    /// In order of operand.
+    repeats: Vec<repeats::Repeat>,
+    pub values: Table<Value, ValueInfo>,
+    /// The client's name for each value.
+    pub vregs: Table<Value, regalloc2::VReg>,
+    pub labels: Vec<Label>,
+    pub recomputed: recomputed::Recomputed,
+    /// The blocks in the order of the client's instructions.
+    pub layout: Vec<BlockId>,
+    /// The edges into joins that have hosts, in the order of those.
+    pub hosted: Vec<EdgeId>,
+    /// The client's instructions, those of hollow blocks included.
+    pub original_count: usize,
+    /// Whether each file has any value.
+    pub has_values: [bool; 3],
+    pub slots_named_by_last: bool,
+}
+
+impl Problem {
+    #[inline]
+    pub fn predecessors(&self, block: BlockId) -> &[EdgeId] {
+        &self.incoming[self.blocks[block].predecessors]
+    }
+
+    /// The values that a block defines, its parameters first.
+    #[inline]
+    pub fn values_of(&self, block: BlockId) -> Run<Value> {
+        let next = self.blocks.get(block.index() + 1);
+        Run::new(
+            self.blocks[block].parameters.start,
+            next.map_or(self.values.end(), |next| next.parameters.start),
+        )
+    }
+
+    /// The used parameters of an edge's target, each with its argument.
+    #[inline]
+    pub fn bindings(&self, edge: EdgeId) -> impl Iterator<Item = (Value, Value)> {
+        let edge = &self.edges[edge];
+        let arguments = self.arguments[edge.arguments].iter().copied();
+        self.blocks[edge.to].parameters.iter().zip(arguments).filter(|pair| pair.1.is_some())
+    }
+
+    #[inline]
+    pub fn is_call(&self, inst: InstId) -> bool {
+        let reserved = self.insts[inst].reserved;
+        reserved.is_some() && self.reserved[reserved].is_call
+    }
+
+    /// What an instruction claims; nothing, if it is plain.
+    #[inline]
+    pub fn reservations(&self, inst: InstId) -> &Reserved {
+        const NOTHING: Reserved = Reserved {
+            inst: InstId::NONE,
+            early: [0; 3],
+            late: [0; 3],
+            is_call: false,
+            has_limit: false,
+        };
+        self.reserved.get(self.insts[inst].reserved.index()).unwrap_or(&NOTHING)
+    }
+
+    /// Whether a definition is fixed to a place that the allocator does not hand out.
+    #[inline]
+    pub fn is_fixed_outside(&self, def: &Operand) -> bool {
+        let Constraint::Fixed(register) = def.constraint else { return false };
+        self.machine.files[usize::from(def.file)].allocatable >> register & 1 == 0
+    }
+
+    #[inline]
+    pub fn class_of(&self, value: Value) -> &Class {
+        &self.machine.classes[self.values[value].class]
+    }
+
+    /// The class of a value at an instruction that touches it.
+    #[inline]
+    pub fn touched_class_of(&self, value: Value) -> &Class {
+        &self.machine.classes[self.class_of(value).touched]
+    }
+
+    #[inline]
+    pub fn is_parameter(&self, value: Value) -> bool {
+        value < self.blocks[self.values[value].block].parameters.end
+    }
+
+    /// The edge whose moves go before the last instruction of `block`, if any.
+    #[inline]
+    pub fn edge_before_jump(&self, block: BlockId) -> Option<EdgeId> {
+        let successors = self.blocks[block].successors;
+        let edge = successors.start;
+        (successors.len() == 1 && !self.edges[edge].host.is_valid() && !self.moves_at_head(edge))
+            .then_some(edge)
+    }
+
+    /// Whether an edge's moves go at the head of its target, not before a jump.
+    #[inline]
+    pub fn moves_at_head(&self, edge: EdgeId) -> bool {
+        self.blocks[self.edges[edge].to].predecessors.len() == 1
+    }
+
+    /// The block that holds an instruction, by search.
+    pub fn block_of(&self, inst: InstId) -> BlockId {
+        BlockId::new(self.blocks.partition_point(|block| block.insts.end <= inst))
+    }
+
+    /// The client's name for an instruction of `block`.
+    #[inline]
+    pub fn original_in(&self, block: BlockId, inst: InstId) -> regalloc2::Inst {
+        let block = &self.blocks[block];
+        regalloc2::Inst::new(
+            block.original_start as usize + inst.index() - block.insts.start.index(),
+        )
+    }
+
+    /// The client's name for an instruction, by search.
+    pub fn original(&self, inst: InstId) -> regalloc2::Inst {
+        self.original_in(self.block_of(inst), inst)
+    }
+}

@@ -1,0 +1,141 @@
+//! What one instruction asks of one file, as sets of seats that can be counted.
+
+use super::seats::SeatSet;
+use crate::machine::Units;
+use crate::pipeline::problem::{Constraint, Operand, Role};
+
+#[derive(Clone, Copy, Default)]
+pub(super) struct Demand {
+    /// Seats whose values are in registers after the instruction.
+    pub staying: SeatSet,
+    /// Seats whose values some operand reads from a register, whatever is evicted.
+    pub required: SeatSet,
+    /// Seats that an operand must read from any one register, in the early or the late half.
+    early: SeatSet,
+    late: SeatSet,
+    /// The same for operands that could read the slot instead.
+    optional_early: SeatSet,
+    optional_late: SeatSet,
+    /// Seats whose values a fixed or overwritten operand holds in the early half anyway.
+    held_early: SeatSet,
+    /// Of those, the ones whose fixed register is also theirs in the late half, or is free then.
+    held_late: SeatSet,
+    spared: SeatSet,
+    /// Definitions that are free to take any register: throughout, or only late.
+    long_defs: u32,
+    late_defs: u32,
+    pub has_optional_defs: bool,
+}
+
+/// How many registers of a file are unreserved in the early half, the late half, and both.
+#[derive(Clone, Copy)]
+pub(super) struct Room {
+    pub early: u32,
+    pub late: u32,
+    pub both: u32,
+    /// `both`, less the callee-saved registers that are not worth having.
+    pub affordable: u32,
+}
+
+impl Demand {
+    pub fn new(staying: SeatSet) -> Self {
+        Self { staying, ..Self::default() }
+    }
+
+    /// Returns whether the definition is surely in a register.
+    #[inline]
+    pub fn add_def(&mut self, def: &Operand) -> bool {
+        match def.constraint {
+            Constraint::Stack => return false,
+            Constraint::Any => {
+                self.has_optional_defs = true;
+                return false;
+            }
+            Constraint::Fixed(_) => {}
+            Constraint::Tied(_) => self.long_defs += 1,
+            _ => self.add_free_def(def),
+        }
+        true
+    }
+
+    #[inline]
+    pub fn add_free_def(&mut self, def: &Operand) {
+        *if def.role == Role::EarlyDef { &mut self.long_defs } else { &mut self.late_defs } += 1;
+    }
+
+    /// Returns whether the use is in a register, unless its value is evicted.
+    #[inline]
+    pub fn add_use(
+        &mut self,
+        operand: &Operand,
+        seat: SeatSet,
+        allocatable: Units,
+        reserved_late: Units,
+    ) -> bool {
+        let is_late = operand.role == Role::LateUse;
+        match operand.constraint {
+            Constraint::Stack => return false,
+            Constraint::Any => {
+                *if is_late { &mut self.optional_late } else { &mut self.optional_early } |= seat;
+                return true;
+            }
+            Constraint::Fixed(register) if allocatable >> register & 1 == 0 => {}
+            Constraint::Fixed(register) => {
+                self.held_early |= seat;
+                if is_late {
+                    self.held_late |= seat;
+                } else if reserved_late >> register & 1 == 0 {
+                    self.spared |= seat;
+                }
+            }
+            Constraint::Overwritten(_) => self.held_early |= seat,
+            _ if is_late => self.late |= seat,
+            _ => self.early |= seat,
+        }
+        self.required |= seat;
+        true
+    }
+
+    pub fn has_free_defs(&self) -> bool {
+        self.long_defs + self.late_defs > 0 || self.has_optional_defs
+    }
+
+    /// Seats that some operand would read from a register, if they are not evicted.
+    pub fn optional(&self) -> SeatSet {
+        self.optional_early | self.optional_late
+    }
+
+    pub fn evictable(&self) -> SeatSet {
+        self.staying | self.optional()
+    }
+
+    pub fn evict(&mut self, seats: SeatSet) {
+        self.staying &= !seats;
+        self.optional_early &= !seats;
+        self.optional_late &= !seats;
+    }
+
+    /// Counts pieces, which is exact without limits or aliasing. If they do not fit, returns the
+    /// seats whose eviction would help, and how many must go at least.
+    #[inline]
+    pub fn excess(&self, room: Room) -> Option<(SeatSet, u32)> {
+        let lasting = (self.staying | self.late | self.optional_late) & !self.held_late;
+        let throughout = lasting & !self.spared;
+        let long = throughout.count_ones() + self.long_defs;
+        if long > room.both {
+            return Some((throughout & !self.late, long - room.both));
+        }
+        let late = long + (lasting & self.spared).count_ones() + self.late_defs;
+        if late > room.late {
+            return Some((lasting & !self.late, late - room.late));
+        }
+        let early_only = (self.early | self.optional_early) & !throughout & !self.held_early;
+        let early = long + early_only.count_ones();
+        if early > room.early {
+            let needed = self.late | (self.early & !self.held_early);
+            return Some(((throughout | early_only) & !needed, early - room.early));
+        }
+        let dispensable = throughout & !self.late;
+        (long > room.affordable && dispensable != 0).then(|| (dispensable, long - room.affordable))
+    }
+}

@@ -1,0 +1,204 @@
+//! The spiller's result: when each value is in a register.
+
+use crate::index::{Run, Table, define_index};
+use crate::pipeline::problem::{
+    BlockId, Constraint, EdgeId, InstId, Operand, OperandId, Point, Problem, Value,
+};
+
+define_index! {
+    /// A stay of a value in registers.
+    StayId(u32)
+}
+define_index! {
+    /// A value's passage along an edge.
+    LinkId(u32)
+}
+
+/// How a stay begins.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Origin {
+    /// The value is in a register when its block is entered.
+    Entry,
+    /// It is loaded before the first instruction that touches it.
+    Reload,
+    /// An instruction defines it.
+    Def,
+    /// The stay was planned for the entry of its block, and then found not worth having.
+    Absent,
+}
+
+/// A stretch of one block for which a value is in some register, not always the same one.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Stay {
+    pub value: Value,
+    pub block: BlockId,
+    /// The first instruction that touches it, if any does.
+    pub first: InstId,
+    /// It is over when this instruction begins. Past the block's end, it leaves along some edge.
+    pub until: InstId,
+    /// It needs a register of its own from here, or from the block's entry, up to `end`. Fixed and
+    /// overwritten operands at either end have theirs anyway, so the range can be empty.
+    pub start: Point,
+    pub end: Point,
+    pub origin: Origin,
+    pub file: u8,
+    /// The value must be in its slot by the end of the stay.
+    pub needs_slot: bool,
+    /// The value is stored as soon as the stay has begun.
+    pub stores: bool,
+}
+
+impl Stay {
+    pub fn at_entry(problem: &Problem, block: BlockId, value: Value, file: u8) -> Self {
+        let start = problem.blocks[block].insts.start;
+        Self {
+            first: InstId::NONE,
+            origin: Origin::Entry,
+            ..Self::reloaded(value, file, block, start)
+        }
+    }
+
+    #[inline]
+    pub fn reloaded(value: Value, file: u8, block: BlockId, inst: InstId) -> Self {
+        Self {
+            value,
+            block,
+            first: inst,
+            until: inst,
+            start: inst.early(),
+            end: inst.early(),
+            origin: Origin::Reload,
+            file,
+            needs_slot: false,
+            stores: false,
+        }
+    }
+
+    #[inline]
+    pub fn defined(def: &Operand, block: BlockId, inst: InstId) -> Self {
+        let end = inst.next().early();
+        let start = match def.constraint {
+            Constraint::Fixed(_) => end,
+            Constraint::Tied(_) => inst.early(),
+            _ => def.boundary(inst),
+        };
+        Self {
+            until: inst.next(),
+            start,
+            end,
+            origin: Origin::Def,
+            ..Self::reloaded(def.value, def.file, block, inst)
+        }
+    }
+
+    /// Extends the stay to a use. Uses must come in order.
+    #[inline]
+    pub fn reach(&mut self, operand: &Operand, inst: InstId) {
+        let end = if operand.is_copied() { inst.early() } else { operand.boundary(inst) };
+        self.first = self.first.min(inst);
+        self.until = inst.next();
+        self.end = self.end.max(end);
+    }
+
+    /// Extends the stay to the edges out of its block.
+    #[inline]
+    pub fn leave(&mut self, problem: &Problem) {
+        let end = problem.blocks[self.block].insts.end;
+        (self.until, self.end) = (end.next(), end.early());
+    }
+
+    /// Whether it ever needs a register of its own.
+    #[inline]
+    pub fn needs_register(&self) -> bool {
+        self.origin == Origin::Entry || self.start < self.end
+    }
+
+    /// Whether the value is still in a register after `inst`.
+    #[inline]
+    pub fn outlasts(&self, inst: InstId) -> bool {
+        self.until > inst.next()
+    }
+}
+
+/// Along an edge, `source` becomes `target`: the same value, or an argument and its parameter.
+/// It comes from a stay, or else from the source's slot. With no stay to go to and nothing to store,
+/// it does nothing.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Link {
+    pub source: Value,
+    pub target: Value,
+    pub from: StayId,
+    pub to: StayId,
+    /// The target's slot does not hold the source yet.
+    pub dirty: bool,
+    /// The edge writes the target's slot, whether or not it also fills a register.
+    pub stores: bool,
+}
+
+/// The result of the spill phase. Every instruction's puzzle has a solution.
+#[derive(Default)]
+pub(crate) struct Residence {
+    /// In order of block, and within a block of beginning; but a reload may stand among the entries.
+    pub stays: Table<StayId, Stay>,
+    /// The stays that were planned for each block's entry, whatever their origin is now.
+    pub entries: Table<BlockId, Run<StayId>>,
+    /// The stay that each operand reads or begins; `NONE` if it is in its slot, pinned or a repeat.
+    pub operand_stays: Table<OperandId, StayId>,
+    pub links: Table<LinkId, Link>,
+    /// Each edge's links: one for each of its target's entries, in order, then those into slots.
+    pub edge_links: Table<EdgeId, Run<LinkId>>,
+    /// Whether any value is ever in a slot.
+    pub uses_memory: bool,
+    /// Who was evicted where, in order of instruction. Kept only for an explanation.
+    pub evictions: Option<alloc::vec::Vec<(Value, InstId)>>,
+}
+
+impl Residence {
+    pub fn reset(&mut self, problem: &Problem) {
+        self.stays.clear();
+        self.entries.clear();
+        self.operand_stays.reset(problem.operands.len(), StayId::NONE);
+        self.links.clear();
+        self.edge_links.reset(problem.edges.len(), Run::default());
+        self.uses_memory = false;
+        self.evictions.iter_mut().for_each(|log| log.clear());
+    }
+
+    /// Notes that `inst` leaves no room for a stay whose value is still needed.
+    #[inline]
+    pub(super) fn evict(&mut self, stay: StayId, inst: InstId) {
+        self.stays[stay].needs_slot = true;
+        self.uses_memory = true;
+        if let Some(log) = &mut self.evictions {
+            log.push((self.stays[stay].value, inst));
+        }
+    }
+
+    /// All the stays of a block.
+    #[inline]
+    pub fn stays_of(&self, block: BlockId) -> Run<StayId> {
+        let next = self.entries.get(block.index() + 1);
+        Run::new(self.entries[block].start, next.map_or(self.stays.end(), |next| next.start))
+    }
+
+    /// The links that lead to a stay at the entry of its block, each with its edge.
+    #[inline]
+    pub fn links_into<'a>(
+        &'a self,
+        problem: &'a Problem,
+        stay: StayId,
+    ) -> impl Iterator<Item = (EdgeId, &'a Link)> {
+        let block = self.stays[stay].block;
+        let position = stay.index() - self.entries[block].start.index();
+        problem
+            .predecessors(block)
+            .iter()
+            .map(move |&edge| (edge, &self.links[self.link_to(edge, position)]))
+    }
+
+    /// The link that leads to an entry stay of the edge's target, by the stay's position there.
+    #[inline]
+    pub fn link_to(&self, edge: EdgeId, position: usize) -> LinkId {
+        LinkId::new(self.edge_links[edge].start.index() + position)
+    }
+}

@@ -1,0 +1,111 @@
+//! `effort=high`: allocates a function several times, each time changing the best tuning so far, and
+//! keeps the result with the least weighted cost. The first try is the default's.
+
+use super::Research;
+use crate::inspect::measure::{MOVE_COST, SAVE_COST};
+use crate::pipeline::Pipeline;
+use crate::pipeline::problem::Tuning;
+use crate::{Error, Options};
+use alloc::vec::Vec;
+use regalloc2::{Edit, Output};
+
+/// The changes to try, the most often useful first.
+const CHANGES: [fn(Tuning) -> Tuning; 8] = [
+    // Takes the estimated frequencies at their word, and hardly minds the size of the code.
+    |tuning| Tuning {
+        size_cost: 0.02,
+        fixed_use_ticks: 100,
+        edge_load_price: 1.0,
+        callee_save_price: 2.0,
+        header_threshold: 1.0,
+        ..tuning
+    },
+    |tuning| Tuning { optimism: 1.0, ..tuning },
+    |tuning| Tuning { fixed_use_ticks: 0, ..tuning },
+    |tuning| Tuning { header_threshold: 0.0, ..tuning },
+    |tuning| Tuning { store_halvings: 0, ..tuning },
+    |tuning| Tuning { edge_load_price: 0.5, ..tuning },
+    |tuning| Tuning { store_halvings: 1, ..tuning },
+    |tuning| Tuning { header_threshold: 0.25, optimism: 1.0 - tuning.optimism, ..tuning },
+];
+/// A function gets them all if its edits cost this much for each instruction, and else a few.
+const HOT: f64 = 1.0;
+const FEW_CHANGES: usize = 3;
+/// A try must save this much for each edit that it adds.
+const EDIT_COST: f64 = 0.01;
+
+impl Research {
+    /// Follows the analysis with the default tuning.
+    pub(super) fn search(
+        &mut self,
+        options: &Options,
+        pipeline: &mut Pipeline,
+        output: &mut Output,
+    ) -> Result<(), Error> {
+        self.decide(options, pipeline, output)?;
+        let frequencies = frequencies(pipeline);
+        let (mut best, mut least) =
+            (pipeline.problem.tuning, weighted_cost(pipeline, &frequencies, output));
+        let budget =
+            match (pipeline.residence.uses_memory, least / pipeline.problem.insts.len() as f64) {
+                (false, heat) => usize::from(heat > 0.0),
+                (true, ..HOT) => FEW_CHANGES,
+                (true, _) => CHANGES.len(),
+            };
+        for change in &CHANGES[..budget] {
+            // A try that fails, as on a graph past its budget, is merely no better.
+            if self.retry(change(best), options, pipeline, output).is_ok() {
+                let cost = weighted_cost(pipeline, &frequencies, output);
+                if cost <= least {
+                    (best, least) = (pipeline.problem.tuning, cost);
+                }
+            }
+        }
+        if best == pipeline.problem.tuning {
+            Ok(())
+        } else {
+            self.retry(best, options, pipeline, output)
+        }
+    }
+
+    fn retry(
+        &mut self,
+        tuning: Tuning,
+        options: &Options,
+        pipeline: &mut Pipeline,
+        output: &mut Output,
+    ) -> Result<(), Error> {
+        if !core::mem::replace(&mut pipeline.problem.tuning, tuning).analyses_like(&tuning) {
+            pipeline.analyser.run(&pipeline.problem, &mut pipeline.analysis)?;
+        }
+        self.decide(options, pipeline, output)
+    }
+}
+
+/// How often each of the client's instructions runs, wherever an edit can stand.
+fn frequencies(pipeline: &Pipeline) -> Vec<f32> {
+    let (problem, flow) = (&pipeline.problem, &pipeline.analysis.flow);
+    let mut frequencies = alloc::vec![0.0; problem.original_count];
+    for (id, block) in problem.blocks.ids().zip(problem.blocks.iter()) {
+        frequencies[block.original_start as usize..][..block.insts.len()].fill(flow.frequency(id));
+    }
+    for &edge in &problem.hosted {
+        frequencies[problem.edges[edge].host.index()] = flow.edge_frequency(problem, edge);
+    }
+    frequencies
+}
+
+/// The weighted cost as `measure` has it, without lowering the function again.
+fn weighted_cost(pipeline: &Pipeline, frequencies: &[f32], output: &Output) -> f64 {
+    let saved = pipeline.assignment.cheap[0] & !pipeline.problem.machine.files[0].preferred;
+    let mut cost = SAVE_COST * f64::from(saved.count_ones());
+    for (point, Edit::Move { from, to }) in &output.edits {
+        let price = if from.is_reg() && to.is_reg() { MOVE_COST } else { 1.0 };
+        cost += price * f64::from(frequencies[point.inst().index()]) + EDIT_COST;
+    }
+    for (position, _) in output.allocs.iter().enumerate().filter(|pair| pair.1.is_stack()) {
+        let next = output.inst_alloc_offsets.partition_point(|&start| start as usize <= position);
+        cost += f64::from(frequencies[next - 1]);
+    }
+    cost
+}
