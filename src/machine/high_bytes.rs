@@ -2,20 +2,20 @@
 
 use crate::machine::{Class, Machine, Units};
 
-/// A class's *attic*: where its values can rest, but where no instruction can use it.
-pub(crate) fn attic(machine: &Machine, class: &Class) -> Units {
+/// A class's *high bytes*: where its values can rest, but where no instruction can use them.
+pub(crate) fn high_bytes(machine: &Machine, class: &Class) -> Units {
     class.registers & !machine.classes[class.touched].registers
 }
 
-/// An attic, and the units below it.
-pub(crate) fn with_attics(attic: Units) -> Units {
-    attic | attic >> 1
+/// High bytes, and the low bytes beside them.
+pub(crate) fn with_low_bytes(high_bytes: Units) -> Units {
+    high_bytes | high_bytes >> 1
 }
 
-/// In a file with an attic, where a plan should not put a value: only those that can share a
+/// In a file with high bytes, where a plan should not put a value: only those that can share a
 /// register belong in the ones that can be shared.
 pub(crate) fn misfits(machine: &Machine, own: &Class) -> Option<Units> {
     let classes = machine.classes.iter().filter(|class| class.file == own.file);
-    let shared = with_attics(classes.fold(0, |units, class| units | attic(machine, class)));
-    (shared != 0).then(|| if attic(machine, own) != 0 { !shared } else { shared })
+    let shared = with_low_bytes(classes.fold(0, |units, class| units | high_bytes(machine, class)));
+    (shared != 0).then(|| if high_bytes(machine, own) != 0 { !shared } else { shared })
 }

@@ -1,4 +1,4 @@
-//! Colourability under aliasing, without solving anything (Smith, Ramsey and Holloway, 2004).
+//! Colourability under aliasing, without solving anything (Smith, Ramsey and Emptyay, 2004).
 //!
 //! A node's *squeeze* is the most registers that its neighbours could deny it. If that is less than
 //! it has, it can be *simplified*: set aside, and coloured after all the others. A graph that can be

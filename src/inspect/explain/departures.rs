@@ -111,12 +111,15 @@ impl Departures {
             true => Cause::LeftOutOfLoop(block),
             false => Cause::LeftOutOfBlock(block),
         };
-        let entries = residence.stays[residence.entries[id]].iter();
-        let planned: BTreeMap<_, _> = entries.map(|stay| (stay.value, stay.origin)).collect();
+        let entries = residence.segments[residence.entries[id]].iter();
+        let planned: BTreeMap<_, _> =
+            entries.map(|segment| (segment.value, segment.origin)).collect();
         let sources = problem.predecessors(id).iter().map(|&edge| problem.edges[edge].from);
-        let offered = sources.flat_map(|source| &residence.stays[residence.stays_of(source)]);
+        let offered = sources.flat_map(|source| &residence.segments[residence.segments_of(source)]);
         let is_join = problem.predecessors(id).len() > 1;
-        for value in offered.map(|stay| stay.value).chain(problem.blocks[id].parameters.iter()) {
+        for value in
+            offered.map(|segment| segment.value).chain(problem.blocks[id].parameters.iter())
+        {
             let origin = planned.get(&value);
             if origin.is_none_or(|&origin| is_join && origin != Origin::Entry) {
                 let head = timeline.steps_of(block).start;
@@ -141,11 +144,11 @@ fn newcomers(decisions: Decisions<'_>, inst: InstId, file: u8) -> Vec<Value> {
     let Decisions { problem, residence, .. } = decisions;
     let mut found: Vec<_> = (problem.insts[inst].operands.iter())
         .filter_map(|id| {
-            let (operand, stay_id) = (&problem.operands[id], residence.operand_stays[id]);
-            let stay = residence.stays.get(stay_id.index())?;
-            let was_planned = stay_id < residence.entries[stay.block].end;
+            let (operand, segment_id) = (&problem.operands[id], residence.operand_segments[id]);
+            let segment = residence.segments.get(segment_id.index())?;
+            let was_planned = segment_id < residence.entries[segment.block].end;
             let is_tied = matches!(operand.constraint, Constraint::Tied(_));
-            (operand.file == file && stay.first == inst && !was_planned).then_some((
+            (operand.file == file && segment.first == inst && !was_planned).then_some((
                 is_tied,
                 operand.is_def(),
                 operand.value,

@@ -1,6 +1,6 @@
 //! A bounded search for the cheapest chain of moves that makes room for new pieces on a board.
 
-use crate::machine::high_bytes::with_attics;
+use crate::machine::high_bytes::with_low_bytes;
 use crate::machine::puzzle::{Board, Shape};
 use crate::machine::{NO_REGISTER, Register, Units, bit, members, span};
 use alloc::vec::Vec;
@@ -13,8 +13,8 @@ const OFF_PLAN: u32 = 12;
 const RING: u32 = 48;
 const NEW_SAVE: u32 = 48;
 /// x86 reaches a high byte in one move only from a few registers.
-const INTO_ATTIC_FROM_AFAR: u32 = 28;
-const OUT_OF_ATTIC_TO_AFAR: u32 = 8;
+const INTO_HIGH_BYTE_FROM_AFAR: u32 = 28;
+const OUT_OF_HIGH_BYTE_TO_AFAR: u32 = 8;
 
 /// Short chains are sought first, or the steps would all go on variants of one long one.
 const CEILINGS: [u32; 4] = [3 * MOVE, 6 * MOVE, 9 * MOVE, u32::MAX];
@@ -29,16 +29,16 @@ pub(crate) struct Mover {
     /// Where its value is now, and where it would best be.
     pub source: Register,
     pub goal: Register,
-    pub attic: Units,
+    pub high_bytes: Units,
     /// The price of going up there, which is higher the sooner it must come down again.
-    pub attic_price: u32,
+    pub high_byte_price: u32,
     pub register: Register,
     pub best: Register,
 }
 
 impl Mover {
     fn is_afar(&self, register: Register) -> bool {
-        bit(register) & !with_attics(self.attic) != 0
+        bit(register) & !with_low_bytes(self.high_bytes) != 0
     }
 }
 
@@ -87,7 +87,7 @@ impl Nudger {
         for register in members(board.openings(&mover.shape)) {
             let pushed = self.in_the_way(seated, &mover.shape, register);
             let is_like = |other: usize| self.movers[other].shape == mover.shape;
-            // Its like would only face the same choice, unless from nearer the attic.
+            // Its like would only face the same choice, unless from nearer the high bytes.
             let gains = mover.is_afar(mover.source) && !mover.is_afar(register);
             if is_pushed && !gains && indices(pushed).any(is_like) {
                 continue;
@@ -136,13 +136,14 @@ impl Nudger {
         if register == mover.source {
             return price;
         }
-        let [goes_up, comes_down] = [register, mover.source].map(|end| mover.attic & bit(end) != 0);
+        let [goes_up, comes_down] =
+            [register, mover.source].map(|end| mover.high_bytes & bit(end) != 0);
         let charges = [
             (mover.source != NO_REGISTER, MOVE),
             (span(register, mover.shape.width) & self.cheap == 0, NEW_SAVE),
-            (goes_up && !comes_down, mover.attic_price),
-            (goes_up && mover.is_afar(mover.source), INTO_ATTIC_FROM_AFAR),
-            (comes_down && mover.is_afar(register), OUT_OF_ATTIC_TO_AFAR),
+            (goes_up && !comes_down, mover.high_byte_price),
+            (goes_up && mover.is_afar(mover.source), INTO_HIGH_BYTE_FROM_AFAR),
+            (comes_down && mover.is_afar(register), OUT_OF_HIGH_BYTE_TO_AFAR),
         ];
         price += charges.iter().filter(|charge| charge.0).map(|charge| charge.1).sum::<u32>();
         price

@@ -55,7 +55,7 @@ pub(crate) struct Piece {
     /// The resident whose value it must hold when the instruction begins.
     pub holds: Option<u8>,
     /// Where the piece would best go, in order of preference.
-    pub guides: [Register; 3],
+    pub hints: [Register; 3],
     /// Its place: from the start for a fixed piece, otherwise once solved.
     pub register: Register,
     pub is_fixed: bool,
@@ -63,7 +63,7 @@ pub(crate) struct Piece {
 
 impl Piece {
     pub fn new(shape: Shape, holds: Option<u8>) -> Self {
-        Self { shape, holds, guides: [NO_REGISTER; 3], register: NO_REGISTER, is_fixed: false }
+        Self { shape, holds, hints: [NO_REGISTER; 3], register: NO_REGISTER, is_fixed: false }
     }
 
     fn is_unplaced(&self) -> bool {
@@ -115,7 +115,7 @@ impl Puzzle {
         self.residents.clear();
     }
 
-    /// Places pieces at their guides, then the rest where `choose` says, and never reconsiders.
+    /// Places pieces at their hints, then the rest where `choose` says, and never reconsiders.
     pub fn solve_greedily(&mut self, mut choose: impl FnMut(&Piece, Units) -> Register) -> bool {
         let mut board = self.board;
         let mut unplaced = self.pieces.iter().filter(|piece| !piece.is_fixed).count();
@@ -125,7 +125,7 @@ impl Puzzle {
             }
             for piece in self.pieces.iter_mut().filter(|piece| piece.is_unplaced()) {
                 let openings = board.openings(&piece.shape);
-                piece.register = match piece.guides.get(round) {
+                piece.register = match piece.hints.get(round) {
                     Some(&guide) if guide != NO_REGISTER && openings >> guide & 1 != 0 => guide,
                     Some(_) => continue,
                     // Pieces that need both rows are the hardest to place.

@@ -19,7 +19,7 @@ pub(super) struct Kind {
 }
 
 impl Puzzle {
-    /// Places every piece, near its guides if `guided`. Gives up after `steps` placements.
+    /// Places every piece, near its hints if `guided`. Gives up after `steps` placements.
     pub fn solve(&mut self, guided: bool, mut steps: u32) -> bool {
         self.gather_kinds(guided);
         let is_solved = search(&mut self.kinds, self.board, &mut steps);
@@ -45,8 +45,7 @@ impl Puzzle {
                 });
             let kind = &mut self.kinds[position];
             kind.unplaced += 1;
-            if let Some(guide) = piece.guides.iter().find(|&&guide| guided && guide != NO_REGISTER)
-            {
+            if let Some(guide) = piece.hints.iter().find(|&&guide| guided && guide != NO_REGISTER) {
                 kind.wanted |= 1 << guide;
             }
         }
@@ -62,7 +61,7 @@ impl Puzzle {
                     .filter(|piece| piece.is_unplaced() && piece.shape == kind.shape)
                 {
                     let register = piece
-                        .guides
+                        .hints
                         .get(round)
                         .copied()
                         .unwrap_or(kind.placed.trailing_zeros() as Register);

@@ -91,8 +91,8 @@ fn random_puzzles_with_clobbers_limits_and_guides() {
             let allowed =
                 if dice.chance(30) { span(0, 1 + dice.below(8) as u8) } else { Units::MAX };
             let class = &machine.classes[ClassId::new(dice.pick(&[0, 0, 1, 1, 1, 2]))];
-            let guides = [dice.below(8) as u8; 3];
-            puzzle.pieces.push(Piece { guides, ..piece(class, allowed, dice.below(3)) });
+            let hints = [dice.below(8) as u8; 3];
+            puzzle.pieces.push(Piece { hints, ..piece(class, allowed, dice.below(3)) });
         }
         solvable += u32::from(judge(&mut puzzle, &machine)[2]);
     }

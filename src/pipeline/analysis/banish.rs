@@ -1,7 +1,7 @@
 //! Takes values out of the liveness that the spiller sees, so that it keeps them in memory.
 
 use super::Liveness;
-use super::outlook::NEVER;
+use super::next_use::NEVER;
 use crate::index::Table;
 use crate::pipeline::problem::{Problem, Value};
 

@@ -1,6 +1,6 @@
 //! Spilling decisions that were taken in advance, for the spiller's walk to carry out.
 
-use super::outlook::Outlook;
+use super::next_use::NextUse;
 use crate::index::Table;
 use crate::pipeline::problem::{BlockId, InstId, Value};
 use alloc::vec::Vec;
@@ -9,7 +9,7 @@ use alloc::vec::Vec;
 #[derive(Default)]
 pub(crate) struct Guide {
     /// What each block begins with, in order of value.
-    pub entries: Table<BlockId, Vec<Outlook>>,
+    pub entries: Table<BlockId, Vec<NextUse>>,
     /// A value stays in its register from the first instruction up to the second. Sorted.
     pub kept: Vec<(Value, InstId, InstId)>,
 }

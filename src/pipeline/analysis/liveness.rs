@@ -1,6 +1,6 @@
 //! What is live where, and how soon it is needed.
 
-use super::outlook::{CALL_TICKS, NEVER, Outlook, Time};
+use super::next_use::{CALL_TICKS, NEVER, NextUse, Time};
 use super::ranges::Ranges;
 use crate::index::{Run, Table};
 use crate::pipeline::problem::{BlockId, ListId, OperandId, Problem, Value};
@@ -11,10 +11,10 @@ pub(crate) const MAX_CROSSING: usize = 32;
 
 #[derive(Default)]
 pub(crate) struct Liveness {
-    pub(super) lists: Table<ListId, Outlook>,
+    pub(super) lists: Table<ListId, NextUse>,
     pub(super) live_in: Table<BlockId, Run<ListId>>,
     /// For used parameters, their outlook at the head of their block.
-    pub(super) parameters: Table<Value, Outlook>,
+    pub(super) parameters: Table<Value, NextUse>,
     /// When each operand's value is next used after its instruction.
     pub next_use: Table<OperandId, Time>,
     pub ranges: Ranges,
@@ -26,7 +26,7 @@ pub(crate) struct Liveness {
 
 impl Liveness {
     pub(super) fn reset(&mut self, problem: &Problem) {
-        let unknown = Outlook::of_use(Value::NONE, 0, CALL_TICKS, 0, false);
+        let unknown = NextUse::of_use(Value::NONE, 0, CALL_TICKS, 0, false);
         self.lists.clear();
         self.live_in.reset(problem.blocks.len(), Run::default());
         self.parameters.reset(problem.values.len(), unknown);
@@ -38,12 +38,12 @@ impl Liveness {
 
     /// The values live at the head of a block, in order, without its parameters.
     #[inline]
-    pub fn live_in(&self, block: BlockId) -> &[Outlook] {
+    pub fn live_in(&self, block: BlockId) -> &[NextUse] {
         &self.lists[self.live_in[block]]
     }
 
     #[inline]
-    pub fn find(&self, block: BlockId, value: Value) -> Option<&Outlook> {
+    pub fn find(&self, block: BlockId, value: Value) -> Option<&NextUse> {
         find(self.live_in(block), value)
     }
 
@@ -58,7 +58,7 @@ impl Liveness {
     }
 
     #[inline]
-    pub fn parameter(&self, parameter: Value) -> &Outlook {
+    pub fn parameter(&self, parameter: Value) -> &NextUse {
         &self.parameters[parameter]
     }
 
@@ -73,6 +73,6 @@ impl Liveness {
 }
 
 #[inline]
-pub(super) fn find(list: &[Outlook], value: Value) -> Option<&Outlook> {
+pub(super) fn find(list: &[NextUse], value: Value) -> Option<&NextUse> {
     list.binary_search_by_key(&value, |entry| entry.value).ok().map(|position| &list[position])
 }

@@ -1,20 +1,20 @@
 //! What the later phases need to know: loops, frequencies, liveness and groups.
 
 mod banish;
+mod congruence;
 pub(crate) mod dominance;
 mod far;
 mod flow;
-mod groups;
 mod guide;
 mod liveness;
-pub(crate) mod outlook;
+pub(crate) mod next_use;
 mod ranges;
 mod uses;
 mod walk;
 
 pub(crate) use banish::Banishment;
+pub(crate) use congruence::Congruence;
 pub(crate) use flow::Flow;
-pub(crate) use groups::Groups;
 pub(crate) use guide::Guide;
 pub(crate) use liveness::{Liveness, MAX_CROSSING};
 
@@ -27,7 +27,7 @@ use regalloc2::RegAllocError;
 pub(crate) struct Analysis {
     pub flow: Flow,
     pub liveness: Liveness,
-    pub groups: Groups,
+    pub congruence: Congruence,
     /// Present only while a local allocator runs the spiller.
     pub guide: Option<Guide>,
 }
@@ -40,7 +40,7 @@ pub(crate) struct Analyser {
 
 impl Analyser {
     pub fn run(&mut self, problem: &Problem, analysis: &mut Analysis) -> Result<(), Error> {
-        let Analysis { flow, liveness, groups, .. } = analysis;
+        let Analysis { flow, liveness, congruence: groups, .. } = analysis;
         flow.compute(problem);
         self.walker.run(problem, flow, liveness);
         let mut stray = self.walker.stray;

@@ -2,7 +2,7 @@
 
 use super::flow::Flow;
 use super::liveness::{Liveness, MAX_CROSSING, find};
-use super::outlook::{CALL_TICKS, END, NEVER, Outlook, Passage, Time, start_time, use_time};
+use super::next_use::{CALL_TICKS, END, NEVER, NextUse, Passage, Time, start_time, use_time};
 use super::ranges::Ranges;
 use crate::index::Table;
 use crate::pipeline::problem::{BlockId, InstId, Operand, Problem, Value};
@@ -50,7 +50,7 @@ impl Uses {
         &mut self,
         input: Input<'_>,
         id: BlockId,
-        live_out: &[Outlook],
+        live_out: &[NextUse],
         result: &mut Liveness,
     ) {
         let problem = input.problem;
@@ -119,7 +119,7 @@ impl Uses {
         &mut self,
         input: Input<'_>,
         id: BlockId,
-        live_out: &[Outlook],
+        live_out: &[NextUse],
         result: &mut Liveness,
     ) {
         let Input { problem, flow } = input;
@@ -127,7 +127,7 @@ impl Uses {
         let (passage, begins, first_call) =
             (Passage::block(block), start_time(block), self.first_call);
         let of_use = |value: Value, time: Time| {
-            Outlook::of_use(
+            NextUse::of_use(
                 value,
                 problem.values[value].file,
                 time - begins,

@@ -10,7 +10,7 @@
 
 use super::flow::Flow;
 use super::liveness::{Liveness, find};
-use super::outlook::{Outlook, Passage};
+use super::next_use::{NextUse, Passage};
 use super::uses::{Input, Uses};
 use crate::index::{Run, Table};
 use crate::pipeline::problem::{BlockId, EdgeId, ListId, Point, Problem, Value};
@@ -29,12 +29,12 @@ const MAX_WALKS: usize = 8;
 #[derive(Default)]
 pub(super) struct Walker {
     /// What is live at the end of the current block, in order of value.
-    live: Vec<Outlook>,
-    merged: Vec<Outlook>,
-    incoming: Vec<Outlook>,
+    live: Vec<NextUse>,
+    merged: Vec<NextUse>,
+    incoming: Vec<NextUse>,
     uses: Uses,
     /// The lists of the headers, from the walk before.
-    header_lists: Table<ListId, Outlook>,
+    header_lists: Table<ListId, NextUse>,
     header_runs: Table<BlockId, Run<ListId>>,
     budget: usize,
     entries_read: usize,
@@ -127,7 +127,7 @@ impl Walker {
     fn headers_are_stable(&self, headers: &[BlockId], result: &Liveness) -> bool {
         headers.iter().all(|&header| {
             let assumed = &self.header_lists[self.header_runs[header]];
-            let is_known = |entry: &Outlook| {
+            let is_known = |entry: &NextUse| {
                 find(assumed, entry.value).is_some() || result.is_far(entry.value)
             };
             result.live_in(header).iter().all(is_known)
@@ -237,7 +237,7 @@ fn passage_of(input: Input<'_>, id: EdgeId) -> Passage {
 
 /// Adds `list`, seen through `passage`, to `live`. Both are in order of value.
 #[inline]
-fn merge(live: &mut Vec<Outlook>, spare: &mut Vec<Outlook>, list: &[Outlook], passage: Passage) {
+fn merge(live: &mut Vec<NextUse>, spare: &mut Vec<NextUse>, list: &[NextUse], passage: Passage) {
     if live.is_empty() {
         live.extend(list.iter().map(|entry| entry.before(passage)));
         return;
@@ -263,7 +263,7 @@ fn merge(live: &mut Vec<Outlook>, spare: &mut Vec<Outlook>, list: &[Outlook], pa
 }
 
 /// Keeps the most urgent values of a list, and makes the others far.
-fn shorten(list: &mut Vec<Outlook>, problem: &Problem, far: &mut Table<Value, bool>) {
+fn shorten(list: &mut Vec<NextUse>, problem: &Problem, far: &mut Table<Value, bool>) {
     if list.len() <= SHORT_LIST {
         return;
     }

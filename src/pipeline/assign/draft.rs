@@ -19,7 +19,7 @@ pub(super) struct Draft<'a> {
 }
 
 impl Draft<'_> {
-    /// `NO_REGISTER` if the hint follows a stay that has none yet.
+    /// `NO_REGISTER` if the hint follows a segment that has none yet.
     #[inline]
     pub fn wished_register(&self, hint: &Hint) -> Register {
         match hint.wish {

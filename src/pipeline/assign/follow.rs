@@ -6,12 +6,12 @@
 use super::scan::Cursor;
 use crate::machine::{NO_REGISTER, Units, bit, members};
 use crate::pipeline::problem::{Constraint, Inst, InstId, OperandId, Role};
-use crate::pipeline::spill::StayId;
+use crate::pipeline::spill::SegmentId;
 
 /// What an instruction's operands do to one file.
 #[derive(Clone, Copy, Default)]
 struct Claims {
-    /// Registers whose stays end here.
+    /// Registers whose segments end here.
     ending: Units,
     /// Registers that hold an operand that is not fixed, in each half.
     early: Units,
@@ -61,7 +61,7 @@ impl Cursor<'_> {
         }
         (0..3).for_each(|file| self.occupied[file] &= !claims[file].ending);
         for id in members(defs).map(id) {
-            self.define(inst, self.residence.operand_stays[id], self.result.operands[id]);
+            self.define(inst, self.residence.operand_segments[id], self.result.operands[id]);
         }
         true
     }
@@ -75,9 +75,9 @@ impl Cursor<'_> {
         id: OperandId,
         claims: &mut [Claims; 3],
     ) -> Option<bool> {
-        let (def, stays) = (&self.problem.operands[id], &self.residence.operand_stays);
+        let (def, segments) = (&self.problem.operands[id], &self.residence.operand_segments);
         let file = usize::from(def.file);
-        let (claims, register) = (&mut claims[file], self.wanted[stays[id]]);
+        let (claims, register) = (&mut claims[file], self.wanted[segments[id]]);
         let mut taken = claims.late | (self.occupied[file] & !claims.ending);
         let mut needs_copy = false;
         match def.constraint {
@@ -87,7 +87,7 @@ impl Cursor<'_> {
             }
             Constraint::Tied(input) => {
                 let input = OperandId::new(lowered.operands.start.index() + usize::from(input));
-                needs_copy = self.result.exits[stays[input]] != register;
+                needs_copy = self.result.exits[segments[input]] != register;
                 taken |= if needs_copy { claims.early } else { 0 };
                 taken |= self.problem.reservations(inst).early[file];
                 claims.early |= bit(register);
@@ -101,14 +101,15 @@ impl Cursor<'_> {
         (bit(register) & !taken != 0).then_some(needs_copy)
     }
 
-    /// A stay whose register is still taken stays where it is, until that is in somebody's way.
+    /// A segment whose register is still taken segments where it is, until that is in somebody's way.
     fn move_displaced(&mut self, inst: InstId) {
         let mut is_worth_retrying = true;
         while core::mem::take(&mut is_worth_retrying) {
             for position in (0..self.displaced.len()).rev() {
-                let stay = self.displaced[position];
-                let (from, file) = (self.result.exits[stay], self.residence.stays[stay].file);
-                if from != NO_REGISTER && self.fetch(inst, stay, file) {
+                let segment = self.displaced[position];
+                let (from, file) =
+                    (self.result.exits[segment], self.residence.segments[segment].file);
+                if from != NO_REGISTER && self.fetch(inst, segment, file) {
                     self.occupied[usize::from(file)] &= !bit(from);
                     self.displaced.swap_remove(position);
                     is_worth_retrying = true;
@@ -118,15 +119,15 @@ impl Cursor<'_> {
         self.displaced.clear();
     }
 
-    /// Brings a stay to its planned register, if that is free.
+    /// Brings a segment to its planned register, if that is free.
     #[inline]
-    fn fetch(&mut self, inst: InstId, stay: StayId, file: u8) -> bool {
-        let register = self.wanted[stay];
+    fn fetch(&mut self, inst: InstId, segment: SegmentId, file: u8) -> bool {
+        let register = self.wanted[segment];
         let is_free = bit(register) & !self.occupied[usize::from(file)] != 0;
         if is_free {
-            self.transfer(inst, stay, self.result.exits[stay], register);
-            self.place(stay, register, inst.early());
-            self.occupy(stay, file, register);
+            self.transfer(inst, segment, self.result.exits[segment], register);
+            self.place(segment, register, inst.early());
+            self.occupy(segment, file, register);
         }
         is_free
     }
@@ -142,15 +143,16 @@ impl Cursor<'_> {
         if run.len() > Units::BITS as usize {
             return None;
         }
-        let (operands, stays) = (&self.problem.operands[run], &self.residence.operand_stays[run]);
+        let (operands, segments) =
+            (&self.problem.operands[run], &self.residence.operand_segments[run]);
         let mut inputs = Inputs { defs: 0, has_copies: false };
-        for (position, (operand, &id)) in operands.iter().zip(stays).enumerate() {
-            let Some(stay) = self.residence.stays.get(id.index()) else { continue };
+        for (position, (operand, &id)) in operands.iter().zip(segments).enumerate() {
+            let Some(segment) = self.residence.segments.get(id.index()) else { continue };
             if !operand.is_use() {
                 inputs.defs |= 1 << position;
                 continue;
             }
-            let (goes_on, mut register) = (stay.outlasts(inst), self.result.exits[id]);
+            let (goes_on, mut register) = (segment.outlasts(inst), self.result.exits[id]);
             if register == NO_REGISTER && (goes_on || !operand.is_copied()) {
                 register = self.fetch(inst, id, operand.file).then_some(self.wanted[id])?;
             }
@@ -189,13 +191,15 @@ impl Cursor<'_> {
         let run = self.problem.insts[inst].operands;
         for file in (0..3).filter(|&file| self.problem.has_values[file]) {
             let (start, mut filled) = (self.result.transfers.len(), 0);
-            for ((id, operand), &stay) in
-                run.iter().zip(&self.problem.operands[run]).zip(&self.residence.operand_stays[run])
+            for ((id, operand), &segment) in run
+                .iter()
+                .zip(&self.problem.operands[run])
+                .zip(&self.residence.operand_segments[run])
             {
                 if usize::from(operand.file) == file && operand.is_use() && operand.is_copied() {
-                    let (from, to) = (self.result.exits[stay], self.result.operands[id]);
+                    let (from, to) = (self.result.exits[segment], self.result.operands[id]);
                     if from != to && filled & bit(to) == 0 {
-                        self.transfer(inst, stay, from, to);
+                        self.transfer(inst, segment, from, to);
                     }
                     filled |= bit(to);
                 }

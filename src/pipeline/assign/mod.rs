@@ -1,8 +1,8 @@
 //! Chooses the registers. It never spills: the spiller has left every puzzle solvable.
 //!
-//! A *planner* says where each stay would best be. The `scan` then walks the instructions and follows
+//! A *planner* says where each segment would best be. The `scan` then walks the instructions and follows
 //! the plan wherever it is legal; elsewhere it solves the instruction's puzzle, with the plan and
-//! the board before as guides. So a poor plan costs moves, and cannot make the code wrong.
+//! the board before as hints. So a poor plan costs moves, and cannot make the code wrong.
 
 mod draft;
 mod follow;
@@ -22,7 +22,7 @@ pub(crate) use scan::Scan;
 use crate::index::{Run, Table};
 use crate::machine::{Register, Units};
 use crate::pipeline::problem::{BlockId, InstId, ListId, OperandId, Point, Value};
-use crate::pipeline::spill::StayId;
+use crate::pipeline::spill::SegmentId;
 use alloc::vec::Vec;
 
 /// A copy of a value before an instruction. `NO_REGISTER` at either end is the value's slot.
@@ -38,10 +38,10 @@ pub(crate) struct Transfer {
     pub kept: Units,
 }
 
-/// From this point on, a stay is in this register.
+/// From this point on, a segment is in this register.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Home {
-    pub stay: StayId,
+    pub segment: SegmentId,
     pub from: Point,
     pub register: Register,
 }
@@ -49,11 +49,11 @@ pub(crate) struct Home {
 /// The result of the phase.
 #[derive(Default)]
 pub(crate) struct Assignment {
-    /// `NO_REGISTER` for an operand without a stay.
+    /// `NO_REGISTER` for an operand without a segment.
     pub operands: Table<OperandId, Register>,
-    /// Where each stay is at the entry of its block, and where it is last.
-    pub entries: Table<StayId, Register>,
-    pub exits: Table<StayId, Register>,
+    /// Where each segment is at the entry of its block, and where it is last.
+    pub entries: Table<SegmentId, Register>,
+    pub exits: Table<SegmentId, Register>,
     /// In order of instruction.
     pub transfers: Table<ListId, Transfer>,
     pub block_transfers: Table<BlockId, Run<ListId>>,

@@ -10,7 +10,7 @@ use crate::machine::high_bytes;
 use crate::machine::puzzle::Piece;
 use crate::machine::puzzle::chains::{MOVE, Mover, Movers};
 use crate::pipeline::problem::InstId;
-use crate::pipeline::spill::StayId;
+use crate::pipeline::spill::SegmentId;
 
 /// Operands to look through for a value's next use.
 const LOOKAHEAD: usize = 64;
@@ -25,8 +25,8 @@ impl Cursor<'_> {
         let (mut board, mut seated, mut pending) = (self.puzzle.board, 0, 0);
         for (index, piece) in self.puzzle.pieces.iter().enumerate().filter(|pair| !pair.1.is_fixed)
         {
-            let stay = piece.holds.map(|resident| self.residents[usize::from(resident)]);
-            let mover = self.mover(inst, index, stay);
+            let segment = piece.holds.map(|resident| self.residents[usize::from(resident)]);
+            let mover = self.mover(inst, index, segment);
             let is_home = piece.holds.is_some_and(|resident| {
                 usize::from(self.puzzle.residents[usize::from(resident)].home) == index
             });
@@ -50,18 +50,19 @@ impl Cursor<'_> {
         is_solved
     }
 
-    fn mover(&self, inst: InstId, piece: usize, stay: Option<StayId>) -> Mover {
-        let Piece { shape, guides: [goal, ..], .. } = self.puzzle.pieces[piece];
-        let source = stay.map_or(NO_REGISTER, |stay| self.result.exits[stay]);
-        let (mut attic, mut attic_price) = (0, 0);
-        if let Some(stay) = stay {
-            let value = self.residence.stays[stay].value;
-            attic = high_bytes::attic(&self.problem.machine, self.problem.class_of(value));
-            if attic != 0 {
-                let later = &(**self.residence.operand_stays)
+    fn mover(&self, inst: InstId, piece: usize, segment: Option<SegmentId>) -> Mover {
+        let Piece { shape, hints: [goal, ..], .. } = self.puzzle.pieces[piece];
+        let source = segment.map_or(NO_REGISTER, |segment| self.result.exits[segment]);
+        let (mut high_bytes, mut high_byte_price) = (0, 0);
+        if let Some(segment) = segment {
+            let value = self.residence.segments[segment].value;
+            high_bytes =
+                high_bytes::high_bytes(&self.problem.machine, self.problem.class_of(value));
+            if high_bytes != 0 {
+                let later = &(**self.residence.operand_segments)
                     [self.problem.insts[inst].operands.end.index()..];
-                let wait = later.iter().take(LOOKAHEAD).position(|&other| other == stay);
-                attic_price = MOVE + wait.map_or(0, |wait| 8 * MOVE / (wait as u32 + 4));
+                let wait = later.iter().take(LOOKAHEAD).position(|&other| other == segment);
+                high_byte_price = MOVE + wait.map_or(0, |wait| 8 * MOVE / (wait as u32 + 4));
             }
         }
         Mover {
@@ -69,8 +70,8 @@ impl Cursor<'_> {
             shape,
             source,
             goal,
-            attic,
-            attic_price,
+            high_bytes,
+            high_byte_price,
             register: source,
             best: NO_REGISTER,
         }

@@ -3,22 +3,22 @@
 use crate::index::Table;
 use crate::machine::{NO_REGISTER, Register, Units};
 use crate::pipeline::problem::{InstId, Problem};
-use crate::pipeline::spill::{Residence, StayId};
+use crate::pipeline::spill::{Residence, SegmentId};
 use alloc::vec::Vec;
 
-/// From this instruction on, a stay would best be in another register.
+/// From this instruction on, a segment would best be in another register.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Relocation {
     pub inst: InstId,
-    pub stay: StayId,
+    pub segment: SegmentId,
     pub register: Register,
 }
 
 /// Advice. `NO_REGISTER` leaves the choice to the scan.
 #[derive(Default)]
 pub(crate) struct Plan {
-    /// Where each stay begins.
-    pub registers: Table<StayId, Register>,
+    /// Where each segment begins.
+    pub registers: Table<SegmentId, Register>,
     /// Sorted.
     pub relocations: Vec<Relocation>,
     /// Units that cost nothing more to write: the preferred ones, and those that the plan uses.
@@ -30,7 +30,7 @@ pub(crate) struct Plan {
 impl Plan {
     /// Becomes the plan that advises nothing.
     pub fn reset(&mut self, problem: &Problem, residence: &Residence) {
-        self.registers.reset(residence.stays.len(), NO_REGISTER);
+        self.registers.reset(residence.segments.len(), NO_REGISTER);
         self.relocations.clear();
         self.is_complete = false;
         self.cheap = problem.machine.files.map(|file| file.preferred);

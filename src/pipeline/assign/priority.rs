@@ -13,7 +13,7 @@ use crate::machine::{NO_REGISTER, Register, Units};
 use crate::pipeline::analysis::Analysis;
 use crate::pipeline::merge::Webs;
 use crate::pipeline::problem::Problem;
-use crate::pipeline::spill::{Residence, StayId};
+use crate::pipeline::spill::{Residence, SegmentId};
 
 #[derive(Default)]
 pub(crate) struct Planner {
@@ -36,7 +36,7 @@ impl Planner {
         let mut draft =
             Draft { problem, analysis, residence, webs, plan, occupancy: &mut self.occupancy };
         if problem.machine.aliased {
-            // A web's stays can differ in class there, which only the splitter minds.
+            // A web's segments can differ in class there, which only the splitter minds.
             let all = webs.globals.iter().chain(webs.locals.iter().rev());
             all.for_each(|&web| self.splitter.split(&mut draft, web));
         } else {
@@ -67,25 +67,25 @@ fn place_webs(draft: &mut Draft<'_>, votes: &mut Votes, splitter: &mut Splitter)
         }
     }
     let registers = draft.plan.registers.as_mut_slice();
-    for (stay, leader) in webs.leaders.iter().enumerate() {
-        let (own, shared) = (registers[stay], registers[leader.index()]);
-        registers[stay] = if own == NO_REGISTER { shared } else { own };
+    for (segment, leader) in webs.leaders.iter().enumerate() {
+        let (own, shared) = (registers[segment], registers[leader.index()]);
+        registers[segment] = if own == NO_REGISTER { shared } else { own };
     }
 }
 
 /// Counts a web's votes. Returns its file, and the registers that are free throughout it.
 #[inline]
-fn survey(draft: &Draft<'_>, votes: &mut Votes, web: StayId) -> (u8, Units) {
-    let file = draft.residence.stays[web].file;
+fn survey(draft: &Draft<'_>, votes: &mut Votes, web: SegmentId) -> (u8, Units) {
+    let file = draft.residence.segments[web].file;
     draft.webs.hints(web).for_each(|hint| votes.add(draft.wished_register(hint), hint.weight));
     let taken =
         draft.webs.spans(web).fold(0, |taken, span| taken | draft.occupancy.taken(file, span));
     (file, draft.problem.machine.files[usize::from(file)].allocatable & !taken)
 }
 
-/// Only the leader is told; the other stays follow it in the end.
+/// Only the leader is told; the other segments follow it in the end.
 #[inline]
-fn give(draft: &mut Draft<'_>, file: u8, web: StayId, register: Register) {
+fn give(draft: &mut Draft<'_>, file: u8, web: SegmentId, register: Register) {
     draft.webs.spans(web).for_each(|span| draft.take(file, span, 1 << register));
     draft.plan.registers[web] = register;
 }

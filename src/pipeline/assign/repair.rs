@@ -5,9 +5,9 @@ use crate::Error;
 use crate::machine::puzzle::{NO_PIECE, Resident};
 use crate::machine::{NO_REGISTER, Register, Units, members, span};
 use crate::pipeline::problem::{BlockId, Constraint, InstId};
-use crate::pipeline::spill::{Origin, StayId};
+use crate::pipeline::spill::{Origin, SegmentId};
 
-/// Placements to spend on a solution near the guides, and then on any at all. The spiller has
+/// Placements to spend on a solution near the hints, and then on any at all. The spiller has
 /// found one in far fewer than the second.
 const GUIDED_STEPS: u32 = 256;
 const UNGUIDED_STEPS: u32 = 1 << 22;
@@ -27,9 +27,11 @@ impl Cursor<'_> {
                 self.apply(inst, file);
             }
         }
-        for ((id, def), &stay) in run.iter().zip(operands).zip(&self.residence.operand_stays[run]) {
-            if def.is_def() && stay.is_some() {
-                self.define(inst, stay, self.result.operands[id]);
+        for ((id, def), &segment) in
+            run.iter().zip(operands).zip(&self.residence.operand_segments[run])
+        {
+            if def.is_def() && segment.is_some() {
+                self.define(inst, segment, self.result.operands[id]);
             }
         }
         Ok(())
@@ -43,8 +45,8 @@ impl Cursor<'_> {
             return Ok(());
         }
         self.build(inst, file, false);
-        let stays = &self.residence.operand_stays[self.problem.insts[inst].operands];
-        let in_register = |position: usize| stays[position].is_some();
+        let segments = &self.residence.operand_segments[self.problem.insts[inst].operands];
+        let in_register = |position: usize| segments[position].is_some();
         if self.solve_near_guides(file)
             || self.puzzle.solve(false, UNGUIDED_STEPS)
             || self.puzzle.solve_by_sharing(self.problem, inst, file, in_register)
@@ -64,7 +66,7 @@ impl Cursor<'_> {
             || self.puzzle.solve(true, GUIDED_STEPS)
     }
 
-    /// The stays in registers, and those that are loaded for this instruction.
+    /// The segments in registers, and those that are loaded for this instruction.
     fn list_residents(&mut self, inst: InstId, file: usize) {
         self.residents.clear();
         self.residents.extend(
@@ -72,12 +74,13 @@ impl Cursor<'_> {
                 .map(|register| self.occupants[file][usize::from(register)]),
         );
         let run = self.problem.insts[inst].operands;
-        for (operand, &stay) in
-            self.problem.operands[run].iter().zip(&self.residence.operand_stays[run])
+        for (operand, &segment) in
+            self.problem.operands[run].iter().zip(&self.residence.operand_segments[run])
         {
-            let is_input = operand.is_use() && usize::from(operand.file) == file && stay.is_some();
-            if is_input && !self.residents.contains(&stay) {
-                self.residents.push(stay);
+            let is_input =
+                operand.is_use() && usize::from(operand.file) == file && segment.is_some();
+            if is_input && !self.residents.contains(&segment) {
+                self.residents.push(segment);
             }
         }
     }
@@ -85,46 +88,46 @@ impl Cursor<'_> {
     /// Unless they may `keep` their registers, values move for good to where fixed operands read them.
     fn build(&mut self, inst: InstId, file: usize, keep: bool) {
         let run = self.problem.insts[inst].operands;
-        let stays = &self.residence.operand_stays[run];
+        let segments = &self.residence.operand_segments[run];
         self.puzzle.clear();
         for &id in self.residents.iter() {
-            let stay = &self.residence.stays[id];
+            let segment = &self.residence.segments[id];
             let planned = if self.wanted[id] == NO_REGISTER {
                 self.result.exits[id]
             } else {
                 self.wanted[id]
             };
             self.puzzle.residents.push(Resident::new(
-                stay.value,
-                stay.outlasts(inst),
+                segment.value,
+                segment.outlasts(inst),
                 if keep { planned } else { NO_REGISTER },
             ));
         }
-        self.puzzle.build(self.problem, inst, file, |position| stays[position].is_some());
+        self.puzzle.build(self.problem, inst, file, |position| segments[position].is_some());
         for piece in &mut self.puzzle.pieces {
-            let Some(stay) = piece.holds.map(|resident| self.residents[usize::from(resident)])
+            let Some(segment) = piece.holds.map(|resident| self.residents[usize::from(resident)])
             else {
                 continue;
             };
-            let (wanted, current) = (self.wanted[stay], self.result.exits[stay]);
-            let goes_on = self.residence.stays[stay].outlasts(inst);
-            piece.guides = if goes_on || self.is_complete {
+            let (wanted, current) = (self.wanted[segment], self.result.exits[segment]);
+            let goes_on = self.residence.segments[segment].outlasts(inst);
+            piece.hints = if goes_on || self.is_complete {
                 [wanted, current, NO_REGISTER]
             } else {
                 [current, wanted, NO_REGISTER]
             };
         }
-        for ((def, &stay), &piece) in
-            self.problem.operands[run].iter().zip(stays).zip(&self.puzzle.operand_pieces)
+        for ((def, &segment), &piece) in
+            self.problem.operands[run].iter().zip(segments).zip(&self.puzzle.operand_pieces)
         {
             if def.is_def() && piece != NO_PIECE {
-                let guides = &mut self.puzzle.pieces[usize::from(piece)].guides;
+                let hints = &mut self.puzzle.pieces[usize::from(piece)].hints;
                 let input = if matches!(def.constraint, Constraint::Tied(_)) {
-                    *guides
+                    *hints
                 } else {
                     [NO_REGISTER; 3]
                 };
-                *guides = [self.wanted[stay], NO_REGISTER, input[0]];
+                *hints = [self.wanted[segment], NO_REGISTER, input[0]];
             }
         }
     }
@@ -135,29 +138,29 @@ impl Cursor<'_> {
         for position in 0..self.puzzle.pieces.len() {
             let piece = self.puzzle.pieces[position];
             self.result.cheap[file] |= span(piece.register, piece.shape.width);
-            let Some(stay) = piece.holds.map(|resident| self.residents[usize::from(resident)])
+            let Some(segment) = piece.holds.map(|resident| self.residents[usize::from(resident)])
             else {
                 continue;
             };
             kept |= span(piece.register, piece.shape.width);
-            if self.result.exits[stay] != piece.register {
-                self.transfer(inst, stay, self.result.exits[stay], piece.register);
+            if self.result.exits[segment] != piece.register {
+                self.transfer(inst, segment, self.result.exits[segment], piece.register);
             }
         }
         self.join_transfers(start, kept);
         self.occupied[file] = 0;
         for position in 0..self.residents.len() {
-            let (stay, resident) = (self.residents[position], self.puzzle.residents[position]);
+            let (segment, resident) = (self.residents[position], self.puzzle.residents[position]);
             let home = self
                 .puzzle
                 .pieces
                 .get(usize::from(resident.home))
                 .map_or(NO_REGISTER, |piece| piece.register);
-            if home != self.result.exits[stay] {
-                self.place(stay, home, inst.early());
+            if home != self.result.exits[segment] {
+                self.place(segment, home, inst.early());
             }
             if resident.survives {
-                self.occupy(stay, file as u8, home);
+                self.occupy(segment, file as u8, home);
             }
         }
         let registers = &mut self.result.operands[self.problem.insts[inst].operands];
@@ -173,26 +176,26 @@ impl Cursor<'_> {
     pub(super) fn repair_entry(&mut self, block: BlockId) -> Result<(), Error> {
         let residence = self.residence;
         for file in 0..3 {
-            let is_entry = |&id: &StayId| {
-                residence.stays[id].origin == Origin::Entry
-                    && usize::from(residence.stays[id].file) == file
+            let is_entry = |&id: &SegmentId| {
+                residence.segments[id].origin == Origin::Entry
+                    && usize::from(residence.segments[id].file) == file
             };
-            let stays = residence.entries[block].iter().filter(is_entry);
+            let segments = residence.entries[block].iter().filter(is_entry);
             self.puzzle.clear();
-            for id in stays.clone() {
+            for id in segments.clone() {
                 let piece =
-                    self.puzzle.add_resting(self.problem.class_of(residence.stays[id].value));
+                    self.puzzle.add_resting(self.problem.class_of(residence.segments[id].value));
                 let sources =
                     residence.links_into(self.problem, id).filter(|pair| pair.1.from.is_some());
                 let mut left = sources
                     .map(|(_, link)| self.result.exits[link.from])
                     .filter(|&register| register != NO_REGISTER);
-                let guides = [
+                let hints = [
                     self.wanted[id],
                     left.next().unwrap_or(NO_REGISTER),
                     left.next().unwrap_or(NO_REGISTER),
                 ];
-                self.puzzle.pieces[usize::from(piece)].guides = guides;
+                self.puzzle.pieces[usize::from(piece)].hints = hints;
             }
             if !self.solve_near_guides(file) && !self.puzzle.solve(false, UNGUIDED_STEPS) {
                 let first = self.problem.original_in(block, self.problem.blocks[block].insts.start);
@@ -201,7 +204,7 @@ impl Cursor<'_> {
                     "the values before it are too hard to place",
                 ));
             }
-            for (id, piece) in stays.zip(&self.puzzle.pieces) {
+            for (id, piece) in segments.zip(&self.puzzle.pieces) {
                 self.result.entries[id] = piece.register;
                 self.result.cheap[file] |= span(piece.register, piece.shape.width);
             }

@@ -7,35 +7,35 @@ use crate::machine::puzzle::Puzzle;
 use crate::machine::puzzle::chains::Nudger;
 use crate::machine::{NO_REGISTER, Register, Units, bit};
 use crate::pipeline::problem::{BlockId, InstId, Point, Problem};
-use crate::pipeline::spill::{Origin, Residence, StayId};
+use crate::pipeline::spill::{Origin, Residence, SegmentId};
 use alloc::vec::Vec;
 
 /// The buffers of the walk.
 #[derive(Default)]
 pub(crate) struct Scan {
-    wanted: Table<StayId, Register>,
-    displaced: Vec<StayId>,
+    wanted: Table<SegmentId, Register>,
+    displaced: Vec<SegmentId>,
     puzzle: Puzzle,
-    residents: Vec<StayId>,
+    residents: Vec<SegmentId>,
     nudger: Nudger,
 }
 
-/// The walk in progress. `result.exits` says where each stay is now.
+/// The walk in progress. `result.exits` says where each segment is now.
 pub(super) struct Cursor<'a> {
     pub problem: &'a Problem,
     pub residence: &'a Residence,
     pub result: &'a mut Assignment,
-    /// Where the plan has each stay now.
-    pub wanted: &'a mut Table<StayId, Register>,
+    /// Where the plan has each segment now.
+    pub wanted: &'a mut Table<SegmentId, Register>,
     pub is_complete: bool,
-    /// Stays that should move before the next instruction.
-    pub displaced: &'a mut Vec<StayId>,
-    /// The registers of the stays that go on, and those stays.
+    /// Segments that should move before the next instruction.
+    pub displaced: &'a mut Vec<SegmentId>,
+    /// The registers of the segments that go on, and those segments.
     pub occupied: [Units; 3],
-    pub occupants: [[StayId; 64]; 3],
+    pub occupants: [[SegmentId; 64]; 3],
     pub puzzle: &'a mut Puzzle,
-    /// The stay of each of the puzzle's residents.
-    pub residents: &'a mut Vec<StayId>,
+    /// The segment of each of the puzzle's residents.
+    pub residents: &'a mut Vec<SegmentId>,
     pub nudger: &'a mut Nudger,
 }
 
@@ -48,8 +48,8 @@ impl Scan {
         result: &mut Assignment,
     ) -> Result<(), Error> {
         result.operands.reset(problem.operands.len(), NO_REGISTER);
-        result.entries.reset(residence.stays.len(), NO_REGISTER);
-        result.exits.reset(residence.stays.len(), NO_REGISTER);
+        result.entries.reset(residence.segments.len(), NO_REGISTER);
+        result.exits.reset(residence.segments.len(), NO_REGISTER);
         result.transfers.clear();
         result.block_transfers.clear();
         result.homes.clear();
@@ -57,7 +57,7 @@ impl Scan {
         let Self { wanted, displaced, puzzle, residents, nudger } = self;
         wanted.clear();
         wanted.extend_from_slice(&plan.registers);
-        let occupants = [[StayId::NONE; 64]; 3];
+        let occupants = [[SegmentId::NONE; 64]; 3];
         let mut cursor = Cursor {
             problem,
             residence,
@@ -86,8 +86,8 @@ impl Cursor<'_> {
             while let Some(relocation) =
                 relocations.first().filter(|relocation| relocation.inst == inst)
             {
-                self.wanted[relocation.stay] = relocation.register;
-                self.displaced.push(relocation.stay);
+                self.wanted[relocation.segment] = relocation.register;
+                self.displaced.push(relocation.segment);
                 *relocations = &relocations[1..];
             }
             if !(is_simple && self.follow(inst)) {
@@ -104,15 +104,15 @@ impl Cursor<'_> {
         self.occupied = [0; 3];
         self.displaced.clear();
         let entries = self.residence.entries[block];
-        let stays = || {
+        let segments = || {
             entries
                 .iter()
-                .zip(&self.residence.stays[entries])
+                .zip(&self.residence.segments[entries])
                 .filter(|pair| pair.1.origin == Origin::Entry)
         };
         let (mut taken, mut is_planned) = ([0; 3], !self.problem.machine.aliased);
-        for (id, stay) in stays() {
-            let (register, taken) = (self.wanted[id], &mut taken[usize::from(stay.file)]);
+        for (id, segment) in segments() {
+            let (register, taken) = (self.wanted[id], &mut taken[usize::from(segment.file)]);
             is_planned &= register != NO_REGISTER && *taken & bit(register) == 0;
             *taken |= bit(register);
             self.result.entries[id] = register;
@@ -121,38 +121,38 @@ impl Cursor<'_> {
             self.repair_entry(block)?;
         }
         let first = self.problem.blocks[block].insts.start;
-        for (id, stay) in stays() {
+        for (id, segment) in segments() {
             let register = self.result.entries[id];
             self.place(id, register, first.early());
-            if stay.stores {
+            if segment.stores {
                 self.transfer(first, id, register, NO_REGISTER);
             }
-            if stay.until > first {
-                self.occupy(id, stay.file, register);
+            if segment.until > first {
+                self.occupy(id, segment.file, register);
             }
         }
         Ok(())
     }
 
-    /// Notes that a stay is in `register` from `point` on.
+    /// Notes that a segment is in `register` from `point` on.
     #[inline]
-    pub fn place(&mut self, stay: StayId, register: Register, from: Point) {
-        self.result.exits[stay] = register;
+    pub fn place(&mut self, segment: SegmentId, register: Register, from: Point) {
+        self.result.exits[segment] = register;
         if !self.problem.labels.is_empty() {
-            self.result.homes.push(Home { stay, from, register });
+            self.result.homes.push(Home { segment, from, register });
         }
     }
 
     #[inline]
-    pub fn occupy(&mut self, stay: StayId, file: u8, register: Register) {
+    pub fn occupy(&mut self, segment: SegmentId, file: u8, register: Register) {
         self.occupied[usize::from(file)] |= bit(register);
-        self.occupants[usize::from(file)][usize::from(register & 63)] = stay;
+        self.occupants[usize::from(file)][usize::from(register & 63)] = segment;
     }
 
     /// Adds a copy that happens on its own.
     #[inline]
-    pub fn transfer(&mut self, inst: InstId, stay: StayId, from: Register, to: Register) {
-        let value = self.residence.stays[stay].value;
+    pub fn transfer(&mut self, inst: InstId, segment: SegmentId, from: Register, to: Register) {
+        let value = self.residence.segments[segment].value;
         self.result.transfers.push(Transfer {
             inst,
             value,
@@ -175,17 +175,17 @@ impl Cursor<'_> {
         }
     }
 
-    /// Begins the stay of a result, once all the transfers before its instruction are out.
+    /// Begins the segment of a result, once all the transfers before its instruction are out.
     #[inline]
-    pub fn define(&mut self, inst: InstId, id: StayId, register: Register) {
-        let stay = &self.residence.stays[id];
+    pub fn define(&mut self, inst: InstId, id: SegmentId, register: Register) {
+        let segment = &self.residence.segments[id];
         self.place(id, register, inst.late());
-        if stay.stores {
+        if segment.stores {
             self.transfer(inst.next(), id, register, NO_REGISTER);
         }
-        if stay.outlasts(inst) {
-            self.occupy(id, stay.file, register);
-            if self.wanted[id] != register && stay.needs_register() {
+        if segment.outlasts(inst) {
+            self.occupy(id, segment.file, register);
+            if self.wanted[id] != register && segment.needs_register() {
                 self.displaced.push(id);
             }
         }

@@ -1,6 +1,6 @@
 //! Splits a web that no one register can hold.
 //!
-//! The web falls into *segments*: its stays, cut wherever no register lasts any further. They are
+//! The web falls into *fragments*: its segments, cut wherever no register lasts any further. They are
 //! merged anew into *parts*, across the costliest edges first, for as long as some register is free
 //! for a whole part.
 
@@ -10,19 +10,19 @@ use crate::index::{Run, Table, define_index};
 use crate::machine::{Class, NO_REGISTER, Register, Units, fitting};
 use crate::pipeline::merge::{position, positions};
 use crate::pipeline::problem::{InstId, Problem};
-use crate::pipeline::spill::{Origin, Stay, StayId};
+use crate::pipeline::spill::{Origin, Segment, SegmentId};
 use alloc::vec::Vec;
 use core::ops::Range;
 
 define_index! {
-    /// A segment of the web being split.
-    SegmentId(u32)
+    /// A fragment of the web being split.
+    FragmentId(u32)
 }
 
 #[derive(Clone, Copy)]
-struct Segment {
-    stay: StayId,
-    /// The instruction before which the stay moves here; `NONE` for its first segment.
+struct Fragment {
+    segment: SegmentId,
+    /// The instruction before which the segment moves here; `NONE` for its first fragment.
     inst: InstId,
     start: usize,
     end: usize,
@@ -35,99 +35,105 @@ struct Segment {
 
 #[derive(Default)]
 pub(super) struct Splitter {
-    segments: Table<SegmentId, Segment>,
-    /// Valid for the stays of the current web.
-    of_stay: Table<StayId, Run<SegmentId>>,
+    fragments: Table<FragmentId, Fragment>,
+    /// Valid for the segments of the current web.
+    of_segment: Table<SegmentId, Run<FragmentId>>,
     /// A forest, with a tree for each part.
-    parts: Table<SegmentId, SegmentId>,
-    /// Pairs of segments, after the inverted bits of what a move between them costs.
-    bonds: Vec<(u32, SegmentId, SegmentId)>,
+    parts: Table<FragmentId, FragmentId>,
+    /// Pairs of fragments, after the inverted bits of what a move between them costs.
+    bonds: Vec<(u32, FragmentId, FragmentId)>,
 }
 
 impl Splitter {
     #[inline(never)]
-    pub fn split(&mut self, draft: &mut Draft<'_>, web: StayId) {
-        let count = draft.residence.stays.len().max(self.of_stay.len());
-        self.of_stay.resize(count, Run::default());
-        self.segments.clear();
+    pub fn split(&mut self, draft: &mut Draft<'_>, web: SegmentId) {
+        let count = draft.residence.segments.len().max(self.of_segment.len());
+        self.of_segment.resize(count, Run::default());
+        self.fragments.clear();
         self.bonds.clear();
-        draft.webs.stays(web).for_each(|stay| self.cut(draft, stay));
-        draft.webs.stays(web).for_each(|stay| self.collect_bonds(draft, stay));
+        draft.webs.segments(web).for_each(|segment| self.cut(draft, segment));
+        draft.webs.segments(web).for_each(|segment| self.collect_bonds(draft, segment));
         self.merge_anew();
         self.follow_hints(draft, web);
-        for id in self.segments.ids() {
+        for id in self.fragments.ids() {
             self.place(draft, id);
         }
     }
 
-    fn cut(&mut self, draft: &Draft<'_>, id: StayId) {
-        let stay = &draft.residence.stays[id];
-        let (first, whole) = (self.segments.end(), positions(stay));
-        let mut segment = Segment {
-            stay: id,
+    fn cut(&mut self, draft: &Draft<'_>, id: SegmentId) {
+        let segment = &draft.residence.segments[id];
+        let (first, whole) = (self.fragments.end(), positions(segment));
+        let mut fragment = Fragment {
+            segment: id,
             inst: InstId::NONE,
             start: whole.start,
             end: whole.end,
-            openings: openings_for(draft, stay, whole.clone()),
+            openings: openings_for(draft, segment, whole.clone()),
             register: None,
             weight: 0.0,
         };
-        if segment.openings == 0 {
-            let mut inst =
-                InstId::new(stay.start.inst().index() + usize::from(stay.origin != Origin::Entry));
-            segment.end = position(stay.block, inst.early()).min(whole.end);
-            segment.openings = openings_for(draft, stay, whole.start..segment.end);
-            while segment.end < whole.end {
-                let step = segment.end..(segment.end + 2).min(whole.end);
-                let openings = openings_for(draft, stay, step.clone());
-                if segment.openings & openings == 0 {
-                    self.segments.push(segment);
-                    segment = Segment { inst, start: step.start, openings, ..segment };
+        if fragment.openings == 0 {
+            let mut inst = InstId::new(
+                segment.start.inst().index() + usize::from(segment.origin != Origin::Entry),
+            );
+            fragment.end = position(segment.block, inst.early()).min(whole.end);
+            fragment.openings = openings_for(draft, segment, whole.start..fragment.end);
+            while fragment.end < whole.end {
+                let step = fragment.end..(fragment.end + 2).min(whole.end);
+                let openings = openings_for(draft, segment, step.clone());
+                if fragment.openings & openings == 0 {
+                    self.fragments.push(fragment);
+                    fragment = Fragment { inst, start: step.start, openings, ..fragment };
                 }
-                (segment.end, segment.openings, inst) =
-                    (step.end, segment.openings & openings, inst.next());
+                (fragment.end, fragment.openings, inst) =
+                    (step.end, fragment.openings & openings, inst.next());
             }
         }
-        self.segments.push(segment);
-        self.of_stay[id] = Run::new(first, self.segments.end());
+        self.fragments.push(fragment);
+        self.of_segment[id] = Run::new(first, self.fragments.end());
     }
 
-    fn collect_bonds(&mut self, draft: &Draft<'_>, id: StayId) {
-        let (stay, flow) = (&draft.residence.stays[id], &draft.analysis.flow);
-        let mut bind = |source: StayId, cost: f32| {
-            self.bonds.push((!cost.to_bits(), self.of_stay[source].last(), self.of_stay[id].start));
+    fn collect_bonds(&mut self, draft: &Draft<'_>, id: SegmentId) {
+        let (segment, flow) = (&draft.residence.segments[id], &draft.analysis.flow);
+        let mut bind = |source: SegmentId, cost: f32| {
+            self.bonds.push((
+                !cost.to_bits(),
+                self.of_segment[source].last(),
+                self.of_segment[id].start,
+            ));
         };
-        if stay.origin == Origin::Entry {
+        if segment.origin == Origin::Entry {
             for (edge, link) in draft.residence.links_into(draft.problem, id) {
                 if link.from.is_some() && draft.webs.leaders[link.from] == draft.webs.leaders[id] {
                     bind(link.from, flow.edge_cost(draft.problem, edge));
                 }
             }
         } else if draft.webs.tied(id).is_some() {
-            bind(draft.webs.tied(id), flow.cost(stay.block));
+            bind(draft.webs.tied(id), flow.cost(segment.block));
         }
     }
 
     fn merge_anew(&mut self) {
         self.parts.clear();
-        self.parts.extend(self.segments.ids());
+        self.parts.extend(self.fragments.ids());
         self.bonds.sort_unstable_by_key(|bond| u64::from(bond.0) << 32 | bond.2.index() as u64);
         for &(_, one, other) in &self.bonds {
             let (one, other) = (self.parts.find_root(one), self.parts.find_root(other));
-            let common = self.segments[one].openings & self.segments[other].openings;
+            let common = self.fragments[one].openings & self.fragments[other].openings;
             if common != 0 {
                 self.parts[one.max(other)] = one.min(other);
-                self.segments[one.min(other)].openings = common;
+                self.fragments[one.min(other)].openings = common;
             }
         }
     }
 
     /// Each part goes where the heaviest of its hints that can be met would have it.
-    fn follow_hints(&mut self, draft: &Draft<'_>, web: StayId) {
+    fn follow_hints(&mut self, draft: &Draft<'_>, web: SegmentId) {
         for hint in draft.webs.hints(web) {
-            let (register, segments) = (draft.wished_register(hint), self.of_stay[hint.stay]);
-            for id in [segments.start, segments.last()] {
-                let root = &mut self.segments[self.parts.find_root(id)];
+            let (register, fragments) =
+                (draft.wished_register(hint), self.of_segment[hint.segment]);
+            for id in [fragments.start, fragments.last()] {
+                let root = &mut self.fragments[self.parts.find_root(id)];
                 if register != NO_REGISTER
                     && root.openings >> register & 1 != 0
                     && hint.weight > root.weight
@@ -138,44 +144,44 @@ impl Splitter {
         }
     }
 
-    fn place(&mut self, draft: &mut Draft<'_>, id: SegmentId) {
-        let Segment { stay: stay_id, inst, start, end, .. } = self.segments[id];
-        let stay = &draft.residence.stays[stay_id];
-        let root = &mut self.segments[self.parts.find_root(id)];
-        let mut shunned = draft.webs.wished[usize::from(stay.file)];
+    fn place(&mut self, draft: &mut Draft<'_>, id: FragmentId) {
+        let Fragment { segment: segment_id, inst, start, end, .. } = self.fragments[id];
+        let segment = &draft.residence.segments[segment_id];
+        let root = &mut self.fragments[self.parts.find_root(id)];
+        let mut shunned = draft.webs.wished[usize::from(segment.file)];
         if draft.problem.machine.aliased {
             shunned = crate::machine::high_bytes::misfits(
                 &draft.problem.machine,
-                draft.problem.class_of(stay.value),
+                draft.problem.class_of(segment.value),
             )
             .unwrap_or(shunned);
         }
-        let choose = || draft.choose(stay.file, root.openings, shunned).unwrap_or(NO_REGISTER);
+        let choose = || draft.choose(segment.file, root.openings, shunned).unwrap_or(NO_REGISTER);
         let register = *root.register.get_or_insert_with(choose);
         if register != NO_REGISTER {
-            draft.take(stay.file, start..end, class_for(draft.problem, stay).units(register));
+            draft.take(segment.file, start..end, class_for(draft.problem, segment).units(register));
         }
         if inst.is_some() {
-            draft.plan.relocations.push(Relocation { inst, stay: stay_id, register });
+            draft.plan.relocations.push(Relocation { inst, segment: segment_id, register });
         } else {
-            draft.plan.registers[stay_id] = register;
+            draft.plan.registers[segment_id] = register;
         }
     }
 }
 
-/// The class whose registers would serve a stay throughout.
+/// The class whose registers would serve a segment throughout.
 #[inline]
-fn class_for<'a>(problem: &'a Problem, stay: &Stay) -> &'a Class {
-    if stay.first.is_some() {
-        problem.touched_class_of(stay.value)
+fn class_for<'a>(problem: &'a Problem, segment: &Segment) -> &'a Class {
+    if segment.first.is_some() {
+        problem.touched_class_of(segment.value)
     } else {
-        problem.class_of(stay.value)
+        problem.class_of(segment.value)
     }
 }
 
-/// The registers that are free for a stay at all these positions.
+/// The registers that are free for a segment at all these positions.
 #[inline]
-fn openings_for(draft: &Draft<'_>, stay: &Stay, positions: Range<usize>) -> Units {
-    let class = class_for(draft.problem, stay);
-    fitting(!draft.occupancy.taken(stay.file, positions), class.width) & class.registers
+fn openings_for(draft: &Draft<'_>, segment: &Segment, positions: Range<usize>) -> Units {
+    let class = class_for(draft.problem, segment);
+    fitting(!draft.occupancy.taken(segment.file, positions), class.width) & class.registers
 }

@@ -1,4 +1,4 @@
-//! Says where labelled values are: in a register during a stay, and otherwise in their slot.
+//! Says where labelled values are: in a register during a segment, and otherwise in their slot.
 
 use super::sequence::Place;
 use super::slots::Slots;
@@ -26,7 +26,7 @@ struct Span<P> {
 pub(super) struct Locator {
     is_labelled: Table<Value, bool>,
     homes: Vec<crate::pipeline::assign::Home>,
-    stays: Vec<Span<Point>>,
+    segments: Vec<Span<Point>>,
     /// In the client's numbering.
     found: Vec<Span<ProgPoint>>,
 }
@@ -40,16 +40,17 @@ impl Locator {
         }
         self.is_labelled.reset(problem.values.len(), false);
         problem.labels.iter().for_each(|label| self.is_labelled[label.value] = true);
-        self.find_stays(decisions);
+        self.find_segments(decisions);
         self.found.clear();
-        let mut stays = &self.stays[..];
+        let mut segments = &self.segments[..];
         for value in problem.values.ids().filter(|&value| self.is_labelled[value]) {
-            let (own, rest) = stays.split_at(stays.partition_point(|span| span.value <= value));
+            let (own, rest) =
+                segments.split_at(segments.partition_point(|span| span.value <= value));
             own.iter()
                 .filter(|span| span.place.is_some())
                 .for_each(|&span| translate(decisions, span, &mut self.found));
             fill_gaps(decisions, slots, value, own, &mut self.found);
-            stays = rest;
+            segments = rest;
         }
         self.found.sort_unstable_by_key(|span| (span.value, span.from));
         self.found.dedup_by(|next, last| {
@@ -73,79 +74,80 @@ impl Locator {
         tidy(locations);
     }
 
-    fn find_stays(&mut self, decisions: Decisions<'_>) {
+    fn find_segments(&mut self, decisions: Decisions<'_>) {
         let Decisions { problem, residence, assignment, .. } = decisions;
-        self.stays.clear();
+        self.segments.clear();
         self.homes.clear();
         self.homes.extend(
             assignment
                 .homes
                 .iter()
-                .filter(|home| self.is_labelled[residence.stays[home.stay].value]),
+                .filter(|home| self.is_labelled[residence.segments[home.segment].value]),
         );
-        self.homes.sort_by_key(|home| home.stay);
+        self.homes.sort_by_key(|home| home.segment);
         for (position, home) in
             self.homes.iter().enumerate().filter(|pair| pair.1.register != NO_REGISTER)
         {
-            let stay = &residence.stays[home.stay];
-            let next = self.homes.get(position + 1).filter(|next| next.stay == home.stay);
+            let segment = &residence.segments[home.segment];
+            let next = self.homes.get(position + 1).filter(|next| next.segment == home.segment);
             let (to, place) = (
-                next.map_or(stay.end, |next| next.from.min(stay.end)),
+                next.map_or(segment.end, |next| next.from.min(segment.end)),
                 Place::Register(home.register),
             );
-            self.stays.push(Span {
-                value: stay.value,
+            self.segments.push(Span {
+                value: segment.value,
                 from: home.from,
                 to,
-                place: allocation(place, stay.file),
+                place: allocation(place, segment.file),
             });
         }
-        for stay in residence
-            .stays
+        for segment in residence
+            .segments
             .iter()
-            .filter(|stay| stay.origin != Origin::Absent && self.is_labelled[stay.value])
+            .filter(|segment| segment.origin != Origin::Absent && self.is_labelled[segment.value])
         {
-            let block = &problem.blocks[stay.block];
-            let from = if stay.origin == Origin::Entry { block.insts.start } else { stay.first };
-            let to = stay.until.min(block.insts.end);
-            self.stays.push(Span {
-                value: stay.value,
+            let block = &problem.blocks[segment.block];
+            let from =
+                if segment.origin == Origin::Entry { block.insts.start } else { segment.first };
+            let to = segment.until.min(block.insts.end);
+            self.segments.push(Span {
+                value: segment.value,
                 from: from.early(),
                 to: to.early(),
                 place: Allocation::none(),
             });
         }
-        self.stays.retain(|span| span.from < span.to);
-        self.stays.sort_unstable_by_key(|span| (span.value, span.from, span.to));
+        self.segments.retain(|span| span.from < span.to);
+        self.segments.sort_unstable_by_key(|span| (span.value, span.from, span.to));
     }
 }
 
-/// Wherever a value is live outside its stays, it is in its slot.
+/// Wherever a value is live outside its segments, it is in its slot.
 fn fill_gaps(
     decisions: Decisions<'_>,
     slots: &Slots,
     value: Value,
-    stays: &[Span<Point>],
+    segments: &[Span<Point>],
     found: &mut Vec<Span<ProgPoint>>,
 ) {
     let Decisions { problem, analysis, .. } = decisions;
-    let need = slots.needs.find(&analysis.groups, value);
+    let need = slots.needs.find(&analysis.congruence, value);
     let Some(need) = need.filter(|_| !analysis.liveness.is_far(value)) else { return };
-    let place = allocation(Place::Slot(slots.of(&analysis.groups, value)), 0);
+    let place = allocation(Place::Slot(slots.of(&analysis.congruence, value)), 0);
     let mut report = |from: Point, to: Point| {
         let span = Span { value, from: from.max(need.start), to: to.min(need.end), place };
         translate(decisions, span, found);
     };
-    let mut stays = stays.iter().filter(|span| span.place.is_none()).peekable();
+    let mut segments = segments.iter().filter(|span| span.place.is_none()).peekable();
     // An early definition is live before it is written.
     let mut cursor = analysis.liveness.ranges.of(value).next().map_or(Point::new(0), |first| {
         if problem.is_parameter(value) { first.start } else { first.start.inst().late() }
     });
     for range in analysis.liveness.ranges.of(value) {
         cursor = cursor.max(range.start);
-        while let Some(stay) = stays.next_if(|stay| stay.from < range.end) {
-            report(cursor, stay.from);
-            cursor = cursor.max(stay.to);
+        while let Some(segment) = segments.next_if(|segment| segment.from < range.end) {
+            report(cursor, segment.from);
+            cursor = cursor.max(segment.to);
         }
         report(cursor, range.end);
     }

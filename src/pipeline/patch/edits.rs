@@ -160,7 +160,7 @@ impl Writer<'_> {
     #[inline]
     fn place(&self, value: Value, register: Register) -> Place {
         match register {
-            NO_REGISTER => Place::Slot(self.slots.of(&self.decisions.analysis.groups, value)),
+            NO_REGISTER => Place::Slot(self.slots.of(&self.decisions.analysis.congruence, value)),
             _ => Place::Register(register),
         }
     }

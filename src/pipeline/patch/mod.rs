@@ -73,14 +73,14 @@ impl Patcher {
             let operands =
                 run.iter().zip(&problem.operands[run]).zip(&decisions.assignment.operands[run]);
             output.allocs.extend(operands.map(|((id, operand), &register)| match register {
-                NO_REGISTER => self.place_without_stay(decisions, id),
+                NO_REGISTER => self.place_without_segment(decisions, id),
                 _ => Allocation::reg(preg(operand.file.into(), register)),
             }));
         }
         output.inst_alloc_offsets.resize(problem.original_count, output.allocs.len() as u32);
     }
 
-    fn place_without_stay(&self, decisions: Decisions<'_>, id: OperandId) -> Allocation {
+    fn place_without_segment(&self, decisions: Decisions<'_>, id: OperandId) -> Allocation {
         let operand = &decisions.problem.operands[id];
         let register = match (operand.role, operand.constraint) {
             (Role::Pinned, Constraint::Fixed(register)) => register,
@@ -90,7 +90,9 @@ impl Patcher {
             _ => NO_REGISTER,
         };
         let place = match register {
-            NO_REGISTER => Place::Slot(self.slots.of(&decisions.analysis.groups, operand.value)),
+            NO_REGISTER => {
+                Place::Slot(self.slots.of(&decisions.analysis.congruence, operand.value))
+            }
             _ => Place::Register(register),
         };
         allocation(place, operand.file)

@@ -3,7 +3,7 @@
 use super::Decisions;
 use crate::index::{Run, Table};
 use crate::machine::NO_REGISTER;
-use crate::pipeline::analysis::Groups;
+use crate::pipeline::analysis::Congruence;
 use crate::pipeline::problem::{BlockId, InstId, Point, Problem, Role, Value};
 use alloc::vec::Vec;
 
@@ -37,7 +37,7 @@ impl Need {
         let stretch = |point: usize| ((point as u64 * scale) >> 32) as u32;
         let ranges = decisions
             .analysis
-            .groups
+            .congruence
             .ranges(self.leader)
             .take_while(|range| range.start < self.end);
         ranges.filter(|range| range.end > self.start).fold(0, |outline, range| {
@@ -50,11 +50,11 @@ impl Need {
 
 impl Needs {
     #[inline]
-    pub fn position(&self, groups: &Groups, value: Value) -> usize {
+    pub fn position(&self, groups: &Congruence, value: Value) -> usize {
         self.positions[groups.leader(value)] as usize
     }
 
-    pub fn find(&self, groups: &Groups, value: Value) -> Option<&Need> {
+    pub fn find(&self, groups: &Congruence, value: Value) -> Option<&Need> {
         self.all.get(*self.positions.get(groups.leader(value).index())? as usize)
     }
 
@@ -71,7 +71,7 @@ impl Needs {
         }
         // A far value is stored even if it is dead, so all its accesses count.
         for need in self.all.iter_mut().filter(|need| !analysis.liveness.is_far(need.leader)) {
-            let (start, end) = analysis.groups.hull(need.leader);
+            let (start, end) = analysis.congruence.hull(need.leader);
             (need.start, need.end) = (need.start.max(start), need.end.min(end));
         }
     }
@@ -87,7 +87,7 @@ impl Needs {
     #[inline]
     fn visit(&mut self, decisions: Decisions<'_>, id: BlockId) {
         let Decisions { problem, analysis, residence, assignment } = decisions;
-        let (block, groups) = (&problem.blocks[id], &analysis.groups);
+        let (block, groups) = (&problem.blocks[id], &analysis.congruence);
         for transfer in &assignment.transfers[assignment.block_transfers[id]] {
             if transfer.from.max(transfer.to) == NO_REGISTER {
                 self.access(groups.leader(transfer.value), id, transfer.inst);
@@ -96,10 +96,10 @@ impl Needs {
         if block.allows_slots {
             for inst in block.insts.iter() {
                 let run = problem.insts[inst].operands;
-                for (operand, stay) in
-                    problem.operands[run].iter().zip(&residence.operand_stays[run])
+                for (operand, segment) in
+                    problem.operands[run].iter().zip(&residence.operand_segments[run])
                 {
-                    if !stay.is_some() && !matches!(operand.role, Role::Pinned | Role::Repeat) {
+                    if !segment.is_some() && !matches!(operand.role, Role::Pinned | Role::Repeat) {
                         self.access(groups.leader(operand.value), id, inst);
                     }
                 }

@@ -1,9 +1,9 @@
-//! Gives a slot to each group that needs one. Groups that need them at different times share one.
+//! Gives a slot to each group that needs one. Congruence that need them at different times share one.
 
 use super::Decisions;
 use super::needs::{Need, Needs, Outline};
 use crate::Error;
-use crate::pipeline::analysis::Groups;
+use crate::pipeline::analysis::Congruence;
 use crate::pipeline::problem::{Point, Value};
 use alloc::collections::BinaryHeap;
 use alloc::vec::Vec;
@@ -66,7 +66,7 @@ struct Slot {
 
 impl Slots {
     #[inline]
-    pub fn of(&self, groups: &Groups, value: Value) -> u32 {
+    pub fn of(&self, groups: &Congruence, value: Value) -> u32 {
         self.names[self.needs.position(groups, value)]
     }
 

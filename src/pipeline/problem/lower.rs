@@ -162,10 +162,10 @@ impl Lowering {
             let to = loop {
                 match self.outline.fate(target) {
                     Fate::Block(to) => break to,
-                    Fate::Hollow(..) if !arguments.is_empty() => {
+                    Fate::Empty(..) if !arguments.is_empty() => {
                         return Err(mismatch(branch, target.raw_u32()));
                     }
-                    Fate::Hollow(jump, next) => {
+                    Fate::Empty(jump, next) => {
                         arguments = function.branch_blockparams(target, jump, 0);
                         (target, branch, host) = (next, jump, jump);
                     }

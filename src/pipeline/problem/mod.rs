@@ -248,7 +248,7 @@ pub(crate) struct Problem {
     pub layout: Vec<BlockId>,
     /// The edges into joins that have hosts, in the order of those.
     pub hosted: Vec<EdgeId>,
-    /// The client's instructions, those of hollow blocks included.
+    /// The client's instructions, those of empty blocks included.
     pub original_count: usize,
     /// Whether each file has any value.
     pub has_values: [bool; 3],

@@ -23,7 +23,7 @@ pub(super) struct Stretch {
 pub(super) enum Fate {
     Block(BlockId),
     /// It is only this jump, to that block.
-    Hollow(Inst, Block),
+    Empty(Inst, Block),
 }
 
 #[derive(Default)]
@@ -31,7 +31,7 @@ pub(super) struct Outline {
     pub stretches: Vec<Stretch>,
     /// How many of them are reachable.
     pub reachable: usize,
-    /// The jumps of the hollow blocks, in order.
+    /// The jumps of the empty blocks, in order.
     pub jumps: Vec<Inst>,
     fates: Vec<Fate>,
 }
@@ -99,7 +99,7 @@ impl Outline {
             && function.inst_operands(jump).is_empty()
             && function.inst_clobbers(jump) == PRegSet::empty()
         {
-            self.fates[block.index()] = Fate::Hollow(jump, target);
+            self.fates[block.index()] = Fate::Empty(jump, target);
             self.jumps.push(jump);
             return true;
         }

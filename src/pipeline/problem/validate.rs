@@ -78,12 +78,12 @@ fn validate_jump(problem: &Problem, from: &Block, to: &Block, branch: Inst) -> R
 }
 
 /// Orders the blocks as the client's instructions are, which they must partition.
-pub(super) fn lay_out(problem: &mut Problem, hollow_jumps: &[Inst]) -> Result<(), Error> {
+pub(super) fn lay_out(problem: &mut Problem, empty_jumps: &[Inst]) -> Result<(), Error> {
     let Problem { blocks, layout, hosted, edges, .. } = problem;
     hosted.sort_unstable_by_key(|&edge| edges[edge].host);
     layout.extend(blocks.ids());
     layout.sort_unstable_by_key(|&block| blocks[block].original_start);
-    let mut jumps = hollow_jumps.iter().peekable();
+    let mut jumps = empty_jumps.iter().peekable();
     let mut skip_jumps = |mut next| {
         while jumps.next_if(|jump| jump.index() == next).is_some() {
             next += 1;

@@ -2,9 +2,9 @@
 
 use super::entry::{Entry, Exits};
 use super::seats::{Seat, Seats};
-use super::{Input, Link, Residence, Stay, StayId};
+use super::{Input, Link, Residence, Segment, SegmentId};
 use crate::index::Run;
-use crate::pipeline::analysis::outlook::start_time;
+use crate::pipeline::analysis::next_use::start_time;
 use crate::pipeline::problem::{BlockId, EdgeId, Value};
 use alloc::vec::Vec;
 
@@ -52,14 +52,14 @@ impl Borders {
             return self.carry_over(input, edge, seats, residence);
         }
         self.entry.choose(input, block, &self.exits);
-        let start = residence.stays.end();
-        let stays = self
+        let start = residence.segments.end();
+        let segments = self
             .entry
             .chosen
             .iter()
-            .map(|outlook| Stay::at_entry(problem, block, outlook.value, outlook.file));
-        residence.stays.extend(stays);
-        let entries = Run::new(start, residence.stays.end());
+            .map(|outlook| Segment::at_entry(problem, block, outlook.value, outlook.file));
+        residence.segments.extend(segments);
+        let entries = Run::new(start, residence.segments.end());
         residence.entries.push(entries);
         let incoming = problem.predecessors(block);
         let forward =
@@ -70,13 +70,14 @@ impl Borders {
         let (begins, place) =
             (start_time(&problem.blocks[block]), input.analysis.flow.blocks[block]);
         let parameters = problem.blocks[block].parameters;
-        for (position, (stay, outlook)) in entries.iter().zip(&self.entry.chosen).enumerate() {
+        for (position, (segment, outlook)) in entries.iter().zip(&self.entry.chosen).enumerate() {
             let dirty = (place.is_header && outlook.value >= parameters.start)
                 || forward
                     .iter()
                     .any(|&edge| residence.links[residence.link_to(edge, position)].dirty);
             let next_use = begins + outlook.distance(place.depth);
-            seats.take(outlook.file.into(), Seat { value: outlook.value, stay, next_use, dirty });
+            seats
+                .take(outlook.file.into(), Seat { value: outlook.value, segment, next_use, dirty });
         }
         // Nobody passes the parameters of an unreachable block.
         residence.uses_memory |= incoming.is_empty() && !parameters.is_empty();
@@ -94,16 +95,16 @@ impl Borders {
         let (problem, edge) = (input.problem, &input.problem.edges[id]);
         let (begins, depth) =
             (start_time(&problem.blocks[edge.to]), input.analysis.flow.blocks[edge.to].depth);
-        let blank = Stay::at_entry(problem, edge.to, Value::NONE, 0);
-        let (first_stay, first_link) = (residence.stays.end(), residence.links.end());
+        let blank = Segment::at_entry(problem, edge.to, Value::NONE, 0);
+        let (first_segment, first_link) = (residence.segments.end(), residence.links.end());
         let mut live = input.analysis.liveness.live_in(edge.to).iter();
         let mut next = live.next();
-        for &Seat { value, stay: from, dirty, .. } in self.exits.of(edge.from) {
+        for &Seat { value, segment: from, dirty, .. } in self.exits.of(edge.from) {
             while next.is_some_and(|outlook| outlook.value < value) {
                 next = live.next();
             }
             if let Some(outlook) = next.filter(|outlook| outlook.value == value) {
-                let to = residence.stays.push(Stay { value, file: outlook.file, ..blank });
+                let to = residence.segments.push(Segment { value, file: outlook.file, ..blank });
                 residence.links.push(Link {
                     source: value,
                     target: value,
@@ -113,11 +114,11 @@ impl Borders {
                     stores: false,
                 });
                 let next_use = begins + outlook.distance(depth);
-                seats.take(outlook.file.into(), Seat { value, stay: to, next_use, dirty });
+                seats.take(outlook.file.into(), Seat { value, segment: to, next_use, dirty });
                 next = live.next();
             }
         }
-        residence.entries.push(Run::new(first_stay, residence.stays.end()));
+        residence.entries.push(Run::new(first_segment, residence.segments.end()));
         residence.edge_links[id] = Run::new(first_link, residence.links.end());
     }
 
@@ -150,47 +151,48 @@ impl Borders {
         let edge = problem.edges[id];
         let (exits, parameters) = (self.exits.of(edge.from), problem.blocks[edge.to].parameters);
         let start = residence.links.end();
-        let Residence { links, stays, entries, uses_memory, .. } = residence;
+        let Residence { links, segments, entries, uses_memory, .. } = residence;
         let entries = entries[edge.to];
-        let link = |source, target, seat: Option<&Seat>, to: StayId| Link {
+        let link = |source, target, seat: Option<&Seat>, to: SegmentId| Link {
             source,
             target,
-            from: seat.map_or(StayId::NONE, |seat| seat.stay),
+            from: seat.map_or(SegmentId::NONE, |seat| seat.segment),
             to,
-            dirty: seat.is_some_and(|seat| seat.dirty) || !analysis.groups.together(source, target),
+            dirty: seat.is_some_and(|seat| seat.dirty)
+                || !analysis.congruence.are_congruent(source, target),
             stores: false,
         };
         self.unlinked.clear();
         self.unlinked.extend_from_slice(&problem.arguments[edge.arguments]);
         self.left_over.clear();
         let mut rest = exits;
-        for (to, stay) in entries.iter().zip(&stays[entries]) {
-            let (source, seat) = if stay.value < parameters.start {
+        for (to, segment) in entries.iter().zip(&segments[entries]) {
+            let (source, seat) = if segment.value < parameters.start {
                 while let [first, others @ ..] = rest
-                    && first.value < stay.value
+                    && first.value < segment.value
                 {
                     self.left_over.extend(first.dirty.then_some(first));
                     rest = others;
                 }
                 (
-                    stay.value,
+                    segment.value,
                     rest.first()
-                        .filter(|seat| seat.value == stay.value)
+                        .filter(|seat| seat.value == segment.value)
                         .inspect(|_| rest = &rest[1..]),
                 )
             } else {
-                let position = stay.value.index() - parameters.start.index();
+                let position = segment.value.index() - parameters.start.index();
                 let argument = core::mem::replace(&mut self.unlinked[position], Value::NONE);
                 (argument, self.exits.find(edge.from, argument))
             };
             *uses_memory |= seat.is_none();
-            links.push(link(source, stay.value, seat, to));
+            links.push(link(source, segment.value, seat, to));
         }
         for (parameter, &argument) in
             parameters.iter().zip(&self.unlinked).filter(|pair| pair.1.is_some())
         {
             let passage =
-                link(argument, parameter, self.exits.find(edge.from, argument), StayId::NONE);
+                link(argument, parameter, self.exits.find(edge.from, argument), SegmentId::NONE);
             links.extend(passage.dirty.then_some(passage));
             *uses_memory = true;
         }
@@ -198,7 +200,7 @@ impl Borders {
             if seat.value < parameters.start
                 && analysis.liveness.may_be_live_in(problem, edge.to, seat.value)
             {
-                links.push(link(seat.value, seat.value, Some(seat), StayId::NONE));
+                links.push(link(seat.value, seat.value, Some(seat), SegmentId::NONE));
                 *uses_memory = true;
             }
         }

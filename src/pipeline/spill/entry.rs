@@ -4,7 +4,7 @@ use super::Input;
 use super::seats::Seat;
 use crate::index::{Run, Table};
 use crate::machine::puzzle::Puzzle;
-use crate::pipeline::analysis::outlook::Outlook;
+use crate::pipeline::analysis::next_use::NextUse;
 use crate::pipeline::problem::{BlockId, EdgeId, ListId, Problem, Value};
 use alloc::vec::Vec;
 
@@ -42,7 +42,7 @@ struct Supply {
 #[derive(Default)]
 pub(super) struct Entry {
     /// The choice for the current block.
-    pub chosen: Vec<Outlook>,
+    pub chosen: Vec<NextUse>,
     supplies: Table<Value, Supply>,
     /// How many values of each file a call leaves in registers.
     spared: [u32; 3],
@@ -111,7 +111,7 @@ impl Entry {
             }
         }
         let (place, tuning) = (analysis.flow.blocks[block], problem.tuning);
-        let wants = |outlook: &Outlook, supply: Supply, saves: f32| {
+        let wants = |outlook: &NextUse, supply: Supply, saves: f32| {
             let chance = outlook.chance_before_call() + tuning.optimism * outlook.urgency;
             let gain = saves + chance.min(1.0) * analysis.flow.cost(block);
             supply.edges == whole.edges

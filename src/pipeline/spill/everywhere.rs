@@ -38,12 +38,12 @@ impl Spiller {
 }
 
 fn read_from_memory(problem: &Problem, residence: &Residence) -> impl Iterator<Item = Value> {
-    let reloads = residence.stays.iter().filter(|stay| stay.origin == Origin::Reload);
+    let reloads = residence.segments.iter().filter(|segment| segment.origin == Origin::Reload);
     let links = residence.links.iter();
     let loads = links.filter(|link| !link.from.is_some() && (link.to.is_some() || link.stores));
-    let operands = problem.operands.iter().zip(residence.operand_stays.iter());
-    let in_slots = operands.filter(|(operand, stay)| operand.is_use() && !stay.is_some());
-    (reloads.map(|stay| stay.value))
+    let operands = problem.operands.iter().zip(residence.operand_segments.iter());
+    let in_slots = operands.filter(|(operand, segment)| operand.is_use() && !segment.is_some());
+    (reloads.map(|segment| segment.value))
         .chain(loads.map(|link| link.source))
         .chain(in_slots.map(|(operand, _)| operand.value))
 }

@@ -4,7 +4,7 @@ use super::demand::{Demand, Room};
 use super::seats::{SeatSet, Seats};
 use super::smith::Smith;
 use super::victims::{Site, furthest};
-use super::{Input, Residence, StayId};
+use super::{Input, Residence, SegmentId};
 use crate::Error;
 use crate::machine::puzzle::{Puzzle, Resident};
 use crate::machine::{NO_REGISTER, members};
@@ -13,8 +13,8 @@ use crate::pipeline::problem::{Constraint, Problem};
 /// Placements after which a puzzle counts as unsolvable. The assigner tries far longer.
 const SEARCH_STEPS: u32 = 256;
 const LAST_RESORT_STEPS: u32 = 1 << 14;
-/// Stands in `operand_stays` for a stay that the walk has yet to fill in.
-pub(super) const IN_REGISTER: StayId = StayId::new(0);
+/// Stands in `operand_segments` for a segment that the walk has yet to fill in.
+pub(super) const IN_REGISTER: SegmentId = SegmentId::new(0);
 
 /// Tells whether one file's part of an instruction fits.
 pub(super) struct Judge<'a> {
@@ -52,9 +52,9 @@ impl Judge<'_> {
         demand.evict(demand.evictable());
         self.build(demand, residence);
         let (problem, inst) = (self.input.problem, self.site.inst);
-        let stays = &residence.operand_stays[problem.insts[inst].operands];
+        let segments = &residence.operand_segments[problem.insts[inst].operands];
         let is_solved = self.puzzle.solve(false, LAST_RESORT_STEPS)
-            || self.puzzle.solve_by_sharing(problem, inst, self.file, |at| stays[at].is_some());
+            || self.puzzle.solve_by_sharing(problem, inst, self.file, |at| segments[at].is_some());
         if is_solved { Ok(()) } else { Err(overfull(problem, self.site)) }
     }
 
@@ -82,8 +82,8 @@ impl Judge<'_> {
                 (self.seats.get(self.file, seat).value, demand.staying >> seat & 1 != 0);
             self.puzzle.residents.push(Resident::new(value, survives, NO_REGISTER));
         }
-        let stays = &residence.operand_stays[problem.insts[inst].operands];
-        self.puzzle.build(problem, inst, self.file, |position| stays[position].is_some());
+        let segments = &residence.operand_segments[problem.insts[inst].operands];
+        self.puzzle.build(problem, inst, self.file, |position| segments[position].is_some());
     }
 
     /// Sends the operands that may be anywhere to the slots of evicted values.
@@ -96,7 +96,7 @@ impl Judge<'_> {
                 && usize::from(operand.file) == self.file
                 && self.seats.find(operand.value).is_some_and(|seat| victims >> seat & 1 != 0)
             {
-                residence.operand_stays[id] = StayId::NONE;
+                residence.operand_segments[id] = SegmentId::NONE;
             }
         }
     }
@@ -113,9 +113,9 @@ impl Judge<'_> {
                 continue;
             }
             demand.add_free_def(def);
-            residence.operand_stays[id] = IN_REGISTER;
+            residence.operand_segments[id] = IN_REGISTER;
             if self.excess(demand, residence).is_some() {
-                residence.operand_stays[id] = StayId::NONE;
+                residence.operand_segments[id] = SegmentId::NONE;
                 return;
             }
         }

@@ -4,7 +4,7 @@
 //!    2009). `entry` chooses what each block begins with; `pressure` makes room at an instruction.
 //! 2. `settle` looks back at those beginnings, and withdraws the ones that cost more than they save.
 //! 3. `stores` stores each value where it is defined or where it is evicted, whichever is colder.
-//! 4. `trim` ends every stay at its last use, which leaves the assigner the most freedom.
+//! 4. `trim` ends every segment at its last use, which leaves the assigner the most freedom.
 
 mod borders;
 mod demand;
@@ -24,7 +24,7 @@ mod verify;
 mod victims;
 mod walk;
 
-pub(crate) use residence::{Link, Origin, Residence, Stay, StayId};
+pub(crate) use residence::{Link, Origin, Residence, Segment, SegmentId};
 #[cfg(feature = "classic")]
 pub(crate) use spare::Spare;
 

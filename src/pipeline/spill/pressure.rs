@@ -10,7 +10,7 @@ use crate::Error;
 use crate::machine::puzzle::Puzzle;
 use crate::machine::{File, Units, members};
 use crate::pipeline::analysis::MAX_CROSSING;
-use crate::pipeline::analysis::outlook::NEVER;
+use crate::pipeline::analysis::next_use::NEVER;
 use crate::pipeline::problem::{InstId, Operand, Problem};
 
 #[derive(Default)]
@@ -98,7 +98,7 @@ impl Pressure {
             return Err(overfull(input.problem, site));
         }
         let seat = furthest(input, site, seats, file, idle, 1).trailing_zeros() as u8;
-        residence.evict(seats.get(file, seat).stay, site.inst);
+        residence.evict(seats.get(file, seat).segment, site.inst);
         seats.release(file, seat);
         Ok(())
     }
@@ -138,7 +138,7 @@ impl Pressure {
                 judge.admit_optional_defs(demand, residence);
             }
             for seat in members(before.staying & !demand.staying) {
-                residence.evict(seats.get(file, seat).stay, site.inst);
+                residence.evict(seats.get(file, seat).segment, site.inst);
             }
             leaving[file] = seats.taken[file] & !demand.staying;
         }
@@ -189,7 +189,7 @@ fn gather(
             false
         };
         if is_in_register {
-            residence.operand_stays[id] = IN_REGISTER;
+            residence.operand_segments[id] = IN_REGISTER;
         }
     }
     demands

@@ -6,15 +6,15 @@ use crate::pipeline::problem::{
 };
 
 define_index! {
-    /// A stay of a value in registers.
-    StayId(u32)
+    /// A segment of a value in registers.
+    SegmentId(u32)
 }
 define_index! {
     /// A value's passage along an edge.
     LinkId(u32)
 }
 
-/// How a stay begins.
+/// How a segment begins.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Origin {
     /// The value is in a register when its block is entered.
@@ -23,13 +23,13 @@ pub(crate) enum Origin {
     Reload,
     /// An instruction defines it.
     Def,
-    /// The stay was planned for the entry of its block, and then found not worth having.
+    /// The segment was planned for the entry of its block, and then found not worth having.
     Absent,
 }
 
 /// A stretch of one block for which a value is in some register, not always the same one.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Stay {
+pub(crate) struct Segment {
     pub value: Value,
     pub block: BlockId,
     /// The first instruction that touches it, if any does.
@@ -42,13 +42,13 @@ pub(crate) struct Stay {
     pub end: Point,
     pub origin: Origin,
     pub file: u8,
-    /// The value must be in its slot by the end of the stay.
+    /// The value must be in its slot by the end of the segment.
     pub needs_slot: bool,
-    /// The value is stored as soon as the stay has begun.
+    /// The value is stored as soon as the segment has begun.
     pub stores: bool,
 }
 
-impl Stay {
+impl Segment {
     pub fn at_entry(problem: &Problem, block: BlockId, value: Value, file: u8) -> Self {
         let start = problem.blocks[block].insts.start;
         Self {
@@ -91,7 +91,7 @@ impl Stay {
         }
     }
 
-    /// Extends the stay to a use. Uses must come in order.
+    /// Extends the segment to a use. Uses must come in order.
     #[inline]
     pub fn reach(&mut self, operand: &Operand, inst: InstId) {
         let end = if operand.is_copied() { inst.early() } else { operand.boundary(inst) };
@@ -100,7 +100,7 @@ impl Stay {
         self.end = self.end.max(end);
     }
 
-    /// Extends the stay to the edges out of its block.
+    /// Extends the segment to the edges out of its block.
     #[inline]
     pub fn leave(&mut self, problem: &Problem) {
         let end = problem.blocks[self.block].insts.end;
@@ -121,14 +121,14 @@ impl Stay {
 }
 
 /// Along an edge, `source` becomes `target`: the same value, or an argument and its parameter.
-/// It comes from a stay, or else from the source's slot. With no stay to go to and nothing to store,
+/// It comes from a segment, or else from the source's slot. With no segment to go to and nothing to store,
 /// it does nothing.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Link {
     pub source: Value,
     pub target: Value,
-    pub from: StayId,
-    pub to: StayId,
+    pub from: SegmentId,
+    pub to: SegmentId,
     /// The target's slot does not hold the source yet.
     pub dirty: bool,
     /// The edge writes the target's slot, whether or not it also fills a register.
@@ -139,11 +139,11 @@ pub(crate) struct Link {
 #[derive(Default)]
 pub(crate) struct Residence {
     /// In order of block, and within a block of beginning; but a reload may stand among the entries.
-    pub stays: Table<StayId, Stay>,
-    /// The stays that were planned for each block's entry, whatever their origin is now.
-    pub entries: Table<BlockId, Run<StayId>>,
-    /// The stay that each operand reads or begins; `NONE` if it is in its slot, pinned or a repeat.
-    pub operand_stays: Table<OperandId, StayId>,
+    pub segments: Table<SegmentId, Segment>,
+    /// The segments that were planned for each block's entry, whatever their origin is now.
+    pub entries: Table<BlockId, Run<SegmentId>>,
+    /// The segment that each operand reads or begins; `NONE` if it is in its slot, pinned or a repeat.
+    pub operand_segments: Table<OperandId, SegmentId>,
     pub links: Table<LinkId, Link>,
     /// Each edge's links: one for each of its target's entries, in order, then those into slots.
     pub edge_links: Table<EdgeId, Run<LinkId>>,
@@ -155,48 +155,48 @@ pub(crate) struct Residence {
 
 impl Residence {
     pub fn reset(&mut self, problem: &Problem) {
-        self.stays.clear();
+        self.segments.clear();
         self.entries.clear();
-        self.operand_stays.reset(problem.operands.len(), StayId::NONE);
+        self.operand_segments.reset(problem.operands.len(), SegmentId::NONE);
         self.links.clear();
         self.edge_links.reset(problem.edges.len(), Run::default());
         self.uses_memory = false;
         self.evictions.iter_mut().for_each(|log| log.clear());
     }
 
-    /// Notes that `inst` leaves no room for a stay whose value is still needed.
+    /// Notes that `inst` leaves no room for a segment whose value is still needed.
     #[inline]
-    pub(super) fn evict(&mut self, stay: StayId, inst: InstId) {
-        self.stays[stay].needs_slot = true;
+    pub(super) fn evict(&mut self, segment: SegmentId, inst: InstId) {
+        self.segments[segment].needs_slot = true;
         self.uses_memory = true;
         if let Some(log) = &mut self.evictions {
-            log.push((self.stays[stay].value, inst));
+            log.push((self.segments[segment].value, inst));
         }
     }
 
-    /// All the stays of a block.
+    /// All the segments of a block.
     #[inline]
-    pub fn stays_of(&self, block: BlockId) -> Run<StayId> {
+    pub fn segments_of(&self, block: BlockId) -> Run<SegmentId> {
         let next = self.entries.get(block.index() + 1);
-        Run::new(self.entries[block].start, next.map_or(self.stays.end(), |next| next.start))
+        Run::new(self.entries[block].start, next.map_or(self.segments.end(), |next| next.start))
     }
 
-    /// The links that lead to a stay at the entry of its block, each with its edge.
+    /// The links that lead to a segment at the entry of its block, each with its edge.
     #[inline]
     pub fn links_into<'a>(
         &'a self,
         problem: &'a Problem,
-        stay: StayId,
+        segment: SegmentId,
     ) -> impl Iterator<Item = (EdgeId, &'a Link)> {
-        let block = self.stays[stay].block;
-        let position = stay.index() - self.entries[block].start.index();
+        let block = self.segments[segment].block;
+        let position = segment.index() - self.entries[block].start.index();
         problem
             .predecessors(block)
             .iter()
             .map(move |&edge| (edge, &self.links[self.link_to(edge, position)]))
     }
 
-    /// The link that leads to an entry stay of the edge's target, by the stay's position there.
+    /// The link that leads to an entry segment of the edge's target, by the segment's position there.
     #[inline]
     pub fn link_to(&self, edge: EdgeId, position: usize) -> LinkId {
         LinkId::new(self.edge_links[edge].start.index() + position)

@@ -1,9 +1,9 @@
 //! The values that are in registers at the spiller's current point.
 
-use super::StayId;
+use super::SegmentId;
 use crate::index::Table;
 use crate::machine::members;
-use crate::pipeline::analysis::outlook::Time;
+use crate::pipeline::analysis::next_use::Time;
 use crate::pipeline::problem::Value;
 
 /// A set of seats of one file. Seats only count values: they are not registers.
@@ -14,7 +14,7 @@ const UNSEATED: u8 = u8::MAX;
 #[derive(Clone, Copy, Default)]
 pub(super) struct Seat {
     pub value: Value,
-    pub stay: StayId,
+    pub segment: SegmentId,
     pub next_use: Time,
     /// The value may not be in its slot.
     pub dirty: bool,

@@ -3,14 +3,14 @@
 //! The walk seats values at a join on a guess. Afterwards it is known how likely each is to be used
 //! before it is evicted, and so whether reloading it on the edges that lack it pays.
 
-use super::{Input, Origin, Residence, StayId};
+use super::{Input, Origin, Residence, SegmentId};
 use crate::index::{Run, Table};
 use crate::pipeline::problem::BlockId;
 
 #[derive(Default)]
 pub(super) struct Settle {
-    /// For each stay, the chance that the value is used before it leaves the registers.
-    chances: Table<StayId, f32>,
+    /// For each segment, the chance that the value is used before it leaves the registers.
+    chances: Table<SegmentId, f32>,
     /// Whether each block has had an entry withdrawn.
     has_changed: Table<BlockId, bool>,
 }
@@ -18,7 +18,7 @@ pub(super) struct Settle {
 impl Settle {
     pub fn run(&mut self, input: Input<'_>, residence: &mut Residence) {
         let (blocks, headers) = (&input.problem.blocks, &input.analysis.flow.headers);
-        self.chances.reset(residence.stays.len(), 0.0);
+        self.chances.reset(residence.segments.len(), 0.0);
         self.has_changed.reset(blocks.len(), false);
         for block in blocks.ids().rev() {
             self.estimate(input, block, false, residence);
@@ -38,16 +38,20 @@ impl Settle {
         }
         for (edge, &links) in input.problem.edges.iter().zip(residence.edge_links.iter()) {
             if self.has_changed[edge.from] || self.has_changed[edge.to] {
-                let origin =
-                    |stay: StayId| residence.stays.get(stay.index()).map(|stay| stay.origin);
+                let origin = |segment: SegmentId| {
+                    residence.segments.get(segment.index()).map(|segment| segment.origin)
+                };
                 for link in &mut residence.links[links] {
                     link.from = if origin(link.from) == Some(Origin::Absent) {
-                        StayId::NONE
+                        SegmentId::NONE
                     } else {
                         link.from
                     };
-                    link.to =
-                        if origin(link.to) == Some(Origin::Entry) { link.to } else { StayId::NONE };
+                    link.to = if origin(link.to) == Some(Origin::Entry) {
+                        link.to
+                    } else {
+                        SegmentId::NONE
+                    };
                 }
             }
         }
@@ -65,11 +69,14 @@ impl Settle {
         if entries.is_empty() {
             return;
         }
-        for (chance, stay) in self.chances[entries].iter_mut().zip(&residence.stays[entries]) {
-            *chance = match input.problem.insts.get(stay.first.index()) {
+        for (chance, segment) in self.chances[entries].iter_mut().zip(&residence.segments[entries])
+        {
+            *chance = match input.problem.insts.get(segment.first.index()) {
                 None => 0.0,
                 // A single fixed use takes a move in place of the load.
-                Some(inst) if inst.reserved.is_some() && stay.end <= stay.first.early() => 0.5,
+                Some(inst) if inst.reserved.is_some() && segment.end <= segment.first.early() => {
+                    0.5
+                }
                 Some(_) => 1.0,
             };
         }
@@ -103,14 +110,14 @@ impl Settle {
             return;
         }
         for id in entries.iter() {
-            if residence.stays[id].origin == Origin::Entry && !self.pays(input, id, residence) {
+            if residence.segments[id].origin == Origin::Entry && !self.pays(input, id, residence) {
                 self.withdraw(id, residence);
             }
         }
     }
 
     #[inline]
-    fn pays(&self, input: Input<'_>, id: StayId, residence: &Residence) -> bool {
+    fn pays(&self, input: Input<'_>, id: SegmentId, residence: &Residence) -> bool {
         let (problem, flow) = (input.problem, &input.analysis.flow);
         let (mut loads, mut stores, mut is_held, mut is_lost) = (0.0, 0.0, false, false);
         for (edge, link) in residence.links_into(problem, id) {
@@ -123,36 +130,36 @@ impl Settle {
                 stores += flow.edge_cost(problem, edge);
             }
         }
-        let (stay, chance) = (&residence.stays[id], self.chances[id]);
-        let cost = flow.cost(stay.block);
+        let (segment, chance) = (&residence.segments[id], self.chances[id]);
+        let cost = flow.cost(segment.block);
         if stores > 0.0 {
             // A parameter that is evicted unused is stored all the same. One that a trip round a
             // loop does not use is evicted only if a backward edge has to load it.
-            let is_header = flow.blocks[stay.block].is_header;
+            let is_header = flow.blocks[segment.block].is_header;
             let evictions =
                 if is_header { loads.min((1.0 - chance) * cost) } else { (1.0 - chance) * cost };
             return loads + evictions <= stores + chance * cost;
         }
-        let suits_loop = flow.blocks[stay.block].is_header && !is_lost && chance > 0.0;
+        let suits_loop = flow.blocks[segment.block].is_header && !is_lost && chance > 0.0;
         (loads == 0.0 && is_held)
             || suits_loop
             || loads * problem.tuning.edge_load_price < chance * cost
     }
 
     #[inline]
-    fn withdraw(&mut self, id: StayId, residence: &mut Residence) {
-        let stay = &mut residence.stays[id];
+    fn withdraw(&mut self, id: SegmentId, residence: &mut Residence) {
+        let segment = &mut residence.segments[id];
         self.chances[id] = 0.0;
-        self.has_changed[stay.block] = true;
-        if stay.first.is_some() {
-            (stay.origin, stay.start) = (Origin::Reload, stay.first.early());
+        self.has_changed[segment.block] = true;
+        if segment.first.is_some() {
+            (segment.origin, segment.start) = (Origin::Reload, segment.first.early());
         } else {
-            stay.origin = Origin::Absent;
+            segment.origin = Origin::Absent;
         }
     }
 }
 
 #[inline]
-fn is_present(residence: &Residence, stay: StayId) -> bool {
-    residence.stays.get(stay.index()).is_some_and(|stay| stay.origin != Origin::Absent)
+fn is_present(residence: &Residence, segment: SegmentId) -> bool {
+    residence.segments.get(segment.index()).is_some_and(|segment| segment.origin != Origin::Absent)
 }

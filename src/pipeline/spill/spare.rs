@@ -6,7 +6,7 @@ use super::pressure::Pressure;
 use super::seats::SeatSet;
 use crate::machine::members;
 use crate::pipeline::analysis::Analysis;
-use crate::pipeline::analysis::outlook::NEVER;
+use crate::pipeline::analysis::next_use::NEVER;
 use crate::pipeline::problem::{InstId, Problem, Role};
 use alloc::vec::Vec;
 

@@ -4,7 +4,7 @@
 //! on each path that evicts it, whichever is cheaper. A group of values that share a slot has a
 //! third choice, *writing through*: every new value is stored, so its parameters never are.
 
-use super::{Input, Link, Origin, Residence, StayId};
+use super::{Input, Link, Origin, Residence, SegmentId};
 use crate::index::Table;
 use crate::pipeline::problem::{BlockId, EdgeId, Value};
 use alloc::vec::Vec;
@@ -21,11 +21,11 @@ struct Account {
 
 #[derive(Default)]
 pub(super) struct Stores {
-    /// Whether each stay's value may be missing from its slot when the stay ends.
-    dirty: Table<StayId, bool>,
+    /// Whether each segment's value may be missing from its slot when the segment ends.
+    dirty: Table<SegmentId, bool>,
     accounts: Table<Value, Account>,
-    /// The stay that defines each value, if a store can follow its beginning.
-    definitions: Vec<StayId>,
+    /// The segment that defines each value, if a store can follow its beginning.
+    definitions: Vec<SegmentId>,
 }
 
 impl Stores {
@@ -36,12 +36,12 @@ impl Stores {
         self.balance_groups(input, residence);
         let mut has_changed = false;
         for &id in &self.definitions {
-            let stay = &mut residence.stays[id];
-            let account = self.accounts[stay.value];
-            let is_stored = account.sunk >= input.analysis.flow.cost(stay.block) * 0.999
-                || (account.feeds && self.writes_through(input, stay.value));
-            has_changed |= is_stored && !stay.stores;
-            stay.needs_slot |= is_stored;
+            let segment = &mut residence.segments[id];
+            let account = self.accounts[segment.value];
+            let is_stored = account.sunk >= input.analysis.flow.cost(segment.block) * 0.999
+                || (account.feeds && self.writes_through(input, segment.value));
+            has_changed |= is_stored && !segment.stores;
+            segment.needs_slot |= is_stored;
         }
         if has_changed || self.accounts.iter().any(|account| account.balance < 0.0) {
             self.propagate::<true>(input, residence);
@@ -50,7 +50,7 @@ impl Stores {
 
     #[inline]
     fn writes_through(&self, input: Input<'_>, value: Value) -> bool {
-        self.accounts[input.analysis.groups.leader(value)].balance < 0.0
+        self.accounts[input.analysis.congruence.leader(value)].balance < 0.0
     }
 
     /// Works out what writing through would cost or save for each group.
@@ -65,23 +65,23 @@ impl Stores {
                 .iter()
                 .filter(|link| link.source != link.target)
             {
-                if analysis.groups.together(link.source, link.target) {
+                if analysis.congruence.are_congruent(link.source, link.target) {
                     self.accounts[link.source].feeds = true;
                 } else if !link.stores {
-                    self.accounts[analysis.groups.leader(link.target)].balance += cost;
+                    self.accounts[analysis.congruence.leader(link.target)].balance += cost;
                 }
             }
         }
         for &id in &self.definitions {
-            let stay = &residence.stays[id];
-            let (account, cost) = (self.accounts[stay.value], analysis.flow.cost(stay.block));
+            let segment = &residence.segments[id];
+            let (account, cost) = (self.accounts[segment.value], analysis.flow.cost(segment.block));
             let spent = account.sunk.min(cost);
-            let change = match stay.origin {
+            let change = match segment.origin {
                 Origin::Entry => -spent,
                 _ if account.feeds => cost - spent,
                 _ => continue,
             };
-            self.accounts[analysis.groups.leader(stay.value)].balance += change;
+            self.accounts[analysis.congruence.leader(segment.value)].balance += change;
         }
     }
 
@@ -89,7 +89,7 @@ impl Stores {
     /// pass before the `FINAL` one keeps the accounts.
     fn propagate<const FINAL: bool>(&mut self, input: Input<'_>, residence: &mut Residence) {
         let problem = input.problem;
-        self.dirty.reset(residence.stays.len(), false);
+        self.dirty.reset(residence.segments.len(), false);
         for block in problem.blocks.ids() {
             self.begin::<FINAL>(input, block, residence);
             for edge in problem.blocks[block].successors.iter() {
@@ -107,25 +107,27 @@ impl Stores {
         residence: &mut Residence,
     ) {
         let block = &input.problem.blocks[id];
-        let (run, flow) = (residence.stays_of(id), &input.analysis.flow);
-        for (stay_id, stay) in run.iter().zip(&mut residence.stays[run]) {
-            let is_local = stay.value >= block.parameters.start;
-            let is_dirty = match stay.origin {
+        let (run, flow) = (residence.segments_of(id), &input.analysis.flow);
+        for (segment_id, segment) in run.iter().zip(&mut residence.segments[run]) {
+            let is_local = segment.value >= block.parameters.start;
+            let is_dirty = match segment.origin {
                 Origin::Def => true,
-                Origin::Entry if is_local && FINAL && self.writes_through(input, stay.value) => {
+                Origin::Entry if is_local && FINAL && self.writes_through(input, segment.value) => {
                     false
                 }
-                Origin::Entry => self.dirty[stay_id] || (is_local && flow.blocks[id].is_header),
+                Origin::Entry => self.dirty[segment_id] || (is_local && flow.blocks[id].is_header),
                 Origin::Reload | Origin::Absent => false,
             };
-            stay.stores = is_dirty && stay.needs_slot;
-            self.dirty[stay_id] = is_dirty && !stay.needs_slot;
+            segment.stores = is_dirty && segment.needs_slot;
+            self.dirty[segment_id] = is_dirty && !segment.needs_slot;
             if !FINAL && is_dirty {
-                if stay.stores {
-                    self.accounts[stay.value].sunk += flow.cost(id);
+                if segment.stores {
+                    self.accounts[segment.value].sunk += flow.cost(id);
                 }
-                if is_local && (stay.origin == Origin::Entry || stay.first != block.insts.last()) {
-                    self.definitions.push(stay_id);
+                if is_local
+                    && (segment.origin == Origin::Entry || segment.first != block.insts.last())
+                {
+                    self.definitions.push(segment_id);
                 }
             }
         }
@@ -142,13 +144,13 @@ impl Stores {
         let links = residence.edge_links[edge];
         for link in &mut residence.links[links] {
             let Link { source, target, from, to, .. } = *link;
-            let shares_slot = input.analysis.groups.together(source, target);
+            let shares_slot = input.analysis.congruence.are_congruent(source, target);
             link.dirty = !shares_slot || (from.is_some() && self.dirty[from]);
             link.stores = link.dirty
                 && (!to.is_some()
                     || input.analysis.liveness.is_far(target)
                     || (FINAL && source != target && self.writes_through(input, target))
-                    || (is_backward && !self.dirty[to] && !residence.stays[to].stores));
+                    || (is_backward && !self.dirty[to] && !residence.segments[to].stores));
             if !FINAL && link.stores && shares_slot {
                 self.accounts[source].sunk += input.analysis.flow.edge_cost(input.problem, edge);
             }

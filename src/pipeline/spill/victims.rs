@@ -3,7 +3,7 @@
 use super::Input;
 use super::seats::{SeatSet, Seats};
 use crate::machine::members;
-use crate::pipeline::analysis::outlook::Time;
+use crate::pipeline::analysis::next_use::Time;
 use crate::pipeline::problem::{BlockId, InstId, MEMORY_COST};
 
 /// Distances are scaled down by their values' prices, and near ones must still differ then.

@@ -4,9 +4,9 @@ use super::borders::Borders;
 use super::pressure::Pressure;
 use super::seats::{Seat, Seats};
 use super::victims::Site;
-use super::{Input, Residence, Stay, StayId};
+use super::{Input, Residence, Segment, SegmentId};
 use crate::Error;
-use crate::pipeline::analysis::outlook::{CALL_TICKS, NEVER, start_time};
+use crate::pipeline::analysis::next_use::{CALL_TICKS, NEVER, start_time};
 use crate::pipeline::problem::{BlockId, Operand};
 
 #[derive(Default)]
@@ -69,11 +69,11 @@ impl Walk {
                     .unwrap_or_else(|| self.reload(operand, site, residence));
                 let occupant = self.seats.get_mut(file, seat);
                 occupant.next_use = next_use;
-                residence.stays[occupant.stay].reach(operand, site.inst);
-                residence.operand_stays[id] = occupant.stay;
+                residence.segments[occupant.segment].reach(operand, site.inst);
+                residence.operand_segments[id] = occupant.segment;
                 ending[file] |= u64::from(next_use == NEVER) << seat;
             } else if operand.is_def() {
-                residence.operand_stays[id] =
+                residence.operand_segments[id] =
                     self.define(input, operand, next_use, site, residence);
             }
         }
@@ -104,7 +104,7 @@ impl Walk {
                 self.reload(operand, site, residence);
             }
         }
-        // This marks the operands that are in registers, with stays that are not yet the right ones.
+        // This marks the operands that are in registers, with segments that are not yet the right ones.
         let leaving = self.pressure.make_room(input, site, &mut self.seats, residence)?;
         for (id, operand) in operands().filter(|(_, operand)| operand.is_use()) {
             let occupant = self
@@ -112,12 +112,12 @@ impl Walk {
                 .find(operand.value)
                 .map(|seat| self.seats.get_mut(operand.file.into(), seat));
             match occupant {
-                Some(occupant) if residence.operand_stays[id].is_some() => {
-                    residence.stays[occupant.stay].reach(operand, site.inst);
-                    residence.operand_stays[id] = occupant.stay;
+                Some(occupant) if residence.operand_segments[id].is_some() => {
+                    residence.segments[occupant.segment].reach(operand, site.inst);
+                    residence.operand_segments[id] = occupant.segment;
                 }
                 Some(occupant) => {
-                    residence.stays[occupant.stay].needs_slot = true;
+                    residence.segments[occupant.segment].needs_slot = true;
                     occupant.dirty = false;
                     residence.uses_memory = true;
                 }
@@ -126,8 +126,8 @@ impl Walk {
         }
         self.release(leaving);
         for (id, operand) in operands().filter(|(_, operand)| operand.is_def()) {
-            if residence.operand_stays[id].is_some() {
-                residence.operand_stays[id] =
+            if residence.operand_segments[id].is_some() {
+                residence.operand_segments[id] =
                     self.define(input, operand, next_use[id], site, residence);
             } else {
                 residence.uses_memory = true;
@@ -139,7 +139,7 @@ impl Walk {
     #[inline]
     fn reload(&mut self, operand: &Operand, site: Site, residence: &mut Residence) -> u8 {
         residence.uses_memory = true;
-        let stay = residence.stays.push(Stay::reloaded(
+        let segment = residence.segments.push(Segment::reloaded(
             operand.value,
             operand.file,
             site.block,
@@ -147,7 +147,7 @@ impl Walk {
         ));
         self.seats.take(
             operand.file.into(),
-            Seat { value: operand.value, stay, next_use: NEVER, dirty: false },
+            Seat { value: operand.value, segment, next_use: NEVER, dirty: false },
         )
     }
 
@@ -159,8 +159,8 @@ impl Walk {
         mut next_use: u32,
         site: Site,
         residence: &mut Residence,
-    ) -> StayId {
-        let mut stay = Stay::defined(def, site.block, site.inst);
+    ) -> SegmentId {
+        let mut segment = Segment::defined(def, site.block, site.inst);
         let is_far = input.analysis.liveness.is_far(def.value);
         let is_stranded = next_use != NEVER && input.problem.is_fixed_outside(def);
         if is_far || is_stranded {
@@ -169,15 +169,15 @@ impl Walk {
             if site.inst == input.problem.blocks[site.block].insts.last() {
                 next_use = next_use.min(NEVER - 1);
             } else {
-                stay.needs_slot = true;
+                segment.needs_slot = true;
                 next_use = if input.problem.is_fixed_outside(def) { NEVER } else { next_use };
             }
         }
-        let id = residence.stays.push(stay);
+        let id = residence.segments.push(segment);
         if next_use != NEVER {
             self.seats.take(
                 def.file.into(),
-                Seat { value: def.value, stay: id, next_use, dirty: !stay.needs_slot },
+                Seat { value: def.value, segment: id, next_use, dirty: !segment.needs_slot },
             );
         }
         id

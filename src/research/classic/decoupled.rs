@@ -49,7 +49,7 @@ impl Splitter {
         let kept = continuations(subject, residence)
             .filter(|&(link, passage)| link.from.is_some() && !form.renames(passage))
             .map(|(link, _)| [link.from, link.to]);
-        let leaders = &components(residence.stays.len(), kept);
+        let leaders = &components(residence.segments.len(), kept);
         let input = Input { problem, analysis, residence, leaders, is_by_block: false };
         let (mut conflicts, mut tally) = (Conflicts::new(input)?, Tally::default());
         tally.count_round(&conflicts);
@@ -65,9 +65,9 @@ impl Splitter {
 /// A reload defines its value again, so single assignment needs further φ-functions.
 fn rename_reloads(subject: Subject<'_>, residence: &Residence, form: &mut Form) {
     let Subject { problem, units, .. } = subject;
-    for stay in residence.stays.iter().filter(|stay| stay.origin == Origin::Reload) {
-        if is_global(problem, stay) {
-            form.redefine(problem, units, units.get(stay.block, stay.value));
+    for segment in residence.segments.iter().filter(|segment| segment.origin == Origin::Reload) {
+        if is_global(problem, segment) {
+            form.redefine(problem, units, units.get(segment.block, segment.value));
         }
     }
     for (_, passage) in continuations(subject, residence).filter(|pair| !pair.0.from.is_some()) {

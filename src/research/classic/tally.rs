@@ -5,7 +5,7 @@ use crate::inspect::measure::totals;
 use crate::machine::NO_REGISTER;
 use crate::pipeline::assign::{Assignment, Plan};
 use crate::pipeline::problem::Problem;
-use crate::pipeline::spill::{Origin, Residence, StayId};
+use crate::pipeline::spill::{Origin, Residence, SegmentId};
 use crate::research::graph::select::Colouring;
 
 totals! {
@@ -61,8 +61,8 @@ impl Tally {
         (residence, plan): (&Residence, &Plan),
         assignment: &Assignment,
     ) {
-        let differs = |stay: StayId, register| {
-            let colour = plan.registers.get(stay.index());
+        let differs = |segment: SegmentId, register| {
+            let colour = plan.registers.get(segment.index());
             colour.is_some_and(|&colour| colour != NO_REGISTER && colour != register)
         };
         let operands = problem.insts.iter().flat_map(|inst| {
@@ -70,12 +70,12 @@ impl Tally {
             // Once a value is copied for one operand, the others may read the copy.
             let has_copy = move |value| operands.iter().any(|o| o.value == value && o.is_copied());
             inst.operands.iter().filter(move |&id| {
-                differs(residence.operand_stays[id], assignment.operands[id])
+                differs(residence.operand_segments[id], assignment.operands[id])
                     && !has_copy(problem.operands[id].value)
             })
         });
-        let entries = residence.stays.ids().filter(|&id| {
-            residence.stays[id].origin == Origin::Entry && differs(id, assignment.entries[id])
+        let entries = residence.segments.ids().filter(|&id| {
+            residence.segments[id].origin == Origin::Entry && differs(id, assignment.entries[id])
         });
         let exits = residence.links.iter().filter(|link| {
             link.from.is_some()

@@ -15,7 +15,7 @@ use crate::machine::puzzle::NO_PIECE;
 use crate::options::{Merge, Options};
 use crate::pipeline::analysis::Analysis;
 use crate::pipeline::problem::{BlockId, InstId, OperandId, Problem, Value};
-use crate::pipeline::spill::{Origin, Residence, StayId};
+use crate::pipeline::spill::{Origin, Residence, SegmentId};
 use alloc::vec::Vec;
 
 /// What the graph is made from.
@@ -30,11 +30,11 @@ pub(crate) struct Input<'a> {
 /// How the nodes relate to the function.
 #[derive(Default)]
 pub(super) struct Layout {
-    /// Where each stay begins, and where it is last.
-    pub first: Table<StayId, NodeId>,
-    pub trails: Table<StayId, Trail>,
-    /// In order: before an instruction, a stay passes from one node to another.
-    pub splits: Vec<(InstId, StayId, [NodeId; 2])>,
+    /// Where each segment begins, and where it is last.
+    pub first: Table<SegmentId, NodeId>,
+    pub trails: Table<SegmentId, Trail>,
+    /// In order: before an instruction, a segment passes from one node to another.
+    pub splits: Vec<(InstId, SegmentId, [NodeId; 2])>,
     pub operands: Table<OperandId, NodeId>,
     /// The first value of each node.
     pub values: Table<NodeId, Value>,
@@ -51,8 +51,8 @@ struct Builder<'a> {
     step: Step,
     proposal: Proposal,
     loners: Loners,
-    /// The stays of the current file that are in registers.
-    live: Vec<StayId>,
+    /// The segments of the current file that are in registers.
+    live: Vec<SegmentId>,
     /// The guider's last node in each column of its board.
     columns: [NodeId; 64],
 }
@@ -60,8 +60,8 @@ struct Builder<'a> {
 pub(super) fn build(input: Input<'_>, graph: &mut Graph, layout: &mut Layout) -> Result<(), Error> {
     let Input { problem, residence, .. } = input;
     graph.reset(&problem.machine);
-    layout.first.reset(residence.stays.len(), NodeId::NONE);
-    layout.trails.reset(residence.stays.len(), Trail::NOWHERE);
+    layout.first.reset(residence.segments.len(), NodeId::NONE);
+    layout.trails.reset(residence.segments.len(), Trail::NOWHERE);
     layout.operands.reset(problem.operands.len(), NodeId::NONE);
     layout.values.reset(graph.nodes.len(), Value::NONE);
     layout.splits.clear();
@@ -95,17 +95,17 @@ impl Builder<'_> {
             .max_by_key(|&edge| analysis.flow.edge_frequency(problem, edge).to_bits());
         let file = self.step.file;
         let entries = residence.entries[block].iter().enumerate().filter_map(|(position, id)| {
-            let stay = &residence.stays[id];
+            let segment = &residence.segments[id];
             let from = guiding.map(|edge| residence.links[residence.link_to(edge, position)].from);
             let guider = from.and_then(|from| self.layout.trails.get(from.index()));
-            (stay.origin == Origin::Entry && usize::from(stay.file) == file)
+            (segment.origin == Origin::Entry && usize::from(segment.file) == file)
                 .then(|| (id, guider.copied().unwrap_or(Trail::NOWHERE)))
         });
         self.step.load_entry(problem, residence, entries);
         self.columns.fill(NodeId::NONE);
         let first = problem.blocks[block].insts.start;
         self.place(first)?;
-        self.live.retain(|&stay| residence.stays[stay].until > first);
+        self.live.retain(|&segment| residence.segments[segment].until > first);
         Ok(())
     }
 
@@ -113,8 +113,9 @@ impl Builder<'_> {
         let Input { options, problem, analysis, residence } = self.input;
         let (run, file) = (problem.insts[inst].operands, self.step.file);
         let seated = || {
-            let operands = problem.operands[run].iter().zip(&residence.operand_stays[run]);
-            operands.filter(|(operand, stay)| stay.is_some() && usize::from(operand.file) == file)
+            let operands = problem.operands[run].iter().zip(&residence.operand_segments[run]);
+            operands
+                .filter(|(operand, segment)| segment.is_some() && usize::from(operand.file) == file)
         };
         let changes_nothing = self.live.is_empty()
             || (options.merge() != Merge::None && !problem.insts[inst].reserved.is_some());
@@ -123,14 +124,14 @@ impl Builder<'_> {
         }
         self.step.inst = inst;
         self.step.residents.clone_from(&self.live);
-        for (_, stay) in seated().filter(|pair| pair.0.is_use()) {
-            if !self.step.residents.contains(stay) {
-                self.step.residents.push(*stay);
+        for (_, segment) in seated().filter(|pair| pair.0.is_use()) {
+            if !self.step.residents.contains(segment) {
+                self.step.residents.push(*segment);
             }
         }
         self.step.load(problem, residence, &self.layout.trails, APART);
         self.place(inst)?;
-        self.live.retain(|&stay| residence.stays[stay].outlasts(inst));
+        self.live.retain(|&segment| residence.segments[segment].outlasts(inst));
         for (member, host) in self.step.members.iter().zip(&self.proposal.hosts) {
             if member.guider.node.is_some() {
                 self.graph.attract(member.guider.node, host.node, analysis.flow.cost(block));
@@ -144,7 +145,7 @@ impl Builder<'_> {
         Ok(())
     }
 
-    /// Gives each piece of the step a node, and lists the step's stays as live.
+    /// Gives each piece of the step a node, and lists the step's segments as live.
     fn place(&mut self, inst: InstId) -> Result<(), Error> {
         let Input { options, problem, .. } = self.input;
         if !self.merge() && !self.split() {
@@ -231,18 +232,20 @@ impl Builder<'_> {
         for ((member, piece), host) in pieces.zip(&self.proposal.hosts) {
             let (node, column) = (host.node, piece.register);
             self.columns.get_mut(usize::from(column)).into_iter().for_each(|last| *last = node);
-            for stay in [member.home_of, member.defines].into_iter().filter(|stay| stay.is_some()) {
+            for segment in
+                [member.home_of, member.defines].into_iter().filter(|segment| segment.is_some())
+            {
                 let before =
-                    core::mem::replace(&mut layout.trails[stay], Trail { node, column }).node;
+                    core::mem::replace(&mut layout.trails[segment], Trail { node, column }).node;
                 if !before.is_some() {
-                    layout.first[stay] = node;
+                    layout.first[segment] = node;
                 } else if before != node {
-                    layout.splits.push((step.inst, stay, [before, node]));
+                    layout.splits.push((step.inst, segment, [before, node]));
                 }
                 if !layout.values[node].is_some() {
-                    layout.values[node] = self.input.residence.stays[stay].value;
+                    layout.values[node] = self.input.residence.segments[segment].value;
                 }
-                self.live.push(stay);
+                self.live.push(segment);
             }
         }
     }

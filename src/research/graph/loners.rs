@@ -10,13 +10,13 @@ use super::merging::Proposal;
 use super::step::{Member, Step};
 use crate::index::Table;
 use crate::pipeline::problem::{Constraint, Problem};
-use crate::pipeline::spill::{Residence, StayId};
+use crate::pipeline::spill::{Residence, SegmentId};
 use alloc::vec::Vec;
 
 #[derive(Default)]
 pub(super) struct Loners {
-    /// Whether each stay, or a result that overwrites it, leaves its block or meets a fixed operand.
-    is_attached: Table<StayId, bool>,
+    /// Whether each segment, or a result that overwrites it, leaves its block or meets a fixed operand.
+    is_attached: Table<SegmentId, bool>,
     /// Loners' nodes that may have room for more neighbours.
     pub nodes: Vec<NodeId>,
 }
@@ -24,25 +24,26 @@ pub(super) struct Loners {
 impl Loners {
     pub fn new(problem: &Problem, residence: &Residence) -> Self {
         let mut is_attached = Table::default();
-        is_attached.reset(residence.stays.len(), false);
+        is_attached.reset(residence.segments.len(), false);
         for link in residence.links.iter().filter(|link| link.from.is_some() && link.to.is_some()) {
             is_attached[link.from] = true;
         }
-        for (operand, &stay) in problem.operands.iter().zip(residence.operand_stays.iter()) {
-            if stay.is_some() && matches!(operand.constraint, Constraint::Fixed(_)) {
-                is_attached[stay] = true;
+        for (operand, &segment) in problem.operands.iter().zip(residence.operand_segments.iter()) {
+            if segment.is_some() && matches!(operand.constraint, Constraint::Fixed(_)) {
+                is_attached[segment] = true;
             }
         }
         for tie in problem.ties.iter().rev() {
-            let [input, def] = [tie.input, tie.def].map(|operand| residence.operand_stays[operand]);
-            is_attached[input] |= is_attached[def] && !residence.stays[input].outlasts(tie.inst);
+            let [input, def] =
+                [tie.input, tie.def].map(|operand| residence.operand_segments[operand]);
+            is_attached[input] |= is_attached[def] && !residence.segments[input].outlasts(tie.inst);
         }
         Self { is_attached, nodes: Vec::new() }
     }
 
     fn begins_in(&self, member: &Member) -> bool {
-        let stay = if member.defines.is_some() { member.defines } else { member.home_of };
-        !member.guider.node.is_some() && self.is_attached.get(stay.index()) == Some(&false)
+        let segment = if member.defines.is_some() { member.defines } else { member.home_of };
+        !member.guider.node.is_some() && self.is_attached.get(segment.index()) == Some(&false)
     }
 
     /// Adds to a proposal of the simple rule.

@@ -56,9 +56,9 @@ impl Colourer {
 
     fn write_plan(&self, input: Input<'_>, plan: &mut Plan) {
         self.colouring.write_plan(input.problem, input.residence, &self.layout.first, plan);
-        plan.relocations.extend(self.layout.splits.iter().filter_map(|&(inst, stay, nodes)| {
+        plan.relocations.extend(self.layout.splits.iter().filter_map(|&(inst, segment, nodes)| {
             let [before, register] = nodes.map(|node| self.colouring.register(node));
-            (before != register).then_some(Relocation { inst, stay, register })
+            (before != register).then_some(Relocation { inst, segment, register })
         }));
         plan.relocations.sort_unstable();
     }
@@ -69,7 +69,7 @@ impl Colourer {
         let Layout { first, trails, operands, has_parted, .. } = &self.layout;
         let colour = |node| self.colouring.register(node);
         let mut entries =
-            residence.stays.ids().filter(|&id| residence.stays[id].origin == Origin::Entry);
+            residence.segments.ids().filter(|&id| residence.segments[id].origin == Origin::Entry);
         let mut exits =
             residence.links.iter().filter(|link| link.from.is_some() && link.to.is_some());
         *has_parted

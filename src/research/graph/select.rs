@@ -5,7 +5,7 @@ use crate::index::Table;
 use crate::machine::{Machine, NO_REGISTER, Register, Units, members, span};
 use crate::pipeline::assign::Plan;
 use crate::pipeline::problem::Problem;
-use crate::pipeline::spill::{Residence, StayId};
+use crate::pipeline::spill::{Residence, SegmentId};
 use alloc::vec::Vec;
 
 /// Moves the nodes to the stack. Where none is simplifiable, `blocked` may name one to go anyway.
@@ -70,12 +70,12 @@ impl Colouring {
         self.registers.get(node.index()).copied().unwrap_or(NO_REGISTER)
     }
 
-    /// Makes a complete plan, in which each stay begins in the colour of its node.
+    /// Makes a complete plan, in which each segment begins in the colour of its node.
     pub fn write_plan(
         &self,
         problem: &Problem,
         residence: &Residence,
-        nodes: &Table<StayId, NodeId>,
+        nodes: &Table<SegmentId, NodeId>,
         plan: &mut Plan,
     ) {
         plan.reset(problem, residence);

@@ -5,18 +5,18 @@ use crate::index::Table;
 use crate::machine::puzzle::{NO_PIECE, Puzzle, Resident, Shape};
 use crate::machine::{NO_REGISTER, Register, Units};
 use crate::pipeline::problem::{InstId, Problem};
-use crate::pipeline::spill::{Residence, StayId};
+use crate::pipeline::spill::{Residence, SegmentId};
 use crate::research::squeeze::Component;
 use alloc::vec::Vec;
 
 /// As what a resident `keeps`, no fixed register: its home is apart from all of them.
 pub(super) const APART: Register = 64;
 
-/// Placements to spend on a solution near the guides, and then on any at all.
+/// Placements to spend on a solution near the hints, and then on any at all.
 const GUIDED_STEPS: u32 = 256;
 const UNGUIDED_STEPS: u32 = 1 << 22;
 
-/// Where a stay has got to.
+/// Where a segment has got to.
 #[derive(Clone, Copy)]
 pub(super) struct Trail {
     pub node: NodeId,
@@ -33,9 +33,9 @@ impl Trail {
 pub(super) struct Member {
     /// Where its value was just before: the guider's node. Nowhere, if it is defined or loaded.
     pub guider: Trail,
-    /// The stay that goes on in it, or is read from it as from any register.
-    pub home_of: StayId,
-    pub defines: StayId,
+    /// The segment that goes on in it, or is read from it as from any register.
+    pub home_of: SegmentId,
+    pub defines: SegmentId,
 }
 
 #[derive(Default)]
@@ -47,8 +47,8 @@ pub(super) struct Step {
     pub component: Component,
     /// One for each piece.
     pub members: Vec<Member>,
-    /// The stay of each of the puzzle's residents.
-    pub residents: Vec<StayId>,
+    /// The segment of each of the puzzle's residents.
+    pub residents: Vec<SegmentId>,
 }
 
 impl Step {
@@ -56,14 +56,14 @@ impl Step {
         &mut self,
         problem: &Problem,
         residence: &Residence,
-        entries: impl Iterator<Item = (StayId, Trail)>,
+        entries: impl Iterator<Item = (SegmentId, Trail)>,
     ) {
         self.inst = InstId::NONE;
         self.puzzle.clear();
         self.members.clear();
-        for (stay, guider) in entries {
-            self.puzzle.add_resting(problem.class_of(residence.stays[stay].value));
-            self.members.push(Member { guider, home_of: stay, defines: StayId::NONE });
+        for (segment, guider) in entries {
+            self.puzzle.add_resting(problem.class_of(residence.segments[segment].value));
+            self.members.push(Member { guider, home_of: segment, defines: SegmentId::NONE });
         }
         self.component.load(&self.puzzle);
     }
@@ -73,15 +73,19 @@ impl Step {
         &mut self,
         problem: &Problem,
         residence: &Residence,
-        trails: &Table<StayId, Trail>,
+        trails: &Table<SegmentId, Trail>,
         keeps: Register,
     ) {
-        let (inst, stays) = (self.inst, self.operand_stays(problem, residence));
+        let (inst, segments) = (self.inst, self.operand_segments(problem, residence));
         self.puzzle.clear();
         self.puzzle.residents.extend(self.residents.iter().map(|&id| {
-            Resident::new(residence.stays[id].value, residence.stays[id].outlasts(inst), keeps)
+            Resident::new(
+                residence.segments[id].value,
+                residence.segments[id].outlasts(inst),
+                keeps,
+            )
         }));
-        self.puzzle.build(problem, inst, self.file, |position| stays[position].is_some());
+        self.puzzle.build(problem, inst, self.file, |position| segments[position].is_some());
         self.describe(problem, residence, trails);
     }
 
@@ -90,7 +94,7 @@ impl Step {
         &mut self,
         problem: &Problem,
         residence: &Residence,
-        trails: &Table<StayId, Trail>,
+        trails: &Table<SegmentId, Trail>,
     ) {
         self.members.clear();
         self.members.extend(self.puzzle.pieces.iter().enumerate().map(|(index, piece)| {
@@ -99,15 +103,17 @@ impl Step {
                 resident.filter(|&at| usize::from(self.puzzle.residents[at].home) == index);
             Member {
                 guider: resident.map_or(Trail::NOWHERE, |at| trails[self.residents[at]]),
-                home_of: at_home.map_or(StayId::NONE, |at| self.residents[at]),
-                defines: StayId::NONE,
+                home_of: at_home.map_or(SegmentId::NONE, |at| self.residents[at]),
+                defines: SegmentId::NONE,
             }
         }));
         let operands = &problem.operands[problem.insts[self.inst].operands];
-        let stays = self.operand_stays(problem, residence);
-        for ((def, &stay), &piece) in operands.iter().zip(stays).zip(&self.puzzle.operand_pieces) {
+        let segments = self.operand_segments(problem, residence);
+        for ((def, &segment), &piece) in
+            operands.iter().zip(segments).zip(&self.puzzle.operand_pieces)
+        {
             if def.is_def() && piece != NO_PIECE {
-                self.members[usize::from(piece)].defines = stay;
+                self.members[usize::from(piece)].defines = segment;
             }
         }
         self.component.load(&self.puzzle);
@@ -131,7 +137,7 @@ impl Step {
     /// Punctual coalescing: solves the puzzle, with each piece in its guider's column if it can be.
     pub fn solve(&mut self, preferred: Units) -> bool {
         for (piece, member) in self.puzzle.pieces.iter_mut().zip(&self.members) {
-            piece.guides[0] = member.guider.column;
+            piece.hints[0] = member.guider.column;
             piece.register = if piece.is_fixed { piece.register } else { NO_REGISTER };
         }
         let lowest = |openings: Units| {
@@ -149,12 +155,12 @@ impl Step {
 
     /// For when nothing else has worked. The pieces are then no longer the ones that were described.
     pub fn solve_by_sharing(&mut self, problem: &Problem, residence: &Residence) -> bool {
-        let stays = self.operand_stays(problem, residence);
-        let in_register = |position: usize| stays[position].is_some();
+        let segments = self.operand_segments(problem, residence);
+        let in_register = |position: usize| segments[position].is_some();
         self.puzzle.solve_by_sharing(problem, self.inst, self.file, in_register)
     }
 
-    fn operand_stays<'a>(&self, problem: &Problem, residence: &'a Residence) -> &'a [StayId] {
-        &residence.operand_stays[problem.insts[self.inst].operands]
+    fn operand_segments<'a>(&self, problem: &Problem, residence: &'a Residence) -> &'a [SegmentId] {
+        &residence.operand_segments[problem.insts[self.inst].operands]
     }
 }

@@ -8,7 +8,7 @@ use super::select::{Colouring, simplify};
 use super::step::{Member, Step, Trail};
 use crate::machine::puzzle::tests::small_machine;
 use crate::machine::{ClassId, Machine, NO_REGISTER, span};
-use crate::pipeline::spill::StayId;
+use crate::pipeline::spill::SegmentId;
 use crate::research::squeeze::{Palette, Squeeze};
 use alloc::vec::Vec;
 use tessera_testkit::Dice;
@@ -55,7 +55,11 @@ fn follower(dice: &mut Dice, machine: &Machine, live: &[(ClassId, Trail)]) -> (S
         let shape = &mut step.puzzle.pieces[piece].shape;
         shape.early = guider.node.is_some();
         shape.late = !shape.early || dice.chance(70);
-        step.members.push(Member { guider, home_of: StayId::new(piece), defines: StayId::NONE });
+        step.members.push(Member {
+            guider,
+            home_of: SegmentId::new(piece),
+            defines: SegmentId::NONE,
+        });
         classes.push(class);
     }
     step.component.load(&step.puzzle);

@@ -7,11 +7,11 @@
 use super::sequence::{Cost, Evictions, Sequence, Step, Variable, VariableId};
 use crate::index::{Run, Table};
 use crate::pipeline::analysis::Analysis;
-use crate::pipeline::analysis::outlook::NEVER;
+use crate::pipeline::analysis::next_use::NEVER;
 use crate::pipeline::problem::{
     BlockId, Constraint, InstId, MEMORY_COST, OperandId, Problem, Role, Value,
 };
-use crate::pipeline::spill::{Origin, Residence, Spare, Stay};
+use crate::pipeline::spill::{Origin, Residence, Segment, Spare};
 use alloc::collections::BTreeMap;
 use alloc::vec::Vec;
 
@@ -50,16 +50,16 @@ impl BlockProblem {
         spans.filter(|(_, from, until)| from < until)
     }
 
-    /// What a spiller did with this problem: it kept the value ranges that one stay spans.
+    /// What a spiller did with this problem: it kept the value ranges that one segment spans.
     pub fn evictions_in(&self, residence: &Residence) -> Evictions {
         let read = |inst: InstId| 1 + 2 * (inst.index() - self.insts.start.index());
-        let span = |stay: &Stay| {
-            let begins = if stay.origin == Origin::Entry { 0 } else { read(stay.first) };
-            (stay.value, begins, read(stay.until), stay.needs_slot)
+        let span = |segment: &Segment| {
+            let begins = if segment.origin == Origin::Entry { 0 } else { read(segment.first) };
+            (segment.value, begins, read(segment.until), segment.needs_slot)
         };
-        let stays = residence.stays[residence.stays_of(self.block)].iter();
+        let segments = residence.segments[residence.segments_of(self.block)].iter();
         let mut spans: Vec<_> =
-            stays.filter(|stay| stay.origin != Origin::Absent).map(span).collect();
+            segments.filter(|segment| segment.origin != Origin::Absent).map(span).collect();
         spans.sort_unstable();
         self.sequence.evicting(|range| {
             let range = &self.sequence.ranges[range];
@@ -125,25 +125,25 @@ impl Builder<'_> {
 
     fn enter(&mut self, block: BlockId, residence: &Residence) {
         for id in residence.entries[block].iter() {
-            let stay = &residence.stays[id];
-            if stay.origin == Origin::Entry && stay.file == self.file {
+            let segment = &residence.segments[id];
+            if segment.origin == Origin::Entry && segment.file == self.file {
                 let mut links = residence.links_into(self.problem, id);
                 let is_dirty = links.any(|(_, link)| link.dirty && !link.stores);
-                self.write(stay.value, 0, is_dirty);
+                self.write(segment.value, 0, is_dirty);
             }
         }
     }
 
     /// What lives on and is not in a register at the exit must be in memory.
     fn leave(&mut self, block: BlockId, residence: &Residence) {
-        for stay in &residence.stays[residence.stays_of(block)] {
-            let leaves =
-                stay.origin != Origin::Absent && stay.until > self.problem.blocks[block].insts.end;
-            if leaves && stay.file == self.file {
-                let draft = self.refer(stay.value, self.steps.len() - 1, true);
+        for segment in &residence.segments[residence.segments_of(block)] {
+            let leaves = segment.origin != Origin::Absent
+                && segment.until > self.problem.blocks[block].insts.end;
+            if leaves && segment.file == self.file {
+                let draft = self.refer(segment.value, self.steps.len() - 1, true);
                 draft.lives_on = false;
                 // This store is for an eviction in some other block.
-                draft.variable.is_stored |= stay.stores;
+                draft.variable.is_stored |= segment.stores;
             }
         }
     }

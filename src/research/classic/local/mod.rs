@@ -20,7 +20,7 @@ pub use survey::{Score, Survey};
 
 use crate::Error;
 use crate::options::{Boundary, Options, Spill};
-use crate::pipeline::analysis::outlook::Outlook;
+use crate::pipeline::analysis::next_use::NextUse;
 use crate::pipeline::analysis::{Analysis, Guide};
 use crate::pipeline::problem::{BlockId, Problem};
 use crate::pipeline::spill::{Origin, Residence, Spiller};
@@ -80,10 +80,11 @@ fn entries(
     analysis: &Analysis,
     global: &Residence,
     block: BlockId,
-) -> Vec<Outlook> {
+) -> Vec<NextUse> {
     let (liveness, parameters) = (&analysis.liveness, problem.blocks[block].parameters);
-    let stays = global.stays[global.entries[block]].iter();
-    let values = stays.filter(|stay| stay.origin == Origin::Entry).map(|stay| stay.value);
+    let segments = global.segments[global.entries[block]].iter();
+    let values =
+        segments.filter(|segment| segment.origin == Origin::Entry).map(|segment| segment.value);
     let outlook = |value| {
         if value < parameters.start {
             liveness.find(block, value)

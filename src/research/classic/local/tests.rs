@@ -162,7 +162,7 @@ fn the_optimum_equals_exhaustive_search() {
 }
 
 #[test]
-fn w_and_furthest_first_stay_within_their_bounds() {
+fn w_and_furthest_first_segment_within_their_bounds() {
     let mut misses = 0;
     for seed in 0..200 {
         let sequence = random_sequence(seed, 12, 40);

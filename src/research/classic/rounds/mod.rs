@@ -18,7 +18,7 @@ use crate::options::Classic;
 use crate::pipeline::analysis::Analysis;
 use crate::pipeline::assign::Plan;
 use crate::pipeline::problem::Problem;
-use crate::pipeline::spill::{Residence, Spiller, StayId};
+use crate::pipeline::spill::{Residence, SegmentId, Spiller};
 use crate::research::graph::interference::NodeId;
 use crate::research::graph::select::Colouring;
 use crate::{Error, Options};
@@ -77,7 +77,7 @@ impl Round {
         tally: &mut Tally,
     ) -> Result<Self, Error> {
         let (Subject { problem, analysis, .. }, draft) = (subject, ranges.draft(subject));
-        let (residence, leaders) = (&draft.residence, &ranges.stay_leaders(&draft));
+        let (residence, leaders) = (&draft.residence, &ranges.segment_leaders(&draft));
         let is_by_block = classic == Classic::Priority;
         let input = Input { problem, analysis, residence, leaders, is_by_block };
         let mut conflicts = Conflicts::new(input)?;
@@ -99,15 +99,15 @@ impl Round {
         tally: &mut Tally,
     ) -> bool {
         let Self { draft, conflicts, colouring, .. } = self;
-        let lacks_register = |&stay: &StayId| {
-            colouring.registers.get(conflicts.nodes[stay].index()) == Some(&NO_REGISTER)
+        let lacks_register = |&segment: &SegmentId| {
+            colouring.registers.get(conflicts.nodes[segment].index()) == Some(&NO_REGISTER)
         };
         let (temporaries, failed): (Vec<_>, Vec<_>) = (draft.owners.ids().filter(lacks_register))
-            .partition(|&stay| ranges.in_memory[draft.owners[stay]]);
+            .partition(|&segment| ranges.in_memory[draft.owners[segment]]);
         let mut victims = if classic == Classic::Priority && tally.rounds <= PATIENT_ROUNDS {
             priority::split(subject, (ranges, draft), (conflicts, colouring), &failed)
         } else {
-            failed.iter().map(|&stay| draft.owners[stay]).collect()
+            failed.iter().map(|&segment| draft.owners[segment]).collect()
         };
         if failed.is_empty() || tally.rounds > PATIENT_ROUNDS {
             victims.extend(self.rivals(ranges, &temporaries, tally.rounds > PATIENT_ROUNDS));
@@ -118,17 +118,19 @@ impl Round {
 
     /// What to spill in place of temporaries: the cheapest range at the instruction of each, or `all`.
     /// If there is none, the operands alone defeat greedy colouring, and the puzzle solver places them.
-    fn rivals(&self, ranges: &Ranges, temporaries: &[StayId], all: bool) -> Vec<UnitId> {
-        let (stays, owners) = (&self.draft.residence.stays, &self.draft.owners);
+    fn rivals(&self, ranges: &Ranges, temporaries: &[SegmentId], all: bool) -> Vec<UnitId> {
+        let (segments, owners) = (&self.draft.residence.segments, &self.draft.owners);
         let mut rivals = Vec::new();
-        for id in stays.ids().filter(|&id| !ranges.in_memory[owners[id]]) {
-            let (stay, node) = (&stays[id], self.conflicts.nodes[id]);
+        for id in segments.ids().filter(|&id| !ranges.in_memory[owners[id]]) {
+            let (segment, node) = (&segments[id], self.conflicts.nodes[id]);
             let start =
-                temporaries.partition_point(|&other| stays[other].first.late() < stay.start);
+                temporaries.partition_point(|&other| segments[other].first.late() < segment.start);
             let met = temporaries[start..]
                 .iter()
-                .take_while(|&&other| stays[other].first.early() < stay.end);
-            for &other in met.filter(|&&other| node.is_some() && stays[other].file == stay.file) {
+                .take_while(|&&other| segments[other].first.early() < segment.end);
+            for &other in
+                met.filter(|&&other| node.is_some() && segments[other].file == segment.file)
+            {
                 let cost = (self.lengths[node], self.conflicts.costs[node].to_bits());
                 rivals.push((other, cost, owners[id]));
             }

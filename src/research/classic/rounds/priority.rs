@@ -7,7 +7,7 @@ use super::ranges::{Draft, Ranges};
 use crate::index::Table;
 use crate::machine::{NO_REGISTER, Units, span};
 use crate::pipeline::problem::BlockId;
-use crate::pipeline::spill::StayId;
+use crate::pipeline::spill::SegmentId;
 use crate::research::classic::colour::{Conflicts, is_global, weight};
 use crate::research::classic::components::components;
 use crate::research::classic::units::{Subject, UnitId};
@@ -28,7 +28,7 @@ const TRIPS: f32 = 5.0;
 pub(super) fn ranges(subject: Subject<'_>) -> Ranges {
     let Subject { problem, analysis, units } = subject;
     let pairs = units.all.ids().map(|unit| {
-        let leader = analysis.groups.leader(units.all[unit].value);
+        let leader = analysis.congruence.leader(units.all[unit].value);
         [unit, units.get(problem.values[leader].block, leader)]
     });
     Ranges::new(subject, components(units.all.len(), pairs))
@@ -64,7 +64,7 @@ fn transfers(subject: Subject<'_>, ranges: &Ranges) -> Table<UnitId, [bool; 2]> 
         let ends = [passage.source, passage.target];
         let [from, to] = ends.map(|id| (!ranges.in_memory[id]).then_some(ranges.leaders[id]));
         let [source, target] = ends.map(|id| units.all[id].value);
-        if from != to && analysis.groups.together(source, target) {
+        if from != to && analysis.congruence.are_congruent(source, target) {
             transfers[passage.target][0] = true;
             transfers[passage.source][1] |= from.is_some_and(|range| is_changed[range]);
         }
@@ -96,17 +96,17 @@ pub(super) fn colour(
 
 /// The part of a range without a register that lies in one block.
 struct LiveUnit {
-    stays: Vec<StayId>,
+    segments: Vec<SegmentId>,
     free: Units,
     begins_with_definition: bool,
 }
 
-/// Splits the ranges of the `uncoloured` stays. Returns the pieces that no register is worth giving.
+/// Splits the ranges of the `uncoloured` segments. Returns the pieces that no register is worth giving.
 pub(super) fn split(
     subject: Subject<'_>,
     (ranges, draft): (&mut Ranges, &Draft),
     (conflicts, colouring): (&Conflicts, &Colouring),
-    uncoloured: &[StayId],
+    uncoloured: &[SegmentId],
 ) -> Vec<UnitId> {
     if uncoloured.is_empty() {
         return Vec::new();
@@ -115,14 +115,14 @@ pub(super) fn split(
     for mut range in failed_ranges(subject, ranges, draft, uncoloured) {
         // A range within one block has no free register, or it would have been given that.
         if range.len() > 1 {
-            let free = |&stay| free_registers(subject, draft, (conflicts, colouring), stay);
+            let free = |&segment| free_registers(subject, draft, (conflicts, colouring), segment);
             for unit in range.values_mut() {
-                unit.free = unit.stays.iter().map(free).fold(Units::MAX, |all, one| all & one);
+                unit.free = unit.segments.iter().map(free).fold(Units::MAX, |all, one| all & one);
             }
         }
-        let mut regroup = |stays: Vec<StayId>| {
-            let leader = draft.owners[*stays.first()?];
-            stays.iter().for_each(|&stay| ranges.leaders[draft.owners[stay]] = leader);
+        let mut regroup = |segments: Vec<SegmentId>| {
+            let leader = draft.owners[*segments.first()?];
+            segments.iter().for_each(|&segment| ranges.leaders[draft.owners[segment]] = leader);
             Some(leader)
         };
         let mut starts: Vec<_> = range.iter().filter(|pair| pair.1.free != 0).collect();
@@ -130,27 +130,30 @@ pub(super) fn split(
         for start in starts.into_iter().map(|pair| *pair.0).collect::<Vec<_>>() {
             regroup(take_piece(subject, &mut range, start));
         }
-        discarded.extend(regroup(range.into_values().flat_map(|unit| unit.stays).collect()));
+        discarded.extend(regroup(range.into_values().flat_map(|unit| unit.segments).collect()));
     }
     let priorities = priorities(subject, ranges);
     discarded.extend(priorities.ids().filter(|&range| priorities[range] < 0.0));
     discarded
 }
 
-/// The ranges of the `uncoloured` stays, block by block. No unit has a free register yet.
+/// The ranges of the `uncoloured` segments, block by block. No unit has a free register yet.
 fn failed_ranges(
     subject: Subject<'_>,
     ranges: &Ranges,
     draft: &Draft,
-    uncoloured: &[StayId],
+    uncoloured: &[SegmentId],
 ) -> Vec<BTreeMap<BlockId, LiveUnit>> {
     let mut failed: BTreeMap<UnitId, BTreeMap<BlockId, LiveUnit>> = BTreeMap::new();
-    failed.extend(uncoloured.iter().map(|&stay| (ranges.leaders[draft.owners[stay]], [].into())));
-    for (stay, &id) in draft.owners.ids().zip(draft.owners.iter()) {
+    failed.extend(
+        uncoloured.iter().map(|&segment| (ranges.leaders[draft.owners[segment]], [].into())),
+    );
+    for (segment, &id) in draft.owners.ids().zip(draft.owners.iter()) {
         let range = failed.get_mut(&ranges.leaders[id]).filter(|_| !ranges.in_memory[id]);
         let (Some(range), unit) = (range, &subject.units.all[id]) else { continue };
-        let first = LiveUnit { stays: Vec::new(), free: 0, begins_with_definition: !unit.enters };
-        range.entry(unit.block).or_insert(first).stays.push(stay);
+        let first =
+            LiveUnit { segments: Vec::new(), free: 0, begins_with_definition: !unit.enters };
+        range.entry(unit.block).or_insert(first).segments.push(segment);
     }
     failed.into_values().collect()
 }
@@ -160,13 +163,13 @@ fn take_piece(
     Subject { problem, .. }: Subject<'_>,
     range: &mut BTreeMap<BlockId, LiveUnit>,
     start: BlockId,
-) -> Vec<StayId> {
+) -> Vec<SegmentId> {
     let (mut piece, mut free, mut queue) = (Vec::new(), Units::MAX, VecDeque::from([start]));
     while let Some(block) = queue.pop_front() {
         let fits = range.get(&block).is_some_and(|unit| unit.free & free != 0);
         if let Some(unit) = fits.then(|| range.remove(&block)).flatten() {
             free &= unit.free;
-            piece.extend(unit.stays);
+            piece.extend(unit.segments);
             queue
                 .extend(problem.edges[problem.blocks[block].successors].iter().map(|edge| edge.to));
         }
@@ -174,23 +177,23 @@ fn take_piece(
     piece
 }
 
-/// The registers that nothing in a stay's block denies it.
+/// The registers that nothing in a segment's block denies it.
 fn free_registers(
     Subject { problem, .. }: Subject<'_>,
     Draft { residence, .. }: &Draft,
     (conflicts, colouring): (&Conflicts, &Colouring),
-    id: StayId,
+    id: SegmentId,
 ) -> Units {
-    let stay = &residence.stays[id];
+    let segment = &residence.segments[id];
     if !conflicts.nodes[id].is_some() {
         return Units::MAX;
     }
-    let used = residence.stays_of(stay.block).iter().filter_map(|other_id| {
-        let other = &residence.stays[other_id];
+    let used = residence.segments_of(segment.block).iter().filter_map(|other_id| {
+        let other = &residence.segments[other_id];
         let register = *colouring.registers.get(conflicts.nodes[other_id].index())?;
-        let meets = (is_global(problem, stay) && is_global(problem, other))
-            || (stay.start < other.end && other.start < stay.end);
-        (register != NO_REGISTER && other.file == stay.file && meets)
+        let meets = (is_global(problem, segment) && is_global(problem, other))
+            || (segment.start < other.end && other.start < segment.end);
+        (register != NO_REGISTER && other.file == segment.file && meets)
             .then(|| span(register, conflicts.palettes[other_id].width))
     });
     conflicts.palettes[id].avoiding(used.fold(0, |all, units| all | units)).allowed

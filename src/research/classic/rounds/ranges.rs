@@ -2,7 +2,7 @@
 
 use super::spill_code;
 use crate::index::Table;
-use crate::pipeline::spill::{Origin, Residence, StayId};
+use crate::pipeline::spill::{Origin, Residence, SegmentId};
 use crate::research::classic::colour::{Conflicts, Length};
 use crate::research::classic::components::components;
 use crate::research::classic::units::{LiveUnits, Passage, Subject, UnitId};
@@ -17,7 +17,7 @@ pub(super) struct Ranges {
 /// The function with the spill code of one round.
 pub(super) struct Draft {
     pub residence: Residence,
-    pub owners: Table<StayId, UnitId>,
+    pub owners: Table<SegmentId, UnitId>,
 }
 
 impl Ranges {
@@ -42,16 +42,16 @@ impl Ranges {
         Draft { residence, owners }
     }
 
-    /// For each stay, the first of its range. A temporary is a range of its own.
-    pub fn stay_leaders(&self, draft: &Draft) -> Table<StayId, StayId> {
+    /// For each segment, the first of its range. A temporary is a range of its own.
+    pub fn segment_leaders(&self, draft: &Draft) -> Table<SegmentId, SegmentId> {
         let (mut firsts, mut leaders) = (Table::default(), Table::default());
-        firsts.reset(self.leaders.len(), StayId::NONE);
-        for (stay, &unit) in draft.owners.ids().zip(draft.owners.iter()) {
+        firsts.reset(self.leaders.len(), SegmentId::NONE);
+        for (segment, &unit) in draft.owners.ids().zip(draft.owners.iter()) {
             let first = &mut firsts[self.leaders[unit]];
             leaders.push(if self.in_memory[unit] {
-                stay
+                segment
             } else {
-                *first = stay.min(*first);
+                *first = segment.min(*first);
                 *first
             });
         }
@@ -67,10 +67,10 @@ impl Ranges {
         let mut lengths = Table::default();
         lengths.reset(conflicts.graph.nodes.len(), Length::Temporary);
         for id in draft.owners.ids().filter(|&id| conflicts.nodes[id].is_some()) {
-            let (stay, unit) = (&draft.residence.stays[id], draft.owners[id]);
-            let is_short = stay.origin == Origin::Def
+            let (segment, unit) = (&draft.residence.segments[id], draft.owners[id]);
+            let is_short = segment.origin == Origin::Def
                 && !subject.units.all[unit].leaves
-                && !stay.outlasts(stay.first.next());
+                && !segment.outlasts(segment.first.next());
             if !self.in_memory[unit] {
                 let length = &mut lengths[conflicts.nodes[id]];
                 *length = if is_short { Length::Short } else { Length::Long }.min(*length);

@@ -13,7 +13,7 @@ const STEPS_PER_ATTEMPT: usize = 256;
 
 #[derive(Clone, Copy)]
 struct Group {
-    /// The group's ranges, linked through `Groups::ranges`.
+    /// The group's ranges, linked through `Congruence::ranges`.
     first: RangeId,
     last: RangeId,
     /// Where the last merge ended: the next one tends to be just beyond.
@@ -21,7 +21,7 @@ struct Group {
 }
 
 #[derive(Default)]
-pub(crate) struct Groups {
+pub(crate) struct Congruence {
     /// A union-find forest while it is built, then each value's leader: its group's first value.
     leaders: Table<Value, Value>,
     groups: Table<Value, Group>,
@@ -30,14 +30,14 @@ pub(crate) struct Groups {
     allowance: usize,
 }
 
-impl Groups {
+impl Congruence {
     #[inline]
     pub fn leader(&self, value: Value) -> Value {
         self.leaders[value]
     }
 
     #[inline]
-    pub fn together(&self, one: Value, other: Value) -> bool {
+    pub fn are_congruent(&self, one: Value, other: Value) -> bool {
         one == other || self.leaders[one] == self.leaders[other]
     }
 

@@ -43,7 +43,7 @@ pub(crate) fn urgency_after(ticks: u32) -> f32 {
 
 /// A live value, and its prospects from some point on.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Outlook {
+pub(crate) struct NextUse {
     pub value: Value,
     /// The expectation of `urgency_after(ticks to the next use)`.
     pub urgency: f32,
@@ -81,7 +81,7 @@ impl Passage {
     }
 }
 
-impl Outlook {
+impl NextUse {
     /// A certain use, `ticks` away, in a block at `depth`.
     #[inline]
     pub fn of_use(value: Value, file: u8, ticks: u32, depth: u8, before_call: bool) -> Self {
