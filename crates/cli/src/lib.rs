@@ -7,10 +7,12 @@
 //! | [`output`], [`progress`], `columns` | what the user sees |
 //! | [`stopwatch`] | times work |
 //! | [`allocation`] | stands behind Cranelift's call to the allocator |
-//! | [`input`], [`target`] | what to compile, and for which machine |
+//! | [`input`], [`wasmtime_options`], [`target`] | what to compile, and for which machine |
 //! | [`codegen`] | compiles, links and disassembles |
 //! | [`execute`] | runs the code |
-//! | [`filetest`], [`compare`], [`explain`] | judge, measure and show it |
+//! | [`filetest`] | judges it |
+//! | [`count`] | counts what it executes |
+//! | [`compare`], [`explain`] | measure and show it |
 //! | [`command`] | the command line, one file a subcommand |
 
 pub mod allocation;
@@ -18,6 +20,7 @@ pub mod codegen;
 mod columns;
 pub mod command;
 pub mod compare;
+pub mod count;
 pub mod execute;
 pub mod explain;
 pub mod filetest;
@@ -26,3 +29,4 @@ pub mod output;
 pub mod progress;
 pub mod stopwatch;
 pub mod target;
+pub mod wasmtime_options;

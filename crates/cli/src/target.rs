@@ -1,14 +1,15 @@
 //! Chooses the machine to compile for, from the command line and the file's own lines.
 
 use crate::input::ClifFile;
-use anyhow::{Result, anyhow, bail};
+use crate::wasmtime_options::WasmtimeOptions;
+use anyhow::{Result, anyhow, bail, ensure};
 use cranelift_codegen::isa::{self, OwnedTargetIsa, TargetIsa};
 use cranelift_codegen::settings::{self, Configurable, Flags, SetError};
 use std::fmt;
 use std::str::FromStr;
 use target_lexicon::{Architecture, BinaryFormat, Environment, OperatingSystem, Triple};
 
-/// `--target` and `--set`.
+/// `--target`, `--set`, `-W` and `-D`.
 #[derive(clap::Args, Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct TargetOptions {
@@ -20,6 +21,10 @@ pub struct TargetOptions {
     /// Changes a Cranelift setting, such as opt_level=speed or has_avx; may be repeated
     #[arg(long = "set", value_name = "FLAG[=VALUE]")]
     pub settings: Vec<Setting>,
+
+    /// What Wasmtime adds to the code.
+    #[command(flatten)]
+    pub wasmtime: WasmtimeOptions,
 }
 
 /// One Cranelift setting. Without a value it turns on a flag or a preset.
@@ -133,14 +138,15 @@ pub fn is_excluded(file: &ClifFile, triple: &Triple) -> bool {
 }
 
 impl TargetOptions {
-    /// Whether neither option was given.
+    /// Whether no option was given.
     pub fn is_empty(&self) -> bool {
-        self.target.is_none() && self.settings.is_empty()
+        self.target.is_none() && self.settings.is_empty() && self.wasmtime.is_empty()
     }
 
     /// Every machine that the file asks for. `--target` keeps those of its architecture, and is
     /// added if there is none. With no target from either, it is the host.
     pub fn all_for(&self, file: &ClifFile) -> Result<Vec<OwnedTargetIsa>> {
+        ensure!(self.wasmtime.is_empty(), "{}: -W and -D are for WebAssembly", file.path.display());
         let wanted = |isa: &&OwnedTargetIsa| {
             self.target.as_ref().is_none_or(|target| same_architecture(target, isa.triple()))
         };

@@ -1,10 +1,15 @@
 //! What an allocation costs, in figures that add up over blocks and functions.
 
+use super::prologue::Prologue;
+use super::{Convention, Executed, session};
 use anyhow::Result;
 use regalloc2::hook::Request;
-use regalloc2::{Output, RegClass};
+use regalloc2::{Function, MachineEnv, Output};
 use std::ops::{Add, AddAssign};
 use tessera_regalloc::{GraphSize, Statistics};
+
+/// The weighted cost of a save and its restore.
+const SAVE_COST: f64 = 2.0;
 
 /// Static counts for a block, a function or a whole input.
 #[derive(Clone, Copy, Debug, Default, serde::Serialize)]
@@ -20,7 +25,7 @@ pub struct Counts {
     pub reloads: u64,
     /// Operands that an instruction takes straight from a slot.
     pub stack_operands: u64,
-    /// Callee-saved registers that are written.
+    /// Registers that the prologue saves.
     pub callee_saves: u64,
     /// The allocator's share of the frame: spill slots and saved registers.
     pub frame_bytes: u64,
@@ -35,18 +40,30 @@ pub struct Counts {
     /// Copies that its coalescer was given.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub graph_affinities: Option<u64>,
+    /// What a run executes, if one was counted.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub executed: Option<Executed>,
 }
 
 impl Counts {
-    /// The counts of a whole function.
+    /// The counts of the whole function that this thread is compiling.
     pub fn of_function(request: &Request<'_>, output: &Output) -> Result<Self> {
-        let statistics = tessera_regalloc::measure(request.function(), request.env(), output)?;
-        let counts = Self::of_code(&statistics);
-        // An integer register has eight bytes on every target, and Cranelift pads both areas.
-        let slot_bytes = 8 / request.function().spillslot_size(RegClass::Int).max(1);
-        let spill_area = (output.num_spillslots * slot_bytes).next_multiple_of(16) as u64;
-        let save_area = (counts.callee_saves * 8).next_multiple_of(16);
-        Ok(Self { frame_bytes: spill_area + save_area, ..counts })
+        Self::under(session::convention(), request.function(), request.env(), output)
+    }
+
+    /// The counts of a whole function. Without its convention, the registers suggest one.
+    pub fn under(
+        convention: Option<Convention>,
+        function: &dyn Function,
+        env: &MachineEnv,
+        output: &Output,
+    ) -> Result<Self> {
+        let counts = Self::of_code(&tessera_regalloc::measure(function, env, output)?);
+        // The library sees only `env`, from which it can merely guess what is saved.
+        let Prologue { saves, frame_bytes } = Prologue::new(function, env, output, convention);
+        let correction = SAVE_COST * (saves as f64 - counts.callee_saves as f64);
+        let weighted_cost = counts.weighted_cost + correction;
+        Ok(Self { callee_saves: saves, frame_bytes, weighted_cost, ..counts })
     }
 
     /// The counts of a stretch of code, which has no frame of its own.
@@ -97,5 +114,6 @@ impl AddAssign for Counts {
         self.graph_nodes = add(self.graph_nodes, part.graph_nodes);
         self.graph_values = add(self.graph_values, part.graph_values);
         self.graph_affinities = add(self.graph_affinities, part.graph_affinities);
+        self.executed = self.executed.into_iter().chain(part.executed).reduce(Add::add);
     }
 }

@@ -2,12 +2,16 @@
 
 mod counts;
 mod edit;
+mod executed;
 pub mod heap;
 pub mod panics;
+mod prologue;
 pub mod session;
 
 pub use counts::Counts;
 pub use edit::EditKind;
+pub use executed::Executed;
+pub use prologue::Convention;
 
 use anyhow::{Context, Result, anyhow};
 use regalloc2::hook::Request;

@@ -3,7 +3,7 @@
 //! The facade has one hook a process. Ours passes each request to the handler of the thread that
 //! asks, so compilations with different allocators can run side by side.
 
-use super::panics;
+use super::{Convention, panics};
 use anyhow::{Context, Result, anyhow};
 use regalloc2::hook::{self, Request};
 use regalloc2::{Ctx, RegAllocError};
@@ -24,6 +24,7 @@ thread_local! {
     static HANDLER: Cell<Option<NonNull<Handler<'static>>>> = const { Cell::new(None) };
     static HAS_WIDTHS: Cell<bool> = const { Cell::new(false) };
     static FUNCTION_NAME: RefCell<Option<String>> = const { RefCell::new(None) };
+    static CONVENTION: Cell<Option<Convention>> = const { Cell::new(None) };
 }
 
 /// Runs `compile` on this thread, with its allocations sent to `handler`. The handler's error, or
@@ -82,6 +83,16 @@ pub fn function_name() -> Option<String> {
 /// Tells handlers which function this thread compiles next.
 pub fn set_function_name(name: Option<&str>) {
     FUNCTION_NAME.set(name.map(Into::into));
+}
+
+/// The convention of the function that this thread is compiling, if its driver has said.
+pub fn convention() -> Option<Convention> {
+    CONVENTION.get()
+}
+
+/// Tells handlers the convention of the function that this thread compiles next.
+pub fn set_convention(convention: Option<Convention>) {
+    CONVENTION.set(convention);
 }
 
 fn install_hook() -> Result<()> {

@@ -3,8 +3,9 @@
 //! VCode is private, and its listing does not say which lines belong to which instruction. So two
 //! moves that do nothing go before every instruction and edit, and the listing is cut at those.
 
+use super::filter::split_wasm_function;
 use super::{FunctionFilter, Program, clif, vcode};
-use crate::allocation::Setup;
+use crate::allocation::{Convention, Setup};
 use crate::input::ClifFunction;
 use anyhow::{Context, Result};
 use cranelift_codegen::isa::TargetIsa;
@@ -27,11 +28,13 @@ pub struct Annotated {
     pub code: Vec<String>,
     /// The target's names for registers, where the listing's bank has none but regalloc2's.
     pub register_names: BTreeMap<PReg, String>,
+    /// Its calling convention, if Cranelift compiled it.
+    pub convention: Option<Convention>,
 }
 
 impl From<Listing> for Annotated {
     fn from(listing: Listing) -> Self {
-        Self { listing, code: Vec::new(), register_names: BTreeMap::new() }
+        Self { listing, code: Vec::new(), register_names: BTreeMap::new(), convention: None }
     }
 }
 
@@ -55,7 +58,7 @@ pub fn compile(
             // The whole module is compiled on the way, which a slow pipeline need not do.
             let quick = Setup::default();
             vcode::each_function(file, options, &quick, filter, |symbol, function| {
-                if !filter.is_empty() || symbol.name.starts_with("wasm[0]::function") {
+                if !filter.is_empty() || split_wasm_function(symbol.name).is_some() {
                     let by_each = setups.iter().map(|setup| annotate(&*isa, function, setup));
                     all.push(by_each.collect::<Result<_>>()?);
                 }
@@ -121,7 +124,8 @@ fn annotate(isa: &dyn TargetIsa, function: &ClifFunction, setup: &Setup) -> Resu
     let register_names = registers.map(|register| (register, name(register))).collect();
     let mut listing = Listing::from_problem(problem).context("a register has two roles")?;
     listing.set_allocation(Some(BankOutput::plain(output)));
-    Ok(Annotated { listing, code, register_names })
+    let convention = Some(Convention::of_clif(&function.body, isa));
+    Ok(Annotated { listing, code, register_names, convention })
 }
 
 /// The separators write caller-saved registers, so the frame stays as it is.

@@ -1,7 +1,7 @@
 //! Compiles Cranelift functions one at a time.
 
-use crate::allocation::Selection;
 use crate::allocation::session::{self, Handler};
+use crate::allocation::{Convention, Selection};
 use crate::input::ClifFunction;
 use anyhow::{Error, Result};
 use cranelift_codegen::control::ControlPlane;
@@ -83,6 +83,7 @@ impl<'a> Compiler<'a> {
         self.context.func = function.body.clone();
         self.context.set_disasm(self.keep_vcode);
         session::set_function_name(Some(&function.name));
+        session::set_convention(Some(Convention::of_clif(&function.body, self.isa)));
         let (entity, error) = match self.generate(handler) {
             Ok(Ok(code)) => return Ok(self.take_result(function, code)),
             Ok(Err(tessera_bytes::Error::Codegen(error))) => refusal(&error),

@@ -12,6 +12,11 @@ pub struct FunctionFilter {
 }
 
 impl FunctionFilter {
+    /// Passes the functions with these names.
+    pub fn named(patterns: Vec<String>) -> Self {
+        Self { patterns }
+    }
+
     /// Whether every function passes.
     pub fn is_empty(&self) -> bool {
         self.patterns.is_empty()
@@ -41,13 +46,19 @@ impl FunctionFilter {
     }
 }
 
+/// The index in a name such as `wasm[0]::function[12]::main`, and what follows it. A trampoline's
+/// name gives `None`. In a component, the first number tells the modules apart.
+pub(super) fn split_wasm_function(name: &str) -> Option<(&str, &str)> {
+    let (_module, rest) = name.strip_prefix("wasm[")?.split_once(']')?;
+    rest.strip_prefix("::function[")?.split_once(']')
+}
+
 /// Whether `pattern` names the function `name`: by all of it, by a CLIF name without its `%`, or by
 /// a WebAssembly function's index or own name.
 fn is_named(name: &str, pattern: &str) -> bool {
-    if let Some(rest) = name.strip_prefix("wasm[0]::function[")
-        && let Some((index, own_name)) = rest.split_once(']')
-    {
-        return [name, index, own_name.trim_start_matches("::")].contains(&pattern)
+    if let Some((index, own_name)) = split_wasm_function(name) {
+        let qualified = name.strip_suffix(own_name).unwrap_or(name);
+        return [name, qualified, index, own_name.trim_start_matches("::")].contains(&pattern)
             && !pattern.is_empty();
     }
     let (name, pattern) = (name.trim_start_matches('%'), pattern.trim_start_matches('%'));

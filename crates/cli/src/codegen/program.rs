@@ -16,7 +16,7 @@ use std::time::Duration;
 pub enum Program {
     /// Cranelift functions.
     Clif(ClifFile, OwnedTargetIsa),
-    /// A WebAssembly module.
+    /// A WebAssembly module or component.
     Wasm(WasmFile, TargetOptions),
     /// Stored problems, which carry their machine.
     Recording(Recording),
@@ -44,7 +44,7 @@ impl Program {
             Input::Recording(recording) => {
                 ensure!(
                     options.is_empty(),
-                    "{}: a recording keeps the --target and --set that it was made with",
+                    "{}: a recording keeps the --target, --set, -W and -D that it was made with",
                     path.display()
                 );
                 Self::Recording(recording)
@@ -89,11 +89,20 @@ impl Program {
 
     /// Compiles to machine code under a timer. A recording has no code to give.
     pub fn emit(&self, setup: &Setup) -> Result<Option<Emission>> {
+        self.emit_with(&setup.allocator, &mut setup.handler())
+    }
+
+    /// As [`emit`](Self::emit), with `handler` to run `allocator`.
+    pub fn emit_with(
+        &self,
+        allocator: &Selection,
+        handler: &mut Handler<'_>,
+    ) -> Result<Option<Emission>> {
         let start = Stopwatch::start();
         Ok(Some(match self {
             Self::Clif(file, isa) => {
-                let mut compiler = clif::Compiler::for_allocator(&**isa, &setup.allocator)?;
-                let functions = compiler.compile_all(&file.functions, &mut setup.handler())?;
+                let mut compiler = clif::Compiler::for_allocator(&**isa, allocator)?;
+                let functions = compiler.compile_all(&file.functions, handler)?;
                 let time = start.elapsed();
                 let sizes =
                     functions.iter().map(|function| function.code.code_buffer().len() as u64);
@@ -101,7 +110,7 @@ impl Program {
             }
             Self::Wasm(file, options) => {
                 let compiler = wasm::Compiler::new(file, options)?;
-                let image = compiler.compile_unnamed(&mut setup.handler())?;
+                let image = compiler.compile_unnamed(handler)?;
                 let time = start.elapsed();
                 let code_bytes = image.symbols()?.iter().map(|s| s.code.len() as u64).sum();
                 Emission { time, code_bytes, image: Some(image) }
@@ -113,6 +122,7 @@ impl Program {
 
 fn replay(recording: &Recording, handler: &mut Handler<'_>) -> Result<()> {
     let (options, mut ctx) = (RegallocOptions::default(), Ctx::default());
+    session::set_convention(None);
     for problem in &recording.problems {
         session::set_function_name(Some(problem.name()));
         let allocate = || regalloc2::run_with_ctx(problem, problem.env(), &options, &mut ctx).err();

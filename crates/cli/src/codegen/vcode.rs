@@ -5,6 +5,7 @@
 
 use super::FunctionFilter;
 use super::clif::{self, Compiled};
+use super::filter::split_wasm_function;
 use super::wasm::{self, Symbol};
 use crate::allocation::Setup;
 use crate::input::{self, ClifFunction, Input, WasmFile};
@@ -71,6 +72,10 @@ pub(super) fn each_function(
             bail!("Wasmtime wrote no CLIF for {}", symbol.name);
         };
         clif.functions[0].name = symbol.name.into();
+        if options.wasmtime.has_debug_info() && split_wasm_function(symbol.name).is_some() {
+            // The text has lost this, and with it Cranelift keeps the VM context live to the end.
+            clif.functions[0].body.dfg.collect_debug_info();
+        }
         visit(&symbol, &clif.functions[0])?;
     }
     Ok(())

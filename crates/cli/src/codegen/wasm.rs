@@ -1,25 +1,39 @@
-//! Compiles WebAssembly modules with Wasmtime, under its default settings.
+//! Compiles WebAssembly modules and components with Wasmtime.
 
 use super::symbols::Listener;
-use crate::allocation::Setup;
 use crate::allocation::session::{self, Handler};
+use crate::allocation::{Convention, Setup};
 use crate::input::WasmFile;
 use crate::target::TargetOptions;
 use anyhow::{Context, Result};
 use object::{Object, ObjectSection, ObjectSymbol, SymbolKind};
 use std::path::Path;
+use target_lexicon::Triple;
+use wasmtime::component::Component;
 use wasmtime::{Config, Engine, Module};
 
 /// Compiles one module, as often as asked.
 pub struct Compiler<'a> {
     file: &'a WasmFile,
     config: Config,
+    triple: Triple,
+    fuel: Option<u64>,
 }
 
-/// A compiled module: an ELF file in Wasmtime's own format.
+/// A compiled module or component: an ELF file in Wasmtime's own format.
 pub struct Image {
     engine: Engine,
     bytes: Vec<u8>,
+    is_component: bool,
+    fuel: Option<u64>,
+}
+
+/// An [`Image`] that is mapped for execution.
+pub enum Loaded {
+    /// A core module.
+    Module(Module),
+    /// A component.
+    Component(Component),
 }
 
 /// A function or trampoline in an [`Image`].
@@ -49,7 +63,9 @@ impl<'a> Compiler<'a> {
                 };
             }
         }
-        Ok(Self { file, config })
+        options.wasmtime.apply(&mut config);
+        let triple = options.target.clone().unwrap_or_else(Triple::host);
+        Ok(Self { file, config, triple, fuel: options.wasmtime.fuel() })
     }
 
     /// Makes Wasmtime write each function's optimised CLIF into `folder`.
@@ -61,7 +77,7 @@ impl<'a> Compiler<'a> {
     /// Compiles on all threads.
     pub fn compile(&self, setup: &Setup) -> Result<Image> {
         let engine = self.engine(true)?;
-        let work = || engine.precompile_module(&self.file.bytes);
+        let work = || self.precompile(&engine);
         match session::run_parallel(|request, ctx| setup.allocate(request, ctx), work) {
             Ok(result) => self.image(engine, result),
             // Threads race to fail. On one, the error is the first function's and has its name.
@@ -69,22 +85,33 @@ impl<'a> Compiler<'a> {
         }
     }
 
-    /// Compiles on this thread, in a fixed order, with [`session::function_name`] kept current.
+    /// Compiles on this thread, in a fixed order, with the session's name and convention kept current.
     pub fn compile_in_order(&self, handler: &mut Handler<'_>) -> Result<Image> {
         let _listener = Listener::start();
-        self.compile_unnamed(handler)
+        self.compile_unnamed(&mut |request, ctx| {
+            let name = session::function_name();
+            session::set_convention(name.map(|name| Convention::of_wasm(&name, &self.triple)));
+            handler(request, ctx)
+        })
     }
 
     /// Compiles on this thread with nothing added to Wasmtime's own work, for timing.
     pub fn compile_unnamed(&self, handler: &mut Handler<'_>) -> Result<Image> {
         let engine = self.engine(false)?;
         session::set_function_name(None);
-        let result = session::run(handler, || engine.precompile_module(&self.file.bytes));
+        let result = session::run(handler, || self.precompile(&engine));
         let result = result.with_context(|| match session::function_name() {
             Some(name) => format!("{}: function {name}", self.file.path.display()),
             None => self.file.path.display().to_string(),
         })?;
         self.image(engine, result)
+    }
+
+    fn precompile(&self, engine: &Engine) -> wasmtime::Result<Vec<u8>> {
+        match self.file.is_component() {
+            true => engine.precompile_component(&self.file.bytes),
+            false => engine.precompile_module(&self.file.bytes),
+        }
     }
 
     /// An engine keeps its allocation contexts, so each compilation gets a new one.
@@ -95,7 +122,8 @@ impl<'a> Compiler<'a> {
 
     fn image(&self, engine: Engine, result: wasmtime::Result<Vec<u8>>) -> Result<Image> {
         let bytes = result.map_err(anyhow::Error::from);
-        Ok(Image { engine, bytes: bytes.with_context(|| self.file.path.display().to_string())? })
+        let bytes = bytes.with_context(|| self.file.path.display().to_string())?;
+        Ok(Image { engine, bytes, is_component: self.file.is_component(), fuel: self.fuel })
     }
 }
 
@@ -119,9 +147,35 @@ impl Image {
         Ok(symbols)
     }
 
-    /// Maps the code for execution. It fails if this machine cannot run it.
+    /// All its machine code, to be changed in place.
+    ///
+    /// # Safety
+    ///
+    /// The code must stay sound to run for as long as the image is loaded.
+    pub unsafe fn code_mut(&mut self) -> Result<&mut [u8]> {
+        let file = object::File::parse(self.bytes())?;
+        let range = file.section_by_name(".text").and_then(|text| text.file_range());
+        let (start, size) = range.context("the module has no text section")?;
+        Ok(&mut self.bytes[start as usize..][..size as usize])
+    }
+
+    /// What a run starts with, if the code consumes fuel.
+    pub fn fuel(&self) -> Option<u64> {
+        self.fuel
+    }
+
+    /// Maps a new copy of the code for execution. It fails if this machine cannot run it.
+    pub fn map(&self) -> Result<Loaded> {
+        if !self.is_component {
+            return self.load().map(Loaded::Module);
+        }
+        // SAFETY: as in `load`.
+        Ok(Loaded::Component(unsafe { Component::deserialize(&self.engine, &self.bytes) }?))
+    }
+
+    /// As [`map`](Self::map), for a core module.
     pub fn load(&self) -> Result<Module> {
-        // SAFETY: the bytes are what this engine's `precompile_module` returned, unchanged.
+        // SAFETY: this engine compiled the bytes, and whoever changed them vouches for that.
         Ok(unsafe { Module::deserialize(&self.engine, &self.bytes) }?)
     }
 }

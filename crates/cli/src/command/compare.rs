@@ -5,6 +5,7 @@ use super::options::{GuestOptions, allocator_from_environment};
 use crate::allocation::Selection;
 use crate::codegen::Program;
 use crate::compare::{self, Plan, html, json, table};
+use crate::count::Counting;
 use crate::target::TargetOptions;
 use crate::{input, output, progress};
 use anyhow::{Result, ensure};
@@ -19,11 +20,12 @@ Examples:
   tessera compare lua.wasm --allocator default --per-function
   tessera compare --run python.wasm --repeat 21 -- -c 'print(sum(range(10**7)))'
   tessera compare --run kernel.wasm -a ion -a ion -a default     Ion twice shows the noise
+  tessera compare --count resvg.wasm --per-function --dir .::/ -- in.svg out.png
   tessera compare --all lua.wasm
   tessera compare *.wasm --html report.html";
 
 #[derive(clap::Args)]
-#[command(after_help = EXAMPLES)]
+#[command(after_help = EXAMPLES, group = clap::ArgGroup::new("execution").multiple(true))]
 pub struct Arguments {
     /// .clif, .wasm or .wat files, or recordings
     #[arg(required = true, value_name = "FILE")]
@@ -44,15 +46,24 @@ pub struct Arguments {
 
     /// Allocate on these registers, with real widths, and only check and count: thesis, x86-32,
     /// x86-64, arm or a bank file
-    #[arg(long, value_name = "NAME|FILE", conflicts_with_all = ["run", "repeat"])]
+    #[arg(long, value_name = "NAME|FILE", conflicts_with_all = ["run", "count", "repeat"])]
     bank: Option<PathBuf>,
 
     /// Also time each file as a WASI command, and verify that its outputs agree
-    #[arg(long)]
+    #[arg(long, group = "execution")]
     run: bool,
 
+    /// Run each WASI command, or a .clif file's run lines, with a counter in each block, and report
+    /// what each allocator's code would execute; x86-64 only
+    #[arg(long, group = "execution")]
+    count: bool,
+
+    /// Add a row for each Tessera allocator that gets the counted block frequencies
+    #[arg(long, requires = "count")]
+    true_frequencies: bool,
+
     /// The exit status that the program must have
-    #[arg(long, value_name = "STATUS", default_value_t = 0, requires = "run")]
+    #[arg(long, value_name = "STATUS", default_value_t = 0, requires = "execution")]
     expect_status: u8,
 
     /// How often to run the program, or without --run, to compile it [default: 11 runs; as many
@@ -60,7 +71,8 @@ pub struct Arguments {
     #[arg(long, value_name = "N")]
     repeat: Option<NonZeroUsize>,
 
-    /// List the functions whose weighted cost is furthest above Ion's
+    /// List the functions whose weighted cost is furthest above Ion's, or with --count, those
+    /// with the most executed overhead
     #[arg(long)]
     per_function: bool,
 
@@ -84,18 +96,24 @@ pub struct Arguments {
 
 impl Arguments {
     pub fn run(self) -> Result<ExitCode> {
+        let (invocation, status) = (self.guest.clone().invocation(), self.expect_status);
         ensure!(
-            self.run || self.guest.is_empty(),
-            "--dir, --env and arguments after -- need --run"
+            self.run || self.count || invocation.is_empty(),
+            "--dir, --env and arguments after -- need --run or --count"
         );
         let plan = Plan {
             allocators: self.allocators()?,
             bank: self.bank.as_deref().map(input::read_bank).transpose()?,
             check: self.check,
             repeat: self.repeat,
-            status: self.expect_status,
-            invocation: self.run.then(|| self.guest.invocation()),
+            status,
+            invocation: self.run.then(|| invocation.clone()),
+            counting: self.count.then_some(Counting { invocation, status }),
+            true_frequencies: self.true_frequencies,
         };
+        if self.true_frequencies && plan.allocators.iter().any(Selection::packs_bytes) {
+            output::warn("`bytes=high` takes no true frequencies, so it gets no second row");
+        }
         // A bad file should not show only after the others' long measurements.
         let programs = self.files.iter().map(|path| Program::open(path, &self.target));
         let programs = programs.collect::<Result<Vec<_>>>()?;

@@ -1,15 +1,17 @@
 //! `tessera explain`.
 
 use super::job::Job;
-use super::options::allocator_from_environment;
+use super::options::{CountOptions, allocator_from_environment};
 use crate::allocation::{Selection, Setup};
 use crate::codegen::annotate::{self, Annotated};
 use crate::codegen::{FunctionFilter, Program};
+use crate::count::{FunctionProfile, Profile};
 use crate::explain::{Sheet, page, text};
 use crate::input::{self, Text};
 use crate::output;
 use crate::target::TargetOptions;
 use anyhow::{Context, Result, bail, ensure};
+use std::cmp::Reverse;
 use std::path::PathBuf;
 use std::process::ExitCode;
 use tessera_regalloc::bank::BankOutput;
@@ -21,11 +23,14 @@ const EXAMPLES: &str = "\
 Examples:
   tessera explain filetests/rare_call.clif --function fuel_check
   tessera explain lua.wasm --function 120 -a default -a ion -o lua.html
+  tessera explain --count python.wasm -o hot.html -- -c 'print(sum(range(10**6)))'
   tessera explain tests/samples/figure-3-4.problem -o bytes.html
   tessera explain tests/samples/figure-3-4.problem -a assign=irc --graph | dot -Tsvg > graph.svg";
 
-/// A module or a recording with more functions than this needs `--function`.
+/// A module or a recording with more functions than this needs `--function` or `--count`.
 const MOST_FUNCTIONS: usize = 64;
+/// How many of those `--count` shows unasked.
+const HOTTEST_FUNCTIONS: usize = 10;
 
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
@@ -50,6 +55,8 @@ pub struct Arguments {
     filter: FunctionFilter,
     #[command(flatten)]
     target: TargetOptions,
+    #[command(flatten)]
+    count: CountOptions,
 }
 
 impl Arguments {
@@ -57,9 +64,10 @@ impl Arguments {
         if self.allocators.is_empty() {
             self.allocators.push(allocator_from_environment()?.unwrap_or_default());
         }
-        let functions = self.allocate()?;
+        let (functions, profile) = self.allocate()?;
         ensure!(!functions.is_empty(), "{}: there is no function in it", self.file.display());
-        let result = self.render(&functions).with_context(|| self.file.display().to_string())?;
+        let result = self.render(&functions, profile.as_ref());
+        let result = result.with_context(|| self.file.display().to_string())?;
         match &self.output {
             Some(path) => output::write_file(path, result)?,
             None => output::print(result)?,
@@ -67,42 +75,65 @@ impl Arguments {
         Ok(ExitCode::SUCCESS)
     }
 
-    fn render(&self, functions: &[Vec<Annotated>]) -> Result<String> {
-        let by_function = functions.iter().map(|own| self.allocators.iter().zip(own));
+    fn render(&self, functions: &[Vec<Annotated>], profile: Option<&Profile>) -> Result<String> {
+        let functions = match profile {
+            Some(profile) => hottest_first(functions, profile),
+            None => functions.iter().map(|own| (&own[..], None)).collect(),
+        };
+        let by_function =
+            functions.into_iter().map(|(own, runs)| (self.allocators.iter().zip(own), runs));
         if self.graph {
-            return by_function
-                .flatten()
-                .map(|(selection, own)| graph(selection, &own.listing))
-                .collect();
+            let allocations = by_function.flat_map(|(allocations, _)| allocations);
+            return allocations.map(|(selection, own)| graph(selection, &own.listing)).collect();
         }
-        let sheets = by_function.map(Sheet::new).collect::<Result<Vec<_>>>()?;
+        let sheets = by_function.map(|(allocations, runs)| Sheet::counted(allocations, runs));
+        let sheets = sheets.collect::<Result<Vec<_>>>()?;
         if self.output.is_some() { page::render(&sheets) } else { Ok(text::render(&sheets)) }
     }
 
-    /// For each chosen function, what each allocator makes of it.
-    fn allocate(&self) -> Result<Vec<Vec<Annotated>>> {
-        let place = self.file.display();
+    /// For each chosen function, what each allocator makes of it; and the counts, if asked for.
+    fn allocate(&self) -> Result<(Vec<Vec<Annotated>>, Option<Profile>)> {
+        let counting = self.count.counting()?;
         if let Some(text) = self.problem_text()? {
+            ensure!(
+                counting.is_none(),
+                "{}: a problem file cannot run, so it takes no --count",
+                self.file.display()
+            );
             let job = Job::parsed(&text, None)?;
             self.filter.select(&self.file, [&job], |job| job.listing.problem().name())?;
-            return Ok(vec![self.solve(&job)?]);
+            return Ok((vec![self.solve(&job)?], None));
         }
         let program = Program::open(&self.file, &self.target)?;
-        let count = function_count(&program);
-        ensure!(
-            !self.filter.is_empty() || count <= MOST_FUNCTIONS,
-            "{place}: it has {count} functions, so choose with --function; \
-             `tessera compare --per-function` lists the costly ones"
-        );
+        let profile = counting.map(|counting| counting.profile(&program, None)).transpose()?;
+        let filter = self.choose(&program, profile.as_ref())?;
         let Program::Recording(recording) = program else {
             let setup =
                 |allocator: &Selection| Setup { allocator: allocator.clone(), check: false };
             let setups: Vec<_> = self.allocators.iter().map(setup).collect();
-            return annotate::compile(&program, &self.filter, &setups);
+            return Ok((annotate::compile(&program, &filter, &setups)?, profile));
         };
-        let wanted =
-            self.filter.select(&self.file, recording.problems, |problem| problem.name())?;
-        wanted.into_iter().map(|problem| self.solve(&Job::recorded(problem, &self.file)?)).collect()
+        let wanted = filter.select(&self.file, recording.problems, |problem| problem.name())?;
+        let solved =
+            wanted.into_iter().map(|problem| self.solve(&Job::recorded(problem, &self.file)?));
+        Ok((solved.collect::<Result<_>>()?, profile))
+    }
+
+    /// The functions that were asked for, or else all of a small program, or else the hottest.
+    fn choose(&self, program: &Program, profile: Option<&Profile>) -> Result<FunctionFilter> {
+        let count = function_count(program);
+        if !self.filter.is_empty() || count <= MOST_FUNCTIONS {
+            return Ok(self.filter.clone());
+        }
+        let Some(profile) = profile else {
+            bail!(
+                "{}: it has {count} functions, so choose with --function or --count; \
+                 `tessera compare --per-function` lists the costly ones",
+                self.file.display()
+            );
+        };
+        let hottest = profile.hottest_first().into_iter().take(HOTTEST_FUNCTIONS);
+        Ok(FunctionFilter::named(hottest.map(|function| function.name.clone()).collect()))
     }
 
     /// The file's text, if it is a problem file.
@@ -111,7 +142,7 @@ impl Arguments {
         let text = text.ok().filter(input::is_problem);
         ensure!(
             text.is_none() || self.target.is_empty(),
-            "{}: a problem file has its own registers, and takes no --target or --set",
+            "{}: a problem file has its own registers, and takes no --target, --set, -W or -D",
             self.file.display()
         );
         Ok(text)
@@ -125,6 +156,19 @@ impl Arguments {
         };
         self.allocators.iter().map(solve).collect()
     }
+}
+
+/// Each of `functions` with its counts, the one that executed the most instructions first.
+fn hottest_first<'a>(
+    functions: &'a [Vec<Annotated>],
+    profile: &'a Profile,
+) -> Vec<(&'a [Annotated], Option<&'a FunctionProfile>)> {
+    let counts_of = |own: &[Annotated]| {
+        profile.functions.iter().find(|counts| counts.name == own[0].listing.problem().name())
+    };
+    let mut pairs: Vec<_> = functions.iter().map(|own| (&own[..], counts_of(own))).collect();
+    pairs.sort_by_cached_key(|(_, counts)| Reverse(counts.map(FunctionProfile::instructions)));
+    pairs
 }
 
 /// CLIF files are written by hand, so they count as small.

@@ -1,8 +1,9 @@
 //! Options that several subcommands share.
 
 use crate::allocation::{Selection, Setup};
+use crate::count::Counting;
 use crate::execute::wasi::{Invocation, Mount};
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 
 /// `--allocator` and `--check`.
 #[derive(clap::Args)]
@@ -36,7 +37,7 @@ pub fn allocator_from_environment() -> Result<Option<Selection>> {
 }
 
 /// What a WASI command is given.
-#[derive(clap::Args)]
+#[derive(clap::Args, Clone)]
 pub struct GuestOptions {
     /// Let the program use the folder HOST, under the name GUEST; may be repeated
     #[arg(long = "dir", value_name = "HOST[::GUEST]")]
@@ -52,12 +53,34 @@ pub struct GuestOptions {
 }
 
 impl GuestOptions {
-    pub fn is_empty(&self) -> bool {
-        self.mounts.is_empty() && self.variables.is_empty() && self.arguments.is_empty()
-    }
-
     pub fn invocation(self) -> Invocation {
         Invocation { arguments: self.arguments, variables: self.variables, mounts: self.mounts }
+    }
+}
+
+/// `--count`, and how to run the program for it.
+#[derive(clap::Args)]
+pub struct CountOptions {
+    /// Run the program, or a .clif file's run lines, and count each block; x86-64 only
+    #[arg(long)]
+    count: bool,
+
+    /// The exit status that the program must have
+    #[arg(long, value_name = "STATUS", default_value_t = 0, requires = "count")]
+    expect_status: u8,
+
+    #[command(flatten)]
+    guest: GuestOptions,
+}
+
+impl CountOptions {
+    pub fn counting(&self) -> Result<Option<Counting>> {
+        let invocation = self.guest.clone().invocation();
+        ensure!(
+            self.count || invocation.is_empty(),
+            "--dir, --env and arguments after -- need --count"
+        );
+        Ok(self.count.then_some(Counting { invocation, status: self.expect_status }))
     }
 }
 

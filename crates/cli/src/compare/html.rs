@@ -1,7 +1,8 @@
 //! A comparison as one page, with its charts in SVG and no script.
 
-use super::measures::{self, ALLOCATION_TIME, COST, Measure};
-use super::{Report, table};
+use super::measures::{self, ALLOCATION_TIME, COST, Measure, OVERHEAD};
+use super::{Report, overhead, table};
+use crate::allocation::Executed;
 
 /// Okabe and Ito's, which people with colour blindness can tell apart.
 const COLOURS: [&str; 7] =
@@ -23,18 +24,52 @@ pub fn render(report: &Report) -> String {
         "<!doctype html>\n<html lang=en>\n<meta charset=utf-8>\n\
          <meta name=viewport content='width=device-width, initial-scale=1'>\n\
          <title>Register allocators against {baseline}</title>\n<style>\n{}</style>\n\
-         <h1>Register allocators against {baseline}</h1>\n<p>{}</p>\n\
-         <p>Every figure is a ratio to {baseline}, on a logarithmic scale. Less is better.</p>\n\
-         <h2>Allocation time against code quality</h2>\n\
+         <h1>Register allocators against {baseline}</h1>\n{}\
+         <h2>Allocation time against code quality</h2>\n<p>{}</p>\n\
+         <p>These charts show ratios to {baseline}, on a logarithmic scale. Less is better.</p>\n\
          <p>A small dot is one input, and a large dot the geometric mean.</p>\n{}\
          <h2>Ratios</h2>\n<p>A dot is the median. Where a measurement was repeated, a line spans its \
          confidence interval: 95% or more from six rounds up.</p>\n<div class=charts>\n{}</div>\n\
          <h2>Figures</h2>\n<pre>{}</pre>\n</html>\n",
         include_str!("page.css"),
+        overhead_section(report),
         keys.collect::<String>(),
         trade_off_chart(report),
         charts.collect::<String>(),
         escape(&table::summary(report)),
+    )
+}
+
+/// A stacked bar for each allocator, if the runs were counted.
+fn overhead_section(report: &Report) -> String {
+    const ROW: f64 = 42.0;
+    let means = (0..report.labels.len()).map(|index| overhead::mean_shares(report, index));
+    let Some(means) = means.collect::<Option<Vec<_>>>() else { return String::new() };
+    let longest = means.iter().map(|shares| shares.iter().sum()).fold(1.0, f64::max);
+    let baseline = escape(&report.labels[report.baseline]);
+    let mut svg = String::new();
+    for (index, shares) in means.iter().enumerate() {
+        let (label, top) = (escape(&report.labels[index]), index as f64 * ROW + 14.0);
+        let (total, ratio) =
+            (shares.iter().sum::<f64>(), OVERHEAD.mean_ratio(report, index).unwrap_or(1.0));
+        svg += &format!("<text y={top}>{label}: {total:.2}, or {ratio:.3} of {baseline}</text>\n");
+        let mut left = 0.0;
+        for ((share, part), colour) in shares.iter().zip(Executed::PARTS).zip(COLOURS) {
+            let (width, y) = (share / longest * WIDTH, top + 5.0);
+            svg += &format!(
+                "<rect x={left:.1} y={y} width={width:.1} height=16 fill='{colour}'>\
+                 <title>{part}: {share:.2}</title></rect>\n"
+            );
+            left += width;
+        }
+    }
+    let keys = Executed::PARTS.iter().zip(COLOURS);
+    let keys = keys
+        .map(|(part, colour)| format!("<span class=key style='color:{colour}'>■ {part}</span>"));
+    format!(
+        "<h2>Executed overhead</h2>\n<p>{}</p>\n{}",
+        keys.collect::<String>(),
+        figure("for each 100 instructions, mean over the inputs", means.len() as f64 * ROW, &svg)
     )
 }
 
@@ -113,14 +148,15 @@ fn ratio_chart(report: &Report, measure: &Measure) -> String {
 fn trade_off_chart(report: &Report) -> String {
     const LEFT: f64 = 50.0;
     const BOTTOM: f64 = 300.0;
+    let quality = if overhead::is_counted(report) { OVERHEAD } else { COST };
+    let measures = [&ALLOCATION_TIME, &quality];
     let mut dots = Vec::new();
     for (index, label) in report.labels.iter().enumerate() {
         for input in &report.inputs {
-            let ratios =
-                [ALLOCATION_TIME, COST].map(|m| Some(m.ratio(report, input, index)?.median));
+            let ratios = measures.map(|m| Some(m.ratio(report, input, index)?.median));
             dots.push((index, ratios, 2.5, format!("{label} on {}", input.path)));
         }
-        let means = [ALLOCATION_TIME, COST].map(|measure| measure.mean_ratio(report, index));
+        let means = measures.map(|measure| measure.mean_ratio(report, index));
         dots.push((index, means, 6.0, label.clone()));
     }
     let across = Axis::new(dots.iter().filter_map(|dot| dot.1[0]), (LEFT, WIDTH - 16.0));
@@ -132,10 +168,10 @@ fn trade_off_chart(report: &Report) -> String {
     }
     for (index, ratios, radius, title) in dots {
         let [Some(time), Some(cost)] = ratios else { continue };
-        let title = format!("{title}: time {time:.2}, cost {cost:.2}");
+        let title = format!("{title}: time {time:.2}, {} {cost:.2}", quality.heading);
         svg += &dot((across.place(time), up.place(cost)), radius, colour(report, index), &title);
     }
-    figure("weighted cost (up) by allocation time (across)", BOTTOM + 22.0, &svg)
+    figure(&format!("{} (up) by allocation time (across)", quality.title), BOTTOM + 22.0, &svg)
 }
 
 fn dot((x, y): (f64, f64), radius: f64, colour: &str, title: &str) -> String {

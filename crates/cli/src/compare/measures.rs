@@ -36,8 +36,11 @@ pub const ALLOCATION_TIME: Measure =
 pub const COST: Measure =
     measure("cost", "weighted cost", Unit::Count, |f| Sample::from_iter([f.counts.weighted_cost]));
 pub const RUN_TIME: Measure = measure("run", "run time", Unit::Nanoseconds, |f| f.run_ns.clone());
+pub const OVERHEAD: Measure = measure("overhead", "executed overhead", Unit::Count, |f| {
+    exact(f.counts.executed.map(|executed| executed.overhead()))
+});
 
-const ALL: [Measure; 13] = [
+const ALL: [Measure; 14] = [
     ALLOCATION_TIME,
     measure("compile", "compile time", Unit::Nanoseconds, |f| f.compile_ns.clone()),
     measure("peak", "allocator's peak memory", Unit::Bytes, |f| exact(f.peak_bytes)),
@@ -51,6 +54,7 @@ const ALL: [Measure; 13] = [
     COST,
     measure("frame", "frame size", Unit::Bytes, |f| exact(f.counts.frame_bytes)),
     measure("code", "code size", Unit::Bytes, |f| exact(f.code_bytes)),
+    OVERHEAD,
     RUN_TIME,
     measure("executed", "instructions executed", Unit::Count, |f| f.run_instructions.clone()),
 ];

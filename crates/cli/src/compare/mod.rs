@@ -5,6 +5,7 @@ mod banked;
 pub mod html;
 pub mod json;
 mod measures;
+mod overhead;
 mod plan;
 mod report;
 mod sample;
@@ -15,11 +16,11 @@ pub use plan::Plan;
 pub use report::{Figures, FunctionFigures, InputReport, Report};
 pub use sample::{Estimate, Sample};
 
-use crate::allocation::Setup;
 use crate::codegen::{Program, wasm::Image};
+use crate::count::Profile;
 use anyhow::{Result, ensure};
 use indicatif::ProgressBar;
-use plan::turns;
+use plan::{Contender, turns};
 use std::num::NonZeroUsize;
 use std::time::{Duration, Instant};
 
@@ -36,8 +37,9 @@ pub fn measure(programs: &[Program], plan: &Plan, bar: &ProgressBar) -> Result<R
             "{}: --run needs a WASI command, as .wasm or .wat",
             program.path().display()
         );
+        plan.counting.iter().try_for_each(|counting| counting.admit(program))?;
     }
-    let mut report = Report::new(&plan.allocators);
+    let mut report = Report::new(&plan.contenders());
     for program in programs {
         let show = |step: &str| bar.set_message(format!("{}: {step}", program.path().display()));
         report.inputs.push(measure_program(program, plan, &show)?);
@@ -50,32 +52,56 @@ fn measure_program(program: &Program, plan: &Plan, show: &dyn Fn(&str)) -> Resul
     if let Some(bank) = &plan.bank {
         return banked::measure(program, bank, plan);
     }
-    let mut report = InputReport::new(program.path(), plan.allocators.len());
+    let contenders = &plan.contenders();
+    let (estimating, informed) = contenders.split_at(plan.allocators.len());
+    let mut report = InputReport::new(program.path(), contenders.len());
+    let mut images = compile(program, plan, estimating, None, &mut report, show)?;
+    if let Some(counting) = &plan.counting {
+        show("counting");
+        let profile = counting.profile(program, images.first())?;
+        images.extend(compile(program, plan, informed, Some(&profile), &mut report, show)?);
+        report.add_profile(&profile);
+    }
+    if let Some(invocation) = &plan.invocation {
+        let runs = plan.repeat.map_or(DEFAULT_RUNS, NonZeroUsize::get);
+        let workload = workload::Workload { invocation, contenders, runs, status: plan.status };
+        workload.measure(&images, &mut report, show)?;
+    }
+    Ok(report)
+}
+
+/// Measures allocation and whole compilation by `contenders`, with the frequencies of `profile` if
+/// there is one. Returns their images, if the program is WebAssembly.
+fn compile(
+    program: &Program,
+    plan: &Plan,
+    contenders: &[Contender<'_>],
+    profile: Option<&Profile>,
+    report: &mut InputReport,
+    show: &dyn Fn(&str),
+) -> Result<Vec<Image>> {
     let rounds = plan.repeat.filter(|_| plan.invocation.is_none());
     repeat(rounds, |round| {
         show("allocating");
-        allocation::measure(program, plan, round, &mut report)
+        allocation::measure(program, plan, contenders, profile, round, report)
     })?;
-    let mut images: Vec<Option<Image>> = plan.allocators.iter().map(|_| None).collect();
+    let mut images: Vec<Option<Image>> = contenders.iter().map(|_| None).collect();
     repeat(rounds, |round| {
-        for index in turns(plan.allocators.len(), round) {
-            let setup = Setup { allocator: plan.allocators[index].clone(), check: false };
-            show(&format!("compiling with {}", setup.allocator));
-            if let Some(emission) = program.emit(&setup)? {
-                report.add_emission(index, &emission);
-                images[index] = emission.image;
+        for turn in turns(contenders.len(), round) {
+            let contender = &contenders[turn];
+            show(&format!("compiling with {contender}"));
+            let mut profiles = profile.into_iter().flat_map(|profile| &profile.functions);
+            let emission = program.emit_with(contender.allocator, &mut |request, ctx| {
+                contender.allocate(request, profiles.next(), ctx)
+            })?;
+            if let Some(emission) = emission {
+                report.add_emission(contender.index, &emission);
+                images[turn] = emission.image;
             }
         }
         Ok(())
     })?;
-    if let Some(invocation) = &plan.invocation {
-        let images: Vec<_> = images.into_iter().flatten().collect();
-        let runs = plan.repeat.map_or(DEFAULT_RUNS, NonZeroUsize::get);
-        let (allocators, status) = (&plan.allocators, plan.status);
-        let workload = workload::Workload { invocation, allocators, runs, status };
-        workload.measure(&images, &mut report, show)?;
-    }
-    Ok(report)
+    Ok(images.into_iter().flatten().collect())
 }
 
 fn repeat(rounds: Option<NonZeroUsize>, mut work: impl FnMut(usize) -> Result<()>) -> Result<()> {

@@ -1,9 +1,15 @@
 //! What to measure, and in which order.
 
 use crate::allocation::Selection;
+use crate::count::{Counting, FunctionProfile};
 use crate::execute::wasi::Invocation;
+use anyhow::{Context, Result};
+use regalloc2::Ctx;
+use regalloc2::hook::Request;
+use std::fmt;
 use std::num::NonZeroUsize;
 use tessera_regalloc::bank::Bank;
+use tessera_regalloc::{Allocator, Choice};
 
 /// What to measure.
 pub struct Plan {
@@ -19,6 +25,62 @@ pub struct Plan {
     pub status: u8,
     /// The registers to allocate from in place of the target's, if any.
     pub bank: Option<Bank>,
+    /// How to count what each program executes, if at all.
+    pub counting: Option<Counting>,
+    /// Whether Tessera's allocators are measured again, with the counts in place of their estimates.
+    pub true_frequencies: bool,
+}
+
+/// One row of a comparison.
+pub(super) struct Contender<'a> {
+    /// Its place among the rows.
+    pub index: usize,
+    pub allocator: &'a Selection,
+    pub has_true_frequencies: bool,
+}
+
+impl Plan {
+    /// The allocators, and after them those that take true frequencies.
+    pub(super) fn contenders(&self) -> Vec<Contender<'_>> {
+        let takes_frequencies = |allocator: &&Selection| {
+            matches!(allocator.choice(), Choice::Tessera(_)) && !allocator.packs_bytes()
+        };
+        let again =
+            self.allocators.iter().filter(|_| self.true_frequencies).filter(takes_frequencies);
+        let contender = |(index, allocator)| Contender {
+            index,
+            allocator,
+            has_true_frequencies: index >= self.allocators.len(),
+        };
+        self.allocators.iter().chain(again).enumerate().map(contender).collect()
+    }
+}
+
+impl Contender<'_> {
+    /// Allocates into `ctx.output`. A function that never ran has only its estimates.
+    pub fn allocate(
+        &self,
+        request: &Request<'_>,
+        profile: Option<&FunctionProfile>,
+        ctx: &mut Ctx,
+    ) -> Result<()> {
+        let runs = profile.map(|profile| &profile.runs).filter(|runs| runs.iter().any(|&n| n > 0));
+        let (Choice::Tessera(options), Some(runs)) = (self.allocator.choice(), runs) else {
+            return self.allocator.allocate(request, ctx);
+        };
+        let frequencies: Vec<_> = runs.iter().map(|&runs| runs as f64).collect();
+        let (allocator, output) = ctx.state(|| Allocator::new(options.clone()));
+        allocator
+            .allocate_with_frequencies(request.function(), request.env(), &frequencies, output)
+            .with_context(|| format!("allocator `{self}` failed"))
+    }
+}
+
+impl fmt::Display for Contender<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let suffix = if self.has_true_frequencies { "+true-frequencies" } else { "" };
+        write!(f, "{}{suffix}", self.allocator)
+    }
 }
 
 /// The order in which `count` allocators take their turns in a round. It rotates and reverses, so

@@ -1,8 +1,10 @@
 //! The figures of a comparison. Every list by allocator is in the order of [`Report::labels`].
 
 use super::Sample;
-use crate::allocation::{Counts, Selection};
+use super::plan::Contender;
+use crate::allocation::Counts;
 use crate::codegen::Emission;
+use crate::count::{Costs, Profile};
 use std::path::Path;
 use tessera_regalloc::Choice;
 
@@ -55,11 +57,13 @@ pub struct FunctionFigures {
     pub name: String,
     /// By allocator.
     pub counts: Vec<Counts>,
+    /// By allocator, where a run is to be counted.
+    pub(super) costs: Vec<Costs>,
 }
 
 impl Report {
-    pub(super) fn new(allocators: &[Selection]) -> Self {
-        let names: Vec<_> = allocators.iter().map(ToString::to_string).collect();
+    pub(super) fn new(contenders: &[Contender<'_>]) -> Self {
+        let names: Vec<_> = contenders.iter().map(ToString::to_string).collect();
         let label = |(index, name): (usize, &String)| match names[..=index]
             .iter()
             .filter(|&other| other == name)
@@ -68,7 +72,7 @@ impl Report {
             1 => name.clone(),
             count => format!("{name}#{count}"),
         };
-        let baseline = allocators.iter().position(|allocator| *allocator.choice() == Choice::Ion);
+        let baseline = contenders.iter().position(|own| *own.allocator.choice() == Choice::Ion);
         let labels = names.iter().enumerate().map(label).collect();
         Self { labels, baseline: baseline.unwrap_or(0), inputs: Vec::new() }
     }
@@ -93,6 +97,27 @@ impl InputReport {
         self.functions.push(function);
     }
 
+    /// Adds what each allocation would execute in the run that gave `profile`.
+    pub(super) fn add_profile(&mut self, profile: &Profile) {
+        assert_eq!(
+            self.functions.len(),
+            profile.functions.len(),
+            "the same functions are compiled"
+        );
+        for figures in &mut self.figures {
+            figures.counts.executed = Some(Default::default());
+        }
+        for (function, profile) in self.functions.iter_mut().zip(&profile.functions) {
+            let costs = std::mem::take(&mut function.costs);
+            for ((counts, costs), total) in
+                function.counts.iter_mut().zip(costs).zip(&mut self.figures)
+            {
+                counts.executed = Some(costs.executed(profile));
+                total.counts += Counts { executed: counts.executed, ..Counts::default() };
+            }
+        }
+    }
+
     pub(super) fn add_emission(&mut self, allocator: usize, emission: &Emission) {
         self.figures[allocator].compile_ns.push_time(emission.time);
         self.figures[allocator].code_bytes = Some(emission.code_bytes);
@@ -101,6 +126,6 @@ impl InputReport {
 
 impl FunctionFigures {
     pub(super) fn new(name: String, counts: Vec<Counts>) -> Self {
-        Self { name, counts }
+        Self { name, costs: vec![Costs::default(); counts.len()], counts }
     }
 }

@@ -1,7 +1,7 @@
 //! A comparison as text.
 
 use super::measures::{self, Measure, RUN_TIME};
-use super::{FunctionFigures, InputReport, Report};
+use super::{FunctionFigures, InputReport, Report, overhead};
 use crate::allocation::Counts;
 use crate::columns::{Row, align};
 
@@ -37,7 +37,7 @@ pub fn summary(report: &Report) -> String {
     if report.inputs.len() > 1 {
         add_totals("worst ratio", Measure::worst_ratio);
     }
-    align(&rows) + &run_times(report)
+    align(&rows) + &overhead::summary(report) + &run_times(report)
 }
 
 /// There is no ratio to zero, so the cell then shows the excess.
@@ -81,8 +81,12 @@ fn run_times(report: &Report) -> String {
     align(&rows)
 }
 
-/// For each allocator and input, the `limit` functions whose cost is furthest above the baseline's.
+/// For each allocator and input, the `limit` functions whose cost is furthest above the baseline's,
+/// or if a run was counted, those with the most executed overhead.
 pub fn losses(report: &Report, limit: usize) -> String {
+    if overhead::is_counted(report) {
+        return overhead::ranking(report, limit);
+    }
     let baseline = &report.labels[report.baseline];
     let mut text = String::new();
     for (index, label) in report.challengers() {

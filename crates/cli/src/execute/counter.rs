@@ -74,12 +74,11 @@ mod tests {
 
     /// Page faults take the same path as instructions, and virtual machines count them too.
     #[test]
-    fn a_counter_counts_where_the_system_allows_one() {
+    #[ignore = "needs a system that allows perf_event_open"]
+    fn a_perf_event_counter_counts() {
         const SOFTWARE: u32 = 1;
         const PAGE_FAULTS: u64 = 2;
-        let Some(counter) = open(SOFTWARE, PAGE_FAULTS).map(Counter) else {
-            return eprintln!("skipped: this system forbids perf_event_open");
-        };
+        let counter = Counter(open(SOFTWARE, PAGE_FAULTS).expect("perf_event_open is allowed"));
         let before = counter.read().unwrap();
         std::hint::black_box(vec![1u8; 40 << 20]);
         assert!(counter.read().unwrap() > before);

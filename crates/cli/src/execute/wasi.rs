@@ -1,16 +1,16 @@
 //! Runs WASI commands in Wasmtime.
 
-use super::counter::Counter;
-use crate::codegen::wasm::Image;
-use crate::stopwatch::Stopwatch;
+use super::meter::{Meter, Reading};
+use super::{BlockCounters, repeatable};
+use crate::codegen::wasm::{Image, Loaded};
 use anyhow::{Context, Error, Result, anyhow, ensure};
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
-use wasmtime::{InstancePre, Linker, Store};
-use wasmtime_wasi::p1::{self, WasiP1Ctx};
+use tessera_wasi::{Command, Host};
 use wasmtime_wasi::p2::pipe::MemoryOutputPipe;
-use wasmtime_wasi::{Deterministic, FsPerms, I32Exit, WasiCtxBuilder};
+use wasmtime_wasi::{FsPerms, I32Exit, WasiCtxBuilder};
 
 /// A folder that the program may read and write: `HOST::GUEST`, or one path for both.
 #[derive(Clone, Debug)]
@@ -42,6 +42,13 @@ pub struct Invocation {
     pub mounts: Vec<Mount>,
 }
 
+impl Invocation {
+    /// Whether the program is given nothing.
+    pub fn is_empty(&self) -> bool {
+        self.arguments.is_empty() && self.variables.is_empty() && self.mounts.is_empty()
+    }
+}
+
 /// How a program ended.
 pub enum Ending {
     /// With this status.
@@ -59,38 +66,73 @@ pub struct Transcript {
     pub stdout: Vec<u8>,
     /// Standard error.
     pub stderr: Vec<u8>,
-    /// From the call of `_start` to its end, so without compilation and instantiation.
+    /// From `bench.start` to `bench.end`, or else the whole run without instantiation.
     pub time: Duration,
     /// Instructions executed in user mode over that time, if the machine counts them.
     pub instructions: Option<u64>,
+    /// The runs of each block, for a guest [with counters](Guest::with_counters).
+    pub blocks: Vec<u64>,
+}
+
+impl Transcript {
+    /// A program that rejects its arguments does so under every allocator, and its figures mean
+    /// nothing. `circumstance` follows the status in the message.
+    pub fn require_status(&self, status: u8, circumstance: &str) -> Result<()> {
+        let (found, stderr) = (self.status, String::from_utf8_lossy(&self.stderr));
+        let message = format!(
+            "it exits with status {found}{circumstance}, not {status}; if that is right, add \
+             --expect-status {found}\n{stderr}"
+        );
+        ensure!(found == status, "{}", message.trim_end());
+        Ok(())
+    }
 }
 
 /// A WASI command that is ready to run, any number of times.
 pub struct Guest {
     path: PathBuf,
-    module: InstancePre<WasiP1Ctx>,
+    command: Command,
+    fuel: Option<u64>,
+    has_fixed_clocks: bool,
+    counters: Option<Arc<BlockCounters>>,
 }
 
 impl Guest {
-    /// Loads the module that was compiled from `path`, and links it with WASI preview 1.
+    /// Loads a new copy of what was compiled from `path`, and links it with WASI.
     pub fn load(path: &Path, image: &Image) -> Result<Self> {
         let place = path.display();
-        let module =
-            image.load().with_context(|| format!("{place}: cannot run on this machine"))?;
-        let link = || {
-            let mut linker = Linker::new(module.engine());
-            p1::add_to_linker_sync(&mut linker, |context| context)?;
-            let start = module.get_export("_start").context("it does not export `_start`")?;
-            ensure!(start.func().is_some(), "its `_start` is not a function");
-            Ok(linker.instantiate_pre(&module)?)
-        };
-        let module = link().with_context(|| format!("{place}: not a WASI command"))?;
-        Ok(Self { path: path.into(), module })
+        let command =
+            match image.map().with_context(|| format!("{place}: cannot run on this machine"))? {
+                Loaded::Module(module) => Command::of_module(&module),
+                Loaded::Component(component) => Command::of_component(&component),
+            };
+        let command =
+            command.map_err(Error::from).with_context(|| format!("{place}: not a WASI command"))?;
+        Ok(Self {
+            path: path.into(),
+            command,
+            fuel: image.fuel(),
+            has_fixed_clocks: false,
+            counters: None,
+        })
+    }
+
+    /// Makes its clocks show the same times in every run.
+    pub fn with_fixed_clocks(self) -> Self {
+        Self { has_fixed_clocks: true, ..self }
+    }
+
+    /// Keeps and reads the counters that its code adds to.
+    pub fn with_counters(self, counters: Arc<BlockCounters>) -> Self {
+        Self { counters: Some(counters), ..self }
     }
 
     /// Runs with this process's standard input and outputs.
     pub fn run(&self, invocation: &Invocation) -> Result<Ending> {
-        self.start(self.context(invocation)?.inherit_stdio(), |run| run())
+        let wasi = self.context(invocation)?.inherit_stdio().build_p1();
+        let instance =
+            self.command.instantiate(Host { wasi, bench: Box::new(|_| Ok(())) }, self.fuel);
+        self.ending(instance.and_then(|mut instance| instance.run()))
     }
 
     /// Runs with no input and the same random bytes every time, and keeps what it writes. A trap
@@ -98,20 +140,30 @@ impl Guest {
     pub fn observe(&self, invocation: &Invocation) -> Result<Transcript> {
         let [stdout, stderr] = [(); 2].map(|()| MemoryOutputPipe::new(usize::MAX));
         let mut context = self.context(invocation)?;
-        context.stdout(stdout.clone()).stderr(stderr.clone()).secure_random(fixed_random());
-        let (counter, mut time, mut instructions) = (Counter::instructions(), Duration::ZERO, None);
-        let ending = self.start(&mut context, |run| {
-            let count = || counter.as_ref().and_then(Counter::read);
-            let (before, start) = (count(), Stopwatch::start());
-            let result = run();
-            time = start.elapsed();
-            instructions = count().zip(before).map(|(after, before)| after - before);
-            result
-        })?;
+        repeatable::fix_random(context.stdout(stdout.clone()).stderr(stderr.clone()));
+        let (result, Reading { time, instructions, blocks }) = self.measure(&mut context);
         let [stdout, stderr] = [stdout, stderr].map(|pipe| pipe.contents().to_vec());
-        match ending {
-            Ending::Exit(status) => Ok(Transcript { status, stdout, stderr, time, instructions }),
+        match self.ending(result)? {
+            Ending::Exit(status) => {
+                Ok(Transcript { status, stdout, stderr, time, instructions, blocks })
+            }
             Ending::Trap(error) => Err(error),
+        }
+    }
+
+    fn measure(&self, context: &mut WasiCtxBuilder) -> (wasmtime::Result<()>, Reading) {
+        let meter = Arc::new(Mutex::new(Meter::new(self.counters.clone())));
+        let shared = meter.clone();
+        let host = Host {
+            wasi: context.build_p1(),
+            bench: Box::new(move |call| lock(&shared).bench(call)),
+        };
+        match self.command.instantiate(host, self.fuel) {
+            Ok(mut instance) => {
+                lock(&meter).enter();
+                (instance.run(), lock(&meter).finish())
+            }
+            Err(error) => (Err(error), lock(&meter).finish()),
         }
     }
 
@@ -120,6 +172,9 @@ impl Guest {
         let name = self.path.file_name().unwrap_or_default().to_string_lossy();
         context.allow_blocking_current_thread(true);
         context.arg(name).args(&invocation.arguments).envs(&invocation.variables);
+        if self.has_fixed_clocks {
+            repeatable::fix_clocks(&mut context);
+        }
         for Mount { host, guest } in &invocation.mounts {
             let opened = context.preopened_dir(host, guest, FsPerms::ReadWrite);
             opened.map_err(|error| anyhow!("cannot open {}: {error}", host.display()))?;
@@ -127,17 +182,7 @@ impl Guest {
         Ok(context)
     }
 
-    /// Instantiates the module, and gives `around` the call of `_start` to make.
-    fn start(
-        &self,
-        context: &mut WasiCtxBuilder,
-        around: impl FnOnce(&mut dyn FnMut() -> wasmtime::Result<()>) -> wasmtime::Result<()>,
-    ) -> Result<Ending> {
-        let mut store = Store::new(self.module.module().engine(), context.build_p1());
-        let result = self.module.instantiate(&mut store).and_then(|instance| {
-            let start = instance.get_typed_func::<(), ()>(&mut store, "_start")?;
-            around(&mut || start.call(&mut store, ()))
-        });
+    fn ending(&self, result: wasmtime::Result<()>) -> Result<Ending> {
         let Err(error) = result else { return Ok(Ending::Exit(0)) };
         if let Some(&I32Exit(status)) = error.downcast_ref() {
             return Ok(Ending::Exit(status as u8));
@@ -148,10 +193,6 @@ impl Guest {
     }
 }
 
-/// Programs seed their hash tables with these, which changes both their order and their speed.
-fn fixed_random() -> Deterministic {
-    let states = std::iter::successors(Some(1u32), |state| {
-        Some(state.wrapping_mul(1_664_525).wrapping_add(1_013_904_223))
-    });
-    Deterministic::new(states.skip(1).take(4093).map(|state| (state >> 24) as u8).collect())
+fn lock(meter: &Mutex<Meter>) -> MutexGuard<'_, Meter> {
+    meter.lock().expect("measuring does not panic")
 }

@@ -3,6 +3,7 @@
 use super::lanes::Lanes;
 use super::words::{Part, Words, line_of};
 use crate::allocation::EditKind;
+use crate::count::FunctionProfile;
 use regalloc2::{Allocation, Block, Edit, Function, Inst, Operand, OperandKind, VReg};
 use serde::Serialize;
 use tessera_regalloc::BlockProfile;
@@ -47,6 +48,7 @@ pub(super) struct Describer<'a> {
     pub explanation: &'a Explanation,
     pub lanes: &'a Lanes,
     pub profiles: &'a [BlockProfile],
+    pub counted: Option<&'a FunctionProfile>,
 }
 
 impl Describer<'_> {
@@ -82,6 +84,14 @@ impl Describer<'_> {
             }
             frequency => format!("estimated runs: {frequency:.0}"),
         };
+        if let Some(counted) = self.counted {
+            let runs = counted.runs[block.index()];
+            note += &format!("; counted runs: {runs}");
+            // The estimate is for one call.
+            if counted.calls() > 1 && runs > 0 {
+                note += &format!(", or {:.2} a call", runs as f64 / counted.calls() as f64);
+            }
+        }
         let code = self.target(block, self.words.0.listing.problem().block_params(block));
         Row { block: Some(block.0), code, note: line_of![note], ..Row::default() }
     }

@@ -3,13 +3,15 @@
 use super::lanes::{File, Lane, Lanes};
 use super::rows::{Describer, Row};
 use super::words::Words;
-use crate::allocation::{EditKind, Selection};
+use crate::allocation::{Counts, EditKind, Selection};
 use crate::codegen::annotate::Annotated;
+use crate::count::{Costs, FunctionProfile};
 use anyhow::{Context, Result, ensure};
+use regalloc2::Output;
 use serde::Serialize;
 use tessera_regalloc::explain::Explanation;
 use tessera_regalloc::options::Bytes;
-use tessera_regalloc::{Choice, block_profiles, measure};
+use tessera_regalloc::{Choice, block_profiles};
 
 /// One function under one or more allocators. All columns have as many rows, and an instruction is
 /// on the same row in each.
@@ -39,11 +41,19 @@ impl Sheet {
     pub fn new<'a>(
         allocations: impl IntoIterator<Item = (&'a Selection, &'a Annotated)>,
     ) -> Result<Self> {
+        Self::counted(allocations, None)
+    }
+
+    /// As [`new`](Self::new), with the function's block counts beside the estimates.
+    pub fn counted<'a>(
+        allocations: impl IntoIterator<Item = (&'a Selection, &'a Annotated)>,
+        counted: Option<&FunctionProfile>,
+    ) -> Result<Self> {
         let (mut name, mut columns) = (String::new(), Vec::new());
         for (selection, annotated) in allocations {
             annotated.listing.problem().name().clone_into(&mut name);
             let context = || format!("cannot explain what `{selection}` made of {name}");
-            columns.push(Column::new(selection, annotated).with_context(context)?);
+            columns.push(Column::new(selection, annotated, counted).with_context(context)?);
         }
         align(&mut columns)?;
         Ok(Self { name, columns })
@@ -51,7 +61,11 @@ impl Sheet {
 }
 
 impl Column {
-    fn new(selection: &Selection, annotated: &Annotated) -> Result<Self> {
+    fn new(
+        selection: &Selection,
+        annotated: &Annotated,
+        counted: Option<&FunctionProfile>,
+    ) -> Result<Self> {
         let (listing, words) = (&annotated.listing, Words(annotated));
         let pipeline = match selection.choice() {
             // With high bytes the listing is on their bank already.
@@ -61,10 +75,20 @@ impl Column {
         let explanation = Explanation::new(listing, pipeline.as_ref())?;
         let allocation = listing.allocation().context("there is no allocation")?;
         let (function, output) = (listing.problem(), allocation.output());
+        ensure!(
+            counted.is_none_or(|counted| counted.fits(function)),
+            "its blocks are not those that were counted; a recording of it can be explained"
+        );
         let profiles = &block_profiles(function, function.env(), output)?;
         let lanes = Lanes::new(words, explanation.spans());
-        let describer =
-            Describer { words, allocation, explanation: &explanation, lanes: &lanes, profiles };
+        let describer = Describer {
+            words,
+            allocation,
+            explanation: &explanation,
+            lanes: &lanes,
+            profiles,
+            counted,
+        };
         let rows = describer.rows();
         let spans = explanation.spans().iter().filter_map(|span| {
             let width = listing.bank().width(listing.classes()[span.value().vreg()]);
@@ -74,12 +98,7 @@ impl Column {
         let (spans, mut summary) = (spans.collect(), counts(&rows));
         // Among registers that alias, one save would count for each part.
         if listing.bank().is_plain() {
-            let total = measure(function, function.env(), output)?;
-            summary += &format!(
-                ", callee-saves {}, cost {:.1}",
-                total.callee_saves(),
-                total.weighted_cost()
-            );
+            summary += &totals(annotated, output, counted)?;
         }
         if pipeline.is_none() {
             summary += "; no reasons are known for this allocator";
@@ -87,6 +106,26 @@ impl Column {
         let (allocator, files) = (selection.to_string(), lanes.files);
         Ok(Self { allocator, summary, files, lanes: lanes.all, rows, spans })
     }
+}
+
+fn totals(
+    annotated: &Annotated,
+    output: &Output,
+    counted: Option<&FunctionProfile>,
+) -> Result<String> {
+    let function = annotated.listing.problem();
+    let total = Counts::under(annotated.convention, function, function.env(), output)?;
+    let mut text =
+        format!(", callee-saves {}, cost {:.1}", total.callee_saves, total.weighted_cost);
+    if let Some(counted) = counted {
+        let executed =
+            Costs::new(function, function.env(), output, total.callee_saves).executed(counted);
+        let (calls, instructions, overhead) =
+            (counted.calls(), executed.instructions, executed.overhead());
+        text +=
+            &format!("; executed: calls {calls}, instructions {instructions}, overhead {overhead}");
+    }
+    Ok(text)
 }
 
 fn counts(rows: &[Row]) -> String {

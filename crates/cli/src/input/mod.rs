@@ -21,18 +21,25 @@ use tessera_regalloc::record::{self, Problem};
 pub enum Input {
     /// Cranelift functions.
     Clif(ClifFile),
-    /// A WebAssembly module, from binary or text.
+    /// A WebAssembly module or component, from binary or text.
     Wasm(WasmFile),
     /// Problems that `tessera record` stored.
     Recording(Recording),
 }
 
-/// A WebAssembly module, not yet validated.
+/// A WebAssembly module or component, not yet validated.
 pub struct WasmFile {
     /// Where it was read from.
     pub path: PathBuf,
     /// Its binary form.
     pub bytes: Vec<u8>,
+}
+
+impl WasmFile {
+    /// Whether it is a component.
+    pub fn is_component(&self) -> bool {
+        wasmparser::Parser::is_component(&self.bytes)
+    }
 }
 
 /// Allocation problems without the code that posed them.

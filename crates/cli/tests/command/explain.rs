@@ -142,18 +142,12 @@ fn errors_name_the_cause_and_leave_no_page() {
 }
 
 /// Opens the page that `arguments` make, and returns the value of the function body `script`.
-fn in_browser(folder: &Folder, arguments: &str, script: &str) -> Option<Value> {
+fn in_browser(folder: &Folder, arguments: &str, script: &str) -> Value {
     folder.tessera(&format!("explain {arguments} -o page.html")).success();
     let is_installed =
         |name: &&str| folder.program(name, "--version").output().is_ok_and(|o| o.status.success());
-    let Some(browser) =
-        ["chromium", "chromium-browser", "google-chrome"].into_iter().find(is_installed)
-    else {
-        // Not `eprintln`, which the test harness hides.
-        std::io::Write::write_all(&mut std::io::stderr(), b"skipped: Chromium is not installed\n")
-            .unwrap();
-        return None;
-    };
+    let browser = ["chromium", "chromium-browser", "google-chrome"].into_iter().find(is_installed);
+    let browser = browser.expect("Chromium is installed");
     let probe = format!(
         "<script>{{
             const all = selector => [...document.querySelectorAll(selector)];
@@ -169,11 +163,12 @@ fn in_browser(folder: &Folder, arguments: &str, script: &str) -> Option<Value> {
         --disable-component-update --user-data-dir=profile --window-size=1600,900 --dump-dom";
     let page = finish(folder.program(browser, options).arg(folder.path("probed.html")));
     let result = page.stdout.split("@@").nth(1).unwrap_or_else(|| panic!("{page:?}"));
-    Some(serde_json::from_str(&result.replace("&lt;", "<").replace("&gt;", ">")).unwrap())
+    serde_json::from_str(&result.replace("&lt;", "<").replace("&gt;", ">")).unwrap()
 }
 
 #[test]
-fn the_page_selects_a_value_everywhere_and_keeps_names_as_text() {
+#[ignore = "needs Chromium"]
+fn in_chromium_the_page_selects_a_value_everywhere_and_keeps_names_as_text() {
     let script = "
         all('.row [data-value=idle]')[0].click();
         const chosen = selector => all('.panel').map(panel => panel.querySelectorAll(selector).length);
@@ -186,9 +181,7 @@ fn the_page_selects_a_value_everywhere_and_keeps_names_as_text() {
             reason: texts('footer .spill')[0].split(' — ')[1],
         };";
     let folder = Folder::with(&[("crowded", CROWDED)]);
-    let Some(found) = in_browser(&folder, "crowded -a default -a fastalloc", script) else {
-        return;
-    };
+    let found = in_browser(&folder, "crowded -a default -a fastalloc", script);
     let expected = json!({
         "name": ["</script><img src=x onerror=alert(1)><!--"], "images": 0, "lanes": ["r0", "r1", "slot0"],
         "spans": 3, "everywhere": true, "others": 0, "aligned": true, "excess": [2, 2],
@@ -198,7 +191,8 @@ fn the_page_selects_a_value_everywhere_and_keeps_names_as_text() {
 }
 
 #[test]
-fn the_page_steps_through_the_differences_that_the_text_marks() {
+#[ignore = "needs Chromium"]
+fn in_chromium_the_page_steps_through_the_differences_that_the_text_marks() {
     let script = "
         const visited = new Set();
         for (let count = 0; count < MARKED; count++) {
@@ -214,27 +208,23 @@ fn the_page_steps_through_the_differences_that_the_text_marks() {
     let arguments = "rare_call.clif --function fuel_check --target x86_64 -a default -a ion";
     let text = folder.tessera(&format!("explain {arguments}")).success();
     let marked = text.lines().filter(|line| line.starts_with('*')).count();
-    let Some(found) =
-        in_browser(&folder, arguments, &script.replace("MARKED", &marked.to_string()))
-    else {
-        return;
-    };
+    let found = in_browser(&folder, arguments, &script.replace("MARKED", &marked.to_string()));
     assert!(marked > 0 && found == json!(marked), "{found} of {marked}");
 }
 
 #[test]
-fn the_page_splits_registers_into_their_bytes() {
+#[ignore = "needs Chromium"]
+fn in_chromium_the_page_splits_registers_into_their_bytes() {
     let script = "
         const width = value => all(`.span[data-value=${value}]`)[0].offsetWidth;
         return [texts('.name'), width('B') > 2 * width('a')];";
-    let Some(found) = in_browser(&Folder::with(&[("figure", FIGURE)]), "figure", script) else {
-        return;
-    };
+    let found = in_browser(&Folder::with(&[("figure", FIGURE)]), "figure", script);
     assert_eq!(found, json!([["al", "ah", "bl", "bh"], true]));
 }
 
 #[test]
-fn the_page_of_5000_instructions_draws_only_those_in_view() {
+#[ignore = "needs Chromium"]
+fn in_chromium_the_page_of_5000_instructions_draws_only_those_in_view() {
     let step = |n: usize| format!("x{n}:int = add x{}, x{}\n", n - 1, n.saturating_sub(7));
     let body: String = (1..5000).map(step).collect();
     let problem = format!(
@@ -246,8 +236,6 @@ fn the_page_of_5000_instructions_draws_only_those_in_view() {
         search.dispatchEvent(new Event('change'));
         const row = all('.row.current')[0], top = row.getBoundingClientRect().top;
         return [row.firstChild.textContent, top > 0 && top < innerHeight, all('*').length < 5000];";
-    let Some(found) = in_browser(&Folder::with(&[("long", &problem)]), "long", script) else {
-        return;
-    };
+    let found = in_browser(&Folder::with(&[("long", &problem)]), "long", script);
     assert_eq!(found, json!(["#4990", true, true]));
 }

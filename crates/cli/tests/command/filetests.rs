@@ -111,19 +111,23 @@ fn the_assertions_catch_an_allocator_that_spills_in_loops() {
 }
 
 #[test]
-fn qemu_runs_other_architectures_or_is_reported_missing() {
+fn a_missing_emulator_is_reported() {
+    let folder = Folder::with(&[("f.clif", SQUARE)]);
+    finish(folder.command("test f.clif --qemu").env("PATH", "")).fails_with(&["install qemu-user"]);
+}
+
+#[test]
+#[ignore = "needs qemu-user"]
+fn qemu_runs_other_architectures() {
     let text = format!(
         "target aarch64\ntarget riscv64\n{SQUARE}; run: %square(-3) == 9\n; run: %square(2) == 5"
     );
     let folder = Folder::with(&[("f.clif", &text)]);
-    finish(folder.command("test f.clif --qemu").env("PATH", "")).fails_with(&["install qemu-user"]);
-    if tessera_cli::execute::require_qemu().is_ok() {
-        let report = folder.tessera("test f.clif --qemu").stdout;
-        assert_contains(
-            &report,
-            &["2 run lines executed on aarch64", "2 run lines executed on riscv64"],
-        );
-        assert_eq!(report.matches("the result is").count(), 2, "{report}");
-        assert_eq!(report.matches("== 5: the result is 4").count(), 2, "{report}");
-    }
+    let report = folder.tessera("test f.clif --qemu").stdout;
+    assert_contains(
+        &report,
+        &["2 run lines executed on aarch64", "2 run lines executed on riscv64"],
+    );
+    assert_eq!(report.matches("the result is").count(), 2, "{report}");
+    assert_eq!(report.matches("== 5: the result is 4").count(), 2, "{report}");
 }

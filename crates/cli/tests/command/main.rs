@@ -7,12 +7,16 @@ mod checking;
 mod classic;
 mod compare;
 mod compile;
+#[cfg(target_arch = "x86_64")]
+mod count;
 mod explain;
 mod filetests;
 mod inputs;
 mod local;
 mod parsers;
 mod programs;
+mod prologues;
 mod run;
 mod support;
 mod wasm_smith;
+mod wasmtime;
