@@ -57,18 +57,17 @@ impl Plan {
 }
 
 impl Contender<'_> {
-    /// Allocates into `ctx.output`. A function that never ran has only its estimates.
+    /// Allocates into `ctx.output`. For a function that never ran, the estimate stands.
     pub fn allocate(
         &self,
         request: &Request<'_>,
         profile: Option<&FunctionProfile>,
         ctx: &mut Ctx,
     ) -> Result<()> {
-        let runs = profile.map(|profile| &profile.runs).filter(|runs| runs.iter().any(|&n| n > 0));
-        let (Choice::Tessera(options), Some(runs)) = (self.allocator.choice(), runs) else {
+        let (Choice::Tessera(options), Some(profile)) = (self.allocator.choice(), profile) else {
             return self.allocator.allocate(request, ctx);
         };
-        let frequencies: Vec<_> = runs.iter().map(|&runs| runs as f64).collect();
+        let frequencies: Vec<_> = profile.runs.iter().map(|&runs| runs as f64).collect();
         let (allocator, output) = ctx.state(|| Allocator::new(options.clone()));
         allocator
             .allocate_with_frequencies(request.function(), request.env(), &frequencies, output)

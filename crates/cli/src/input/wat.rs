@@ -3,7 +3,11 @@
 use super::Text;
 use anyhow::{Result, anyhow};
 use wasmparser::{Parser, Payload, Validator, WasmFeatures};
-use wast::core::{FuncKind, ModuleField, ModuleKind};
+use wast::Wat;
+use wast::component::{
+    Component, ComponentField, ComponentKind, CoreModuleKind, NestedComponentKind,
+};
+use wast::core::{FuncKind, Module, ModuleField, ModuleKind};
 use wast::parser::ParseBuffer;
 
 /// Whether the first thing after the comments is a parenthesis.
@@ -39,8 +43,11 @@ fn instruction_at(module: &[u8], offset: usize) -> Option<(usize, usize)> {
 fn line_of(source: &str, function: usize, instruction: usize) -> Option<usize> {
     let mut buffer = ParseBuffer::new(source).ok()?;
     buffer.track_instr_spans(true);
-    let wast::Wat::Module(module) = wast::parser::parse(&buffer).ok()? else { return None };
-    let ModuleKind::Text(fields) = module.kind else { return None };
+    let fields = match wast::parser::parse(&buffer).ok()? {
+        Wat::Module(Module { kind: ModuleKind::Text(fields), .. }) => fields,
+        Wat::Component(Component { kind: ComponentKind::Text(fields), .. }) => core_fields(fields),
+        _ => return None,
+    };
     let mut bodies = fields.iter().filter_map(|field| match field {
         ModuleField::Func(function) => match &function.kind {
             FuncKind::Inline { expression, .. } => Some((function.span, expression)),
@@ -51,4 +58,20 @@ fn line_of(source: &str, function: usize, instruction: usize) -> Option<usize> {
     let (start, expression) = bodies.nth(function)?;
     let span = expression.instr_spans.as_ref()?.get(instruction).unwrap_or(&start);
     Some(span.linecol_in(source).0 + 1)
+}
+
+/// The fields of all modules in a component, in the order of its binary form.
+fn core_fields(fields: Vec<ComponentField<'_>>) -> Vec<ModuleField<'_>> {
+    let of_field = |field| match field {
+        ComponentField::CoreModule(module) => match module.kind {
+            CoreModuleKind::Inline { fields } => fields,
+            CoreModuleKind::Import { .. } => Vec::new(),
+        },
+        ComponentField::Component(component) => match component.kind {
+            NestedComponentKind::Inline(fields) => core_fields(fields),
+            NestedComponentKind::Import { .. } => Vec::new(),
+        },
+        _ => Vec::new(),
+    };
+    fields.into_iter().flat_map(of_field).collect()
 }

@@ -202,24 +202,39 @@ fn explain_shows_counted_runs_and_the_hottest_function_first() {
     );
 }
 
-/// A loop that calls on one of two paths, which look alike to an estimate. Twelve values live across it.
-fn rarely_calling(trips: u64) -> String {
+/// Twelve values live round a loop, each of whose 1000 trips makes a call unless `v1` is zero.
+fn sometimes_calling(v1: u64) -> String {
     let values = |line: &dyn Fn(usize) -> String| (10..22).map(line).collect::<String>();
     format!(
         "function %leaf() system_v {{\nblock0:\nreturn\n}}\n\
-         function %f(i64) -> i64 system_v {{\nfn0 = colocated %leaf() system_v\nblock0(v0: i64):\n{}jump block1(v0, v0)\n\
-         block1(v1: i64, v39: i64):\nv2 = icmp ult v0, v1\nbrif v2, block3, block2\n\
+         function %f(i64, i64) -> i64 system_v {{\nfn0 = colocated %leaf() system_v\n\
+         block0(v0: i64, v1: i64):\n{}jump block1(v0, v0)\n\
+         block1(v2: i64, v39: i64):\nbrif v1, block3, block2\n\
          block2:\n{}jump block4(v51)\nblock3:\ncall fn0()\njump block4(v39)\n\
-         block4(v3: i64):\nv4 = iconst.i64 1\nv5 = isub v1, v4\nbrif v5, block1(v5, v3), block5\n\
-         block5:\nreturn v3\n}}\n; print: %f({trips})\n",
-        values(&|n| format!("v{} = iconst.i64 {n}\nv{n} = rotl v0, v{}\n", n + 100, n + 100)),
+         block4(v3: i64):\nv4 = iconst.i64 1\nv5 = isub v2, v4\nbrif v5, block1(v5, v3), block5\n\
+         block5:\nreturn v3\n}}\n; print: %f(1000, {v1})\n",
+        values(&|n| format!("v{0} = iconst.i64 {n}\nv{n} = rotl v0, v{0}\n", n + 100)),
         values(&|n| format!("v{} = imul v{}, v{n}\n", n + 30, n + 29)),
     )
 }
 
 #[test]
+fn true_frequencies_reach_the_allocator_and_leave_the_other_rows_alone() {
+    let [never, always] = [0, 1].map(|calls| {
+        let folder = Folder::with(&[("f.clif", &sometimes_calling(calls))]);
+        counted(&folder, "f.clif --true-frequencies --check -a default")["functions"][1]["allocators"].take()
+    });
+    let code = |rows: &Value, name: &str| {
+        ["moves", "spills", "reloads", "callee_saves", "weighted_cost"]
+            .map(|f| rows[name][f].as_f64().unwrap())
+    };
+    assert_eq!(code(&never, "default"), code(&always, "default"));
+    assert_ne!(code(&never, "default+true-frequencies"), code(&always, "default+true-frequencies"));
+}
+
+#[test]
 fn true_frequencies_add_a_row_for_each_tessera_allocator() {
-    let folder = Folder::with(&[("f.clif", &rarely_calling(1000)), ("bench.wat", BENCH)]);
+    let folder = Folder::with(&[("f.clif", CALLS), ("bench.wat", BENCH)]);
     let input = counted(&folder, "f.clif --true-frequencies --check -a ion -a default -a best");
     let rows = input["allocators"].as_object().unwrap();
     let names = ["best", "best+true-frequencies", "default", "default+true-frequencies", "ion"];

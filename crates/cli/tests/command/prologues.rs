@@ -92,7 +92,7 @@ fn the_figures_are_those_of_the_emitted_prologue() {
         ("", "riscv64gc has_v", &[]),
         ("", "s390x", &[]),
         ("", "pulley64", &[]),
-        ("", "pulley64be", &[]),
+        ("", "pulley32", &[]),
     ];
     let mut faults = Vec::new();
     for (settings, target, special) in targets {
@@ -100,7 +100,8 @@ fn the_figures_are_those_of_the_emitted_prologue() {
         let all = functions(&[&["system_v", "fast", "tail", "preserve_all"], special].concat());
         let mut compared = 0;
         for text in &all {
-            let file = parse(format!("{header}{text}"));
+            let pointer = if target == "pulley32" { "i32)" } else { "i64)" };
+            let file = parse(format!("{header}{}", text.replace("i64)", pointer)));
             let isa = TargetOptions::default().one_for(&file).unwrap();
             let Some([reported, emitted]) = reported_and_emitted(&file, &*isa) else { continue };
             compared += 1;

@@ -48,6 +48,12 @@ fn a_component_runs_if_it_is_a_command() {
 }
 
 #[test]
+fn an_error_in_a_component_names_its_line() {
+    let folder = Folder::with(&[("c.wat", &COMPONENT.replace("(i32.const 40)", "(i64.const 40)"))]);
+    folder.tessera("compile c.wat").fails_with(&["c.wat:17: type mismatch"]);
+}
+
+#[test]
 #[cfg_attr(not(target_arch = "x86_64"), ignore = "counting needs x86-64")]
 fn a_component_is_counted_between_the_bench_calls() {
     let folder = Folder::with(&[("c.wat", COMPONENT)]);
