@@ -1,53 +1,70 @@
 //! The public entry points. They choose a pipeline once, and keep its buffers between functions.
 
+#[cfg(all(feature = "std", any(unix, windows)))]
+mod evidence;
+mod jobs;
 mod on_bank;
+mod proof;
+mod runner;
 
-use crate::machine::{ClassId, Machine};
-use crate::options::Bytes;
+use crate::check::{CheckError, Verifier};
+use crate::machine::ClassId;
+use crate::machine::bank::{Bank, BankOutput};
+use crate::options::Verify;
+use crate::pipeline::Request;
 use crate::pipeline::patch::Decisions;
-use crate::pipeline::{Pipeline, Request};
 use crate::rematerialise::{Marks, Rematerialised};
 #[cfg(feature = "classic")]
 use crate::research::classic;
 use crate::research::graph::GraphSize;
-use crate::research::{Findings, Research};
 use crate::{Error, Options};
-use alloc::borrow::ToOwned;
 use alloc::boxed::Box;
 use alloc::string::String;
 use alloc::vec::Vec;
 use regalloc2::{Function, MachineEnv, Output};
-
-/// After a function with more instructions than this, the buffers are given back.
-const LARGEST_KEPT: usize = 1 << 17;
+use runner::Runner;
 
 /// Allocates functions one after another, and reuses its buffers between them.
+///
+/// Unless its options say `verify=off`, it returns only allocations that the [`Verifier`] has proved.
 #[derive(Default)]
 pub struct Allocator {
-    options: Options,
-    pipeline: Box<Pipeline>,
-    /// Present if the options select anything but the default algorithms.
-    research: Option<Box<Research>>,
+    runner: Runner,
+    verifier: Box<Verifier>,
+    fault: Option<CheckError>,
+    fault_count: usize,
 }
 
 impl Allocator {
     /// An allocator that runs the pipeline which `options` select.
     pub fn new(options: Options) -> Self {
-        let research = (options != Options::default()).then(Box::default);
-        Self { options, pipeline: Box::default(), research }
+        Self { runner: Runner::new(options), verifier: Box::default(), fault: None, fault_count: 0 }
     }
 
     /// The options that it was made with.
     pub fn options(&self) -> &Options {
-        &self.options
+        &self.runner.options
+    }
+
+    /// What was wrong with the first allocation of the last function, if anything: a bug in Tessera.
+    ///
+    /// The client never sees that allocation. The fault is also logged as an error and, with the
+    /// feature `std`, the function is written to the folder that `TESSERA_FAULTS` names.
+    pub fn fault(&self) -> Option<&CheckError> {
+        self.fault.as_ref()
+    }
+
+    /// How many of its functions have had a [fault](Allocator::fault).
+    pub fn fault_count(&self) -> usize {
+        self.fault_count
     }
 
     /// Allocates `function` on the registers of `env`, and overwrites `output` with the result.
     ///
     /// # Errors
     ///
-    /// If the function is invalid, cannot be allocated on `env`, or is past a limit. `output` is
-    /// then unspecified.
+    /// If the function is invalid, cannot be allocated on `env`, or is past a limit; or if no
+    /// allocation could be proved. `output` is then unspecified.
     pub fn allocate(
         &mut self,
         function: &dyn Function,
@@ -72,10 +89,8 @@ impl Allocator {
         frequencies: &[f64],
         output: &mut Output,
     ) -> Result<(), Error> {
-        self.pipeline.problem.machine.load(env, function);
-        let result = self.run(Request { frequencies, ..Request::new(function) }, output);
-        self.shrink_after(function);
-        result
+        let request = Request { frequencies, ..Request::new(function) };
+        self.run(&mut jobs::Plain { request, env, output })
     }
 
     /// For the benchmarks, and not stable: `allocate`, naming each phase to `ended` as it ends.
@@ -87,15 +102,16 @@ impl Allocator {
         output: &mut Output,
         ended: fn(&'static str),
     ) -> Result<(), Error> {
-        self.pipeline.observer = Some(ended);
+        self.runner.pipeline.observer = Some(ended);
         let result = self.allocate(function, env, output);
-        self.pipeline.observer = None;
+        self.runner.pipeline.observer = None;
+        ended("verify");
         result
     }
 
     /// How many blocks of the last function `spill=opt` allocated without proving that optimal.
     pub fn unproved_blocks(&self) -> usize {
-        self.findings().unproved_blocks
+        self.runner.findings().unproved_blocks
     }
 
     /// As [`Allocator::allocate`], but recomputes the marked values where it would reload them.
@@ -114,24 +130,18 @@ impl Allocator {
         result: &mut Rematerialised,
     ) -> Result<(), Error> {
         marks.validate(function)?;
-        self.pipeline.problem.machine.load(env, function);
-        self.pipeline.problem.recomputed.marks.clone_from(&marks.costs);
-        let outcome = self.run(Request::new(function), &mut result.output);
-        self.pipeline.problem.recomputed.marks.clear();
-        let outcome = outcome.map(|()| result.remove_phantoms(&self.pipeline.problem));
-        self.shrink_after(function);
-        outcome
+        self.run(&mut jobs::Rematerialising { function, env, marks, result })
     }
 
     /// The size of the last function's interference graph, if its pipeline built one.
     pub fn graph_size(&self) -> Option<GraphSize> {
-        self.findings().graph_size
+        self.runner.findings().graph_size
     }
 
     /// What `classic=`, or `split=` with a form coarser than elementary, did with the last function.
     #[cfg(feature = "classic")]
     pub fn tally(&self) -> Option<classic::Tally> {
-        self.findings().tally
+        self.runner.findings().tally
     }
 
     /// The graph of [`Allocator::graph_size`] in Graphviz's language, unless the function had over
@@ -140,60 +150,21 @@ impl Allocator {
     /// A node shows its first value and its register; wide ones are boxes. Affinities are dashed,
     /// and red where they cost a copy.
     pub fn graph_in_graphviz(&self) -> Option<String> {
-        self.research.as_ref()?.graphviz(&self.options, &self.pipeline)
+        self.runner.research.as_ref()?.graphviz(self.options(), &self.runner.pipeline)
     }
 
-    /// As `allocate`, on any machine and with a class for each vreg. `edit_classes` receives the
-    /// class of what each edit moves.
-    pub(crate) fn allocate_on(
-        &mut self,
-        function: &dyn Function,
-        machine: &Machine,
-        classes: &[ClassId],
-        output: &mut Output,
-        edit_classes: &mut Vec<ClassId>,
-    ) -> Result<(), Error> {
-        self.pipeline.problem.machine.clone_from(machine);
-        let result = self.run(Request { classes, ..Request::new(function) }, output);
-        self.pipeline.patcher.edit_classes().clone_into(edit_classes);
-        self.shrink_after(function);
-        result
-    }
-
-    /// Allocates once with evictions logged, and shows the phases' results.
+    /// Allocates once with evictions logged, and shows the phases' results. There is no retry,
+    /// since those would not be its results.
     pub(crate) fn allocate_openly(
         &mut self,
         function: &dyn Function,
-        machine: &Machine,
+        bank: &Bank,
         classes: &[ClassId],
-        output: &mut Output,
+        result: &mut BankOutput,
     ) -> Result<Decisions<'_>, Error> {
-        self.pipeline.problem.machine.clone_from(machine);
-        self.pipeline.residence.evictions = Some(Vec::new());
-        self.run(Request { classes, ..Request::new(function) }, output)?;
-        Ok(self.pipeline.decisions())
-    }
-
-    fn run(&mut self, request: Request<'_>, output: &mut Output) -> Result<(), Error> {
-        let Some(research) = &mut self.research else {
-            return self.pipeline.run(request, output);
-        };
-        research.findings = Findings::default();
-        self.options.validate().map_err(|error| Error::bad_options(&error))?;
-        if self.options.bytes() == Bytes::High {
-            return Err(Error::needs_driver());
-        }
-        research.run(&self.options, &mut self.pipeline, request, output)
-    }
-
-    fn findings(&self) -> Findings {
-        self.research.as_ref().map(|research| research.findings).unwrap_or_default()
-    }
-
-    fn shrink_after(&mut self, function: &dyn Function) {
-        if function.num_insts().max(function.num_vregs()) > LARGEST_KEPT {
-            *self.pipeline = Pipeline::default();
-            self.research.iter_mut().for_each(|research| research.shrink());
-        }
+        self.runner.options = self.options().clone().with_verify(Verify::Strict);
+        self.runner.pipeline.residence.evictions = Some(Vec::new());
+        self.run_and_prove(&mut jobs::OnBank { function, bank, classes, result })?;
+        Ok(self.runner.pipeline.decisions())
     }
 }

@@ -5,8 +5,8 @@ use alloc::string::{String, ToString};
 use core::fmt;
 use regalloc2::{Inst, RegAllocError};
 
-/// An invalid, unsatisfiable or oversized problem. It displays as the cause and the place, and
-/// converts to the nearest `RegAllocError`.
+/// An invalid, unsatisfiable or oversized problem, or an allocation that could not be proved. It
+/// displays as the cause and the place, and converts to the nearest `RegAllocError`.
 #[derive(Clone, Debug)]
 pub struct Error(Box<Cause>);
 
@@ -16,6 +16,14 @@ struct Cause {
     kind: RegAllocError,
     instruction: Option<Inst>,
     message: String,
+    /// What `kind` cannot say.
+    detail: Option<Detail>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Detail {
+    TooLarge,
+    Unproved,
 }
 
 impl Error {
@@ -29,9 +37,25 @@ impl Error {
         }
     }
 
+    /// Whether the function is past one of the allocator's limits on size.
+    pub fn is_too_large(&self) -> bool {
+        self.0.detail == Some(Detail::TooLarge)
+    }
+
+    /// Whether the verifier refused what the allocator made. That is a bug in Tessera, unless the
+    /// message says that the function is invalid.
+    pub fn is_unproved(&self) -> bool {
+        self.0.detail == Some(Detail::Unproved)
+    }
+
     #[cold]
     pub(crate) fn new(kind: RegAllocError, message: fmt::Arguments<'_>) -> Self {
-        Self(Box::new(Cause { kind, instruction: None, message: message.to_string() }))
+        Self(Box::new(Cause {
+            kind,
+            instruction: None,
+            message: message.to_string(),
+            detail: None,
+        }))
     }
 
     /// No placement meets the constraints of the instruction with this index in the client's function.
@@ -62,7 +86,18 @@ impl Error {
     /// The problem is past a limit of the allocator.
     #[cold]
     pub(crate) fn too_large(message: fmt::Arguments<'_>) -> Self {
-        Self::new(RegAllocError::TooManyLiveRegs, message)
+        Self::detailed(Detail::TooLarge, message)
+    }
+
+    #[cold]
+    pub(crate) fn unproved(message: fmt::Arguments<'_>) -> Self {
+        Self::detailed(Detail::Unproved, message)
+    }
+
+    fn detailed(detail: Detail, message: fmt::Arguments<'_>) -> Self {
+        let mut error = Self::new(RegAllocError::TooManyLiveRegs, message);
+        error.0.detail = Some(detail);
+        error
     }
 }
 

@@ -1,11 +1,12 @@
 //! A decoupled register allocator with regalloc2's interface.
 //!
 //! An [`Allocator`] takes any `regalloc2::Function` and `MachineEnv`, and fills a
-//! `regalloc2::Output`. [`check`] proves the result right, and [`measure`] counts what it costs.
+//! `regalloc2::Output`, which its [`Verifier`] has proved right. [`check`] judges any allocator's
+//! result, and [`measure`] counts what it costs.
 //! For registers that alias, see [`bank`]; for other algorithms, [`options`].
 //!
 //! ```
-//! use tessera_regalloc::{Allocator, Options, check, measure, record::Listing};
+//! use tessera_regalloc::{Allocator, Options, measure, record::Listing};
 //!
 //! // A compiler implements `Function` for its own code. This problem is read from text.
 //! let text = "tessera problem 1
@@ -22,7 +23,6 @@
 //!
 //! let mut output = regalloc2::Output::default();
 //! Allocator::new(Options::default()).allocate(function, function.env(), &mut output)?;
-//! check(function, function.env(), &output)?;
 //! assert!(measure(function, function.env(), &output)?.spills() > 0);
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
@@ -45,7 +45,7 @@ mod research;
 mod syntax;
 
 pub use allocator::Allocator;
-pub use check::{CheckError, check, check_debug_locations};
+pub use check::{CheckError, Verifier, check, check_debug_locations};
 pub use error::Error;
 pub use inspect::measure::{BlockProfile, Statistics, block_profiles, measure};
 pub use inspect::{explain, record};

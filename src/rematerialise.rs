@@ -6,7 +6,8 @@
 //!
 //! [`Allocator::allocate_rematerialising`]: crate::Allocator::allocate_rematerialising
 
-use crate::check::check_rematerialised;
+use crate::check::{Depth, Subject, check_subject};
+use crate::machine::Machine;
 use crate::pipeline::problem::{self, Problem, Value};
 use crate::{CheckError, Error};
 use alloc::format;
@@ -109,6 +110,17 @@ impl Rematerialised {
         env: &MachineEnv,
         marks: &Marks,
     ) -> Result<(), CheckError> {
+        self.judge(function, env, marks, |subject| check_subject(subject, Depth::DebugLocations))
+    }
+
+    /// Puts it in the form that the verifier takes, and asks for a `verdict` on that.
+    pub(crate) fn judge(
+        &self,
+        function: &dyn Function,
+        env: &MachineEnv,
+        marks: &Marks,
+        verdict: impl FnOnce(&Subject) -> Result<(), CheckError>,
+    ) -> Result<(), CheckError> {
         let (mut output, mut values) = (self.output.clone(), Vec::new());
         for (index, &(point, edit)) in self.edits.iter().enumerate() {
             let (from, to, value) = match edit {
@@ -125,7 +137,8 @@ impl Rematerialised {
             output.edits.push((point, regalloc2::Edit::Move { from, to }));
             values.push(value);
         }
-        check_rematerialised(function, env, &output, &values)
+        let machine = Machine::of(env, function);
+        verdict(&Subject { recomputed: &values, ..Subject::new(function, &machine, &output) })
     }
 
     /// Takes the edits out of the output, and the phantom slots out of everything.

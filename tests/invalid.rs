@@ -6,8 +6,8 @@ use regalloc2::RegAllocError::{
 use regalloc2::{Block, Inst, PReg, RegClass, VReg};
 use tessera_regalloc::bank::BankOutput;
 use tessera_regalloc::record::Listing;
-use tessera_regalloc::{Allocator, Error};
-use tessera_testkit::pipelines;
+use tessera_regalloc::{Error, Options};
+use tessera_testkit::{pipelines, strict};
 
 const TWO_REGISTERS: &str = "file int \n class int: r0 r1 \n file float \n class float: f0";
 
@@ -132,7 +132,7 @@ fn classes_that_do_not_suit_the_values() {
     let listing = listing("bank arm", "block b0: \n a:core = op \n return a");
     let (bank, mut output) = (listing.bank(), BankOutput::default());
     let mut allocate = |classes: &[_]| {
-        bank.allocate(&mut Allocator::default(), listing.problem(), classes, &mut output)
+        bank.allocate(&mut strict(Options::default()), listing.problem(), classes, &mut output)
             .unwrap_err()
     };
     assert_error(allocate(&[]), &SSA(VReg::invalid(), Inst::invalid()), "got 0 classes");
@@ -163,7 +163,7 @@ fn a_register_with_two_jobs() {
     scratch.scratch_by_class[0] = Some(register);
     stack.fixed_stack_slots.push(register);
     for env in [scratch, stack] {
-        let result = Allocator::default().allocate(function, &env, &mut Default::default());
+        let result = strict(Options::default()).allocate(function, &env, &mut Default::default());
         assert_error(result.unwrap_err(), &TooManyLiveRegs, "p1i is listed as more than one");
     }
 }

@@ -6,7 +6,7 @@ use tessera_regalloc::classic::local::Survey;
 use tessera_regalloc::record::Listing;
 use tessera_regalloc::rematerialise::{self, Marks, Rematerialised};
 use tessera_regalloc::{Allocator, Options};
-use tessera_testkit::{Dice, assert_seeds, generate, seeds};
+use tessera_testkit::{Dice, assert_seeds, generate, seeds, strict};
 
 fn options(text: &str) -> Options {
     text.parse().unwrap()
@@ -72,8 +72,7 @@ fn the_code_of_figures_1_and_2_costs_11_and_14() {
     let constant = regalloc2::Function::inst_operands(problem, regalloc2::Inst::new(2))[0].vreg();
     marks.mark(constant, Marks::MEMORY_COST / 2);
     let cost = |text| {
-        let (mut allocator, mut result) =
-            (Allocator::new(options(text)), Rematerialised::default());
+        let (mut allocator, mut result) = (strict(options(text)), Rematerialised::default());
         allocator.allocate_rematerialising(problem, problem.env(), &marks, &mut result).unwrap();
         result.check(problem, problem.env(), &marks).unwrap();
         let edits = result.edits().iter().map(|&(_, edit)| match edit {
@@ -94,7 +93,7 @@ fn the_emitted_code_costs_what_each_algorithm_planned() {
         let names = ["opt", "w", "default", "ff", "cf"];
         let texts = ["spill=opt", "spill=mix,mix-pressure=0", "default", "spill=ff", "spill=cf"];
         for ((name, text), total) in names.into_iter().zip(texts).zip(&mut totals) {
-            let emitted = traffic(&mut Allocator::new(options(text)), &listing);
+            let emitted = traffic(&mut strict(options(text)), &listing);
             assert_eq!(emitted, operations(&survey, name), "{name} with seed {seed}");
             *total += emitted;
         }
@@ -120,7 +119,7 @@ fn only_global_boundaries_keep_values_in_registers_around_a_loop() {
     for algorithm in ["ff", "cf", "mix", "opt"] {
         let traffic = |boundary| {
             let options = options(&format!("spill={algorithm},boundary={boundary}"));
-            traffic(&mut Allocator::new(options), &listing)
+            traffic(&mut strict(options), &listing)
         };
         // `step` is stored as itself and as `count`; the loop loads both and stores `next`.
         assert_eq!(["global", "empty"].map(traffic), [0, 5], "{algorithm}");
@@ -129,8 +128,7 @@ fn only_global_boundaries_keep_values_in_registers_around_a_loop() {
 
 #[test]
 fn opt_says_when_it_has_not_proved_optimality() {
-    let mut allocators =
-        ["spill=opt,opt-nodes=0", "spill=opt"].map(|text| Allocator::new(options(text)));
+    let mut allocators = ["spill=opt,opt-nodes=0", "spill=opt"].map(|text| strict(options(text)));
     let mut unproved = [0; 2];
     for seed in 0..20 {
         let listing = random_block(&mut Dice::from_seed(seed), 150);

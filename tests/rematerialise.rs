@@ -1,10 +1,10 @@
 //! Rematerialisation: what the spillers do with marks, and what the checker catches.
 
 use regalloc2::{Allocation, Function, Inst, OperandKind, Output, PReg, ProgPoint, RegClass, VReg};
-use tessera_regalloc::Allocator;
 use tessera_regalloc::record::{Listing, Problem};
 use tessera_regalloc::rematerialise::{Edit, Marks, Rematerialised};
-use tessera_testkit::{Dice, assert_seeds, generate, pipelines, seeds};
+use tessera_regalloc::{Allocator, Options};
+use tessera_testkit::{Dice, assert_seeds, generate, pipelines, seeds, strict};
 
 fn parse(blocks: &str) -> Listing {
     let bank =
@@ -25,7 +25,7 @@ fn marks(listing: &Listing, costs: &[(&str, u8)]) -> Marks {
 }
 
 fn allocator(text: &str) -> Allocator {
-    Allocator::new(text.parse().unwrap())
+    strict(text.parse().unwrap())
 }
 
 fn allocate(
@@ -92,7 +92,7 @@ fn marks_on_parameters_and_unknown_values_are_refused() {
     let listing =
         parse("block start: \n a:int = input \n jump -> next(a) \n block next(p:int): \n return p");
     let refusal =
-        |marks| allocate(&mut Allocator::default(), listing.problem(), &marks).unwrap_err();
+        |marks| allocate(&mut strict(Options::default()), listing.problem(), &marks).unwrap_err();
     assert!(refusal(marks(&listing, &[("p", 1)])).contains("is a block parameter"));
     let mut unknown = Marks::default();
     unknown.mark(VReg::new(2, RegClass::Int), 1);
@@ -174,11 +174,11 @@ fn every_pipeline_rematerialises_correctly_on_random_problems() {
 
 #[test]
 fn marks_leave_no_trace_in_the_allocator() {
-    let mut used = Allocator::default();
+    let mut used = strict(Options::default());
     assert_seeds("default", seeds(50), generate, |listing| {
         let problem = listing.problem();
         allocate(&mut used, problem, &random_marks(problem))?;
-        let [first, second] = [&mut used, &mut Allocator::default()].map(|allocator| {
+        let [first, second] = [&mut used, &mut strict(Options::default())].map(|allocator| {
             let mut output = Output::default();
             allocator.allocate(problem, problem.env(), &mut output).unwrap();
             format!("{output:?}")

@@ -8,8 +8,9 @@ use regalloc2::{Block, Function, Inst, InstRange, Operand, Output, PRegSet, RegC
 use regalloc2::{OperandConstraint, OperandKind, OperandPos};
 use std::collections::BTreeSet;
 use tessera_regalloc::record::Problem;
-use tessera_regalloc::{Allocator, Error, check};
+use tessera_regalloc::{Allocator, Error, Options, check};
 use tessera_testkit::shapes::SHAPES;
+use tessera_testkit::strict;
 
 const STACK_BYTES: usize = 256 << 10;
 
@@ -25,7 +26,7 @@ fn allocate(allocator: &mut Allocator, problem: &Problem) -> Result<Output, Erro
 fn allocate_on_small_stack(name: &str, problem: &Problem) -> Output {
     std::thread::scope(|scope| {
         let thread = std::thread::Builder::new().name(name.into()).stack_size(STACK_BYTES);
-        let work = || allocate(&mut Allocator::default(), problem).unwrap();
+        let work = || allocate(&mut strict(Options::default()), problem).unwrap();
         thread.spawn_scoped(scope, work).unwrap().join().unwrap()
     })
 }
@@ -59,7 +60,7 @@ fn far_values_are_allocated_correctly() {
 #[test]
 fn values_become_far_only_past_the_budget() {
     let values_with_slots = |size: usize| {
-        let output = allocate(&mut Allocator::default(), &build("labelled", size)).unwrap();
+        let output = allocate(&mut strict(Options::default()), &build("labelled", size)).unwrap();
         let in_slots = output.debug_locations.iter().filter(|location| location.3.is_stack());
         in_slots.map(|location| location.0).collect::<BTreeSet<_>>().len()
     };
@@ -80,7 +81,7 @@ fn no_recursion_grows_with_the_input() {
 #[test]
 fn a_reused_allocator_gives_back_the_memory_of_a_giant() {
     const PROBE_BYTES: usize = 256 << 20;
-    let (mut allocator, mut account) = (Allocator::default(), heap::Account::default());
+    let (mut allocator, mut account) = (strict(Options::default()), heap::Account::default());
     let giant = build("join", 70_000);
     account.charge(|| drop(allocate(&mut allocator, &giant).unwrap()));
     assert!(account.peak_bytes().unwrap() > 4 << 20);
@@ -92,7 +93,7 @@ fn a_reused_allocator_gives_back_the_memory_of_a_giant() {
 
 #[test]
 fn too_many_operands_are_refused() {
-    let mut allocator = Allocator::default();
+    let mut allocator = strict(Options::default());
     assert!(allocate(&mut allocator, &build("call", 32_767)).is_ok());
     let error = allocate(&mut allocator, &build("call", 32_768)).unwrap_err();
     assert_eq!(error.to_string(), "instruction 32768 has over 65535 operands");
@@ -101,7 +102,8 @@ fn too_many_operands_are_refused() {
 #[test]
 fn too_many_instructions_are_refused() {
     let (function, small) = (Straight::of((1 << 24) + 1), build("call", 2));
-    let result = Allocator::default().allocate(&function, small.env(), &mut Output::default());
+    let result =
+        strict(Options::default()).allocate(&function, small.env(), &mut Output::default());
     let message = "the function has 16777217 instructions; the limit is 16777216";
     assert_eq!(result.unwrap_err().to_string(), message);
 }
@@ -115,7 +117,7 @@ fn too_many_slots_are_refused() {
             Operand::new(value, OperandConstraint::Stack, OperandKind::Def, OperandPos::Late)
         };
         let function = Straight { results: (0..count).map(on_stack).collect(), ..Straight::of(2) };
-        Allocator::default().allocate(&function, small.env(), &mut Output::default())
+        strict(Options::default()).allocate(&function, small.env(), &mut Output::default())
     };
     assert!(spill(15).is_ok());
     assert_eq!(

@@ -6,7 +6,7 @@ use tessera_regalloc::options::{Assign, Merge};
 use tessera_regalloc::record::Listing;
 use tessera_regalloc::{Allocator, Error, GraphSize, Options, measure};
 use tessera_testkit::{
-    Dice, Pipeline, assert_seeds, generate, generate_aliased, generate_on, seeds,
+    Dice, Pipeline, assert_seeds, generate, generate_aliased, generate_on, seeds, strict,
 };
 
 const FIGURE_3_4: &str = include_str!("samples/figure-3-4.problem");
@@ -20,7 +20,7 @@ fn allocate(allocator: &mut Allocator, listing: &Listing) -> Result<Output, Erro
 }
 
 fn allocator(options: &str) -> Allocator {
-    Allocator::new(options.parse().unwrap())
+    strict(options.parse().unwrap())
 }
 
 /// Moves, stores and loads.
@@ -171,7 +171,7 @@ fn the_drawing_shows_every_node_edge_and_copy() {
     // A node for each definition, and another wherever a value passes to the next instruction.
     assert_eq!((size.values(), size.nodes()), (5, 5 + size.affinities()));
 
-    let mut scanning = Allocator::default();
+    let mut scanning = strict(Options::default());
     allocate(&mut scanning, &listing).unwrap();
     assert_eq!((scanning.graph_size(), scanning.graph_in_graphviz()), (None, None));
 }
@@ -224,7 +224,7 @@ fn bad_options_are_explained() {
         let message = text.parse::<Options>().unwrap_err().to_string();
         assert!(message.contains(explanation), "{text}: {message}");
     }
-    let mut typed = Allocator::new(Options::default().with_merge(Merge::Simple));
+    let mut typed = strict(Options::default().with_merge(Merge::Simple));
     let message = allocate(&mut typed, &long_loop(1)).unwrap_err().to_string();
     assert!(message.contains("assign=scan builds none"), "{message}");
 }

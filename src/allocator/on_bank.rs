@@ -1,6 +1,7 @@
 //! Allocating and checking on a bank.
 
-use crate::check::{self, CheckError, Depth};
+use super::jobs::OnBank;
+use crate::check::{self, CheckError, Classes, Depth, Subject};
 use crate::machine::bank::{Bank, BankOutput, Class};
 use crate::{Allocator, Error};
 use regalloc2::{Function, Output};
@@ -8,7 +9,8 @@ use regalloc2::{Function, Output};
 impl BankOutput {
     /// Wraps an allocation on a [plain](Bank::is_plain) bank, where a register tells its class.
     pub fn plain(output: Output) -> Self {
-        let edit_classes = check::plain_edit_classes(&output);
+        let edit_classes =
+            output.edits.iter().map(|(_, edit)| check::class_of_plain_edit(edit)).collect();
         Self { output, edit_classes }
     }
 }
@@ -28,13 +30,7 @@ impl Bank {
         output: &mut BankOutput,
     ) -> Result<(), Error> {
         let classes = self.admit(function, classes)?;
-        allocator.allocate_on(
-            function,
-            &self.machine,
-            &classes,
-            &mut output.output,
-            &mut output.edit_classes,
-        )
+        allocator.run(&mut OnBank { function, bank: self, classes: &classes, result: output })
     }
 
     /// Does what [`check`](crate::check) does, unit by unit. `classes` has one class for each vreg.
@@ -65,13 +61,8 @@ impl Bank {
         output: &BankOutput,
     ) -> Result<(), CheckError> {
         let classes = self.admit(function, classes).map_err(CheckError::new)?;
-        check::check_on(
-            function,
-            &self.machine,
-            &classes,
-            &output.output,
-            &output.edit_classes,
-            depth,
-        )
+        let classes = Some(Classes { values: &classes, edits: &output.edit_classes });
+        let subject = Subject::new(function, &self.machine, &output.output);
+        check::check_subject(&Subject { classes, ..subject }, depth)
     }
 }

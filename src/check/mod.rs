@@ -1,32 +1,38 @@
-//! Proves an allocation right, or says where it is wrong.
+//! The verifier: proves an allocation right, or says where it is wrong.
 //!
-//! The checker shares only the machine model with the allocator, and works by units, so one body of
-//! code serves a `MachineEnv` and a bank of aliasing registers. It goes in four steps, each of
-//! which relies on the ones before:
+//! It reads the client's function, the machine and the output, and nothing of the allocator's.
+//! docs/verification.md has the argument. Whether it accepts depends on these modules alone:
 //!
-//! 1. `shape`: the function and the output can be indexed without a panic.
-//! 2. `local`: each instruction and each edit is legal on its own.
-//! 3. `flow`: on every path from the entry, each use reads the value that it names.
-//! 4. `debug`, if asked: each debug location holds its value.
+//! 1. `translate` applies the `rules` to each operand and edit, and turns the allocation into a
+//!    `program`: a `graph` of blocks that only read and write `places`.
+//! 2. `flow` proves that on every path each read finds its value. It keeps its state in `sets`.
+//!
+//! `blame` and `error` put a refusal into words. `debug` checks debug locations, and `holdings`
+//! shows the proof to `explain`.
 
-mod conflict;
+mod blame;
 mod debug;
-mod demands;
 mod error;
 mod flow;
+mod graph;
 mod holdings;
-mod local;
-mod order;
-mod shape;
+mod places;
+mod program;
+mod rules;
+mod sets;
 mod subject;
+mod translate;
 
 pub use error::CheckError;
 pub(crate) use holdings::holdings;
+pub(crate) use subject::{Classes, Subject, class_of_plain_edit};
 
-use crate::machine::{ClassId, Machine};
+use crate::machine::Machine;
 use alloc::vec::Vec;
-use regalloc2::{Function, MachineEnv, Output, VReg};
-use subject::Subject;
+use flow::Flow;
+use program::Program;
+use regalloc2::{Function, MachineEnv, Output};
+use rules::{Reserved, Rules};
 
 /// Checks that `output` is a correct allocation of `function` on `env`.
 ///
@@ -37,7 +43,7 @@ use subject::Subject;
 ///
 /// Unreachable blocks need only meet their constraints. No `output` makes this panic.
 pub fn check(function: &dyn Function, env: &MachineEnv, output: &Output) -> Result<(), CheckError> {
-    check_on_env(function, env, output, &[], Depth::Code)
+    check_subject(&Subject::new(function, &Machine::of(env, function), output), Depth::Code)
 }
 
 /// Does all that [`check`] does, and checks that the debug locations are true.
@@ -46,15 +52,13 @@ pub fn check(function: &dyn Function, env: &MachineEnv, output: &Output) -> Resu
 /// the named place must hold the labelled value at each point of them. The point before an
 /// instruction is the moment at which it starts, once the edits before it have run; the point
 /// after it is the moment at which it ends, before any further edit.
-///
-/// Where the function's ranges of one label overlap, each value that is tried there and fails costs
-/// another pass over the function.
 pub fn check_debug_locations(
     function: &dyn Function,
     env: &MachineEnv,
     output: &Output,
 ) -> Result<(), CheckError> {
-    check_on_env(function, env, output, &[], Depth::DebugLocations)
+    let machine = Machine::of(env, function);
+    check_subject(&Subject::new(function, &machine, output), Depth::DebugLocations)
 }
 
 /// How much of an output to check.
@@ -64,56 +68,64 @@ pub(crate) enum Depth {
     DebugLocations,
 }
 
-/// [`check`] on any machine, with a class for each value and for each edit.
-pub(crate) fn check_on(
-    function: &dyn Function,
-    machine: &Machine,
-    classes: &[ClassId],
-    output: &Output,
-    edit_classes: &[ClassId],
-    depth: Depth,
-) -> Result<(), CheckError> {
-    shape::check_function(function)?;
-    check_subject(&Subject::new(function, machine, classes, output, edit_classes), depth)
+/// Checks an allocation by any allocator.
+pub(crate) fn check_subject(subject: &Subject, depth: Depth) -> Result<(), CheckError> {
+    let (mut proof, rules) = (Proof::default(), Rules::new(*subject, Reserved::Open));
+    proof.run(subject, &rules)?;
+    if depth == Depth::DebugLocations {
+        debug::check_order(subject, true)?;
+        debug::check_truth(subject, &rules, proof.program, proof.flow)?;
+    }
+    Ok(())
 }
 
-/// [`check_debug_locations`], where each edit that has a value in `recomputed` rematerialises that.
-/// Such an edit stands in the output as a move from its register to itself.
-pub(crate) fn check_rematerialised(
-    function: &dyn Function,
-    env: &MachineEnv,
-    output: &Output,
-    recomputed: &[Option<VReg>],
-) -> Result<(), CheckError> {
-    check_on_env(function, env, output, recomputed, Depth::DebugLocations)
+/// The proof that an [`Allocator`](crate::Allocator) runs on each of its results. It reuses its
+/// buffers between functions.
+///
+/// It is [`check`] with one more rule, which Ion does not keep: a register that is not allocatable
+/// is written only for an operand that is fixed to it, and no other operand is put there.
+#[derive(Default)]
+pub struct Verifier {
+    machine: Machine,
+    proof: Proof,
 }
 
-/// On a `MachineEnv` an edit has the class of its register.
-pub(crate) fn plain_edit_classes(output: &Output) -> Vec<ClassId> {
-    output.edits.iter().map(subject::class_of_plain_edit).collect()
+impl Verifier {
+    /// Proves that `output` is a correct allocation of `function` on `env`.
+    ///
+    /// # Errors
+    ///
+    /// With the place and the cause of a fault.
+    pub fn verify(
+        &mut self,
+        function: &dyn Function,
+        env: &MachineEnv,
+        output: &Output,
+    ) -> Result<(), CheckError> {
+        self.machine.load(env, function);
+        let subject = Subject::new(function, &self.machine, output);
+        self.proof.run(&subject, &Rules::new(subject, Reserved::FixedOnly))
+    }
+
+    /// The same on a bank, or with rematerialisation.
+    pub(crate) fn verify_subject(&mut self, subject: &Subject) -> Result<(), CheckError> {
+        self.proof.run(subject, &Rules::new(*subject, Reserved::FixedOnly))
+    }
 }
 
-fn check_on_env(
-    function: &dyn Function,
-    env: &MachineEnv,
-    output: &Output,
-    recomputed: &[Option<VReg>],
-    depth: Depth,
-) -> Result<(), CheckError> {
-    let files = shape::check_function(function)?;
-    let classes: Vec<_> = files.into_iter().map(|file| ClassId::new(file as usize)).collect();
-    let edit_classes = plain_edit_classes(output);
-    let mut machine = Machine::default();
-    machine.load(env, function);
-    let mut subject = Subject::new(function, &machine, &classes, output, &edit_classes);
-    subject.recomputed = recomputed;
-    check_subject(&subject, depth)
+#[derive(Default)]
+struct Proof {
+    values: Vec<translate::Value>,
+    program: Program,
+    flow: Flow,
 }
 
-fn check_subject(subject: &Subject, depth: Depth) -> Result<(), CheckError> {
-    shape::check_output(subject)?;
-    local::check(subject)?;
-    debug::check_order(subject, depth == Depth::DebugLocations)?;
-    flow::check(subject, &[]).map_err(|conflict| conflict.explain(subject))?;
-    if depth == Depth::DebugLocations { debug::check_truth(subject) } else { Ok(()) }
+impl Proof {
+    fn run(&mut self, subject: &Subject, rules: &Rules) -> Result<(), CheckError> {
+        let Self { values, program, flow } = self;
+        translate::translate(subject, rules, values, program)?;
+        debug::check_order(subject, false)?;
+        flow.reset(subject, program);
+        flow.run(subject, program).map_err(|_| blame::blame(subject, program, flow))
+    }
 }

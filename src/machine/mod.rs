@@ -81,6 +81,13 @@ pub(crate) struct Machine {
 }
 
 impl Machine {
+    /// A new machine, as `load` leaves it.
+    pub fn of(env: &MachineEnv, function: &dyn Function) -> Self {
+        let mut machine = Self::default();
+        machine.load(env, function);
+        machine
+    }
+
     /// Becomes the machine that `env` describes, with the slot sizes of `function`'s target.
     ///
     /// Cranelift panics when asked for the slot size of a file that its target lacks, so only

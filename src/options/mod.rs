@@ -39,6 +39,8 @@ table::parts! {
         "The most nodes that a function's graph may have before the function is refused";
     "bytes", bytes, with_bytes: Bytes = Bytes::Whole,
         "How much of an x86-64 register an i8 takes between its uses";
+    "verify", verify, with_verify: Verify = Verify::On,
+        "Whether each allocation is proved right before it is used";
     #[cfg(feature = "classic")]
     "classic", classic, with_classic: Classic = Classic::None,
         "An allocator that spills and colours in one loop, in place of spill, merge and assign";
@@ -53,6 +55,14 @@ table::values! {
         Whole = "whole", "A whole register, as in Cranelift", "Tessera";
         High = "high", "One byte, so AH, BH, CH and DH serve too, where that saves spill code",
             "Tavares, 2011";
+    }
+
+    /// The values of `verify`.
+    enum Verify {
+        On = "on", "Proves it; after a fault, allocates again with the simplest pipeline and proves that",
+            "Tessera";
+        Strict = "strict", "Proves it, and fails at the first fault; for tests", "Tessera";
+        Off = "off", "Does not prove it; for timing the allocator alone", "Tessera";
     }
 
     /// The values of `spill`.
@@ -182,6 +192,11 @@ impl Options {
     /// Every part that this build has, with its values.
     pub fn parts() -> &'static [Part] {
         PARTS
+    }
+
+    /// Without the settings that have no bearing on the allocation.
+    pub(crate) fn algorithms(&self) -> Self {
+        Self { verify: None, ..self.clone() }
     }
 
     /// With each setting that only stands for others replaced by those.

@@ -56,9 +56,9 @@ impl Options {
         [
             (
                 self.classic() != Classic::None
-                    && Self { classic: None, split: None, bytes: None, ..self.clone() }
+                    && Self { classic: None, split: None, bytes: None, ..self.algorithms() }
                         != Self::default(),
-                "a classic allocator spills and colours by itself; only `split` and `bytes` go with it",
+                "a classic allocator spills and colours by itself; only `split`, `bytes` and `verify` go with it",
             ),
             (
                 self.classic() == Classic::Priority && self.split() != Split::Auto,

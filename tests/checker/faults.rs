@@ -109,7 +109,7 @@ fn a_late_use_keeps_clear_of_results_and_clobbers() {
 #[test]
 fn dead_defs_need_places_of_their_own() {
     let right = right(PLAIN, "a:int @r0, b:int @r1 = op clobbers r2 \n return");
-    right.subtly_wrong("@r1", "@r0", "it overlaps operand 0");
+    right.subtly_wrong("@r1", "@r0", "in p0i: it overlaps operand 1");
     right.subtly_wrong("@r1", "@r2", "the instruction clobbers that register");
 }
 

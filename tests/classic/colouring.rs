@@ -3,8 +3,8 @@
 use regalloc2::{Block, Edit, Function, Inst, Output};
 use tessera_regalloc::classic::Tally;
 use tessera_regalloc::record::Listing;
-use tessera_regalloc::{Allocator, Error, Options};
-use tessera_testkit::{Dice, Pipeline, assert_seeds, generate, seeds};
+use tessera_regalloc::{Error, Options};
+use tessera_testkit::{Dice, Pipeline, assert_seeds, generate, seeds, strict};
 
 fn on_registers(count: usize, body: &str) -> Listing {
     let names: String = (0..count).map(|number| format!(" r{number}")).collect();
@@ -24,7 +24,7 @@ fn edits(allocator: &str, listing: &mut Listing) -> (usize, usize) {
 }
 
 fn tally(allocator: &str, listing: &Listing) -> Result<Tally, Error> {
-    let (mut allocator, problem) = (Allocator::new(allocator.parse().unwrap()), listing.problem());
+    let (mut allocator, problem) = (strict(allocator.parse().unwrap()), listing.problem());
     allocator.allocate(problem, problem.env(), &mut Output::default())?;
     Ok(allocator.tally().unwrap())
 }
@@ -162,7 +162,7 @@ fn thousands_of_victims_in_one_block_are_spilled() {
     body.extend((3..6000).map(|at| format!("{} use v{}\n", define(at), at - 3)));
     let listing = on_registers(2, &(body + "return"));
     let (mut allocator, mut output) =
-        (Allocator::new("classic=briggs".parse().unwrap()), Output::default());
+        (strict("classic=briggs".parse().unwrap()), Output::default());
     let problem = listing.problem();
     allocator.allocate(problem, problem.env(), &mut output).unwrap();
     assert!(allocator.tally().unwrap().spilled() >= 3000);

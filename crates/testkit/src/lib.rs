@@ -28,7 +28,7 @@ pub use copies::parallel_copy;
 pub use dice::Dice;
 pub use execute::execute;
 pub use function::{generate, generate_aliased, generate_large, generate_on, generate_perturbed};
-pub use pipeline::{Pipeline, pipelines};
+pub use pipeline::{Pipeline, pipelines, strict};
 pub use report::{assert_seeds, catching, seeds, try_case};
 pub use target::{random_aliased_bank, random_plain_bank};
 pub use verdict::{Verdict, both_checkers, ion, regalloc2_checker};

@@ -5,8 +5,9 @@ use regalloc2::{
     Block, Function, Inst, Operand, OperandConstraint, Output, PRegSet, RegAllocError,
 };
 use tessera_regalloc::bank::BankOutput;
+use tessera_regalloc::options::Verify;
 use tessera_regalloc::record::{Listing, Problem};
-use tessera_regalloc::{Allocator, Choice, Error};
+use tessera_regalloc::{Allocator, Choice, Error, Options};
 
 /// Every pipeline that the random tests and the fuzzers run, as `--allocator` takes it.
 #[rustfmt::skip]
@@ -46,8 +47,14 @@ pub fn pipelines() -> Vec<Pipeline> {
     }
 }
 
-/// An allocator and an output that serve one problem after another, as a client's do.
+/// An allocator for tests: a wrong allocation is an error at once, so that the retry hides nothing.
+pub fn strict(options: Options) -> Allocator {
+    Allocator::new(options.with_verify(Verify::Strict))
+}
+
+/// A [`strict`] allocator and an output that serve one problem after another, as a client's do.
 pub struct Pipeline {
+    name: String,
     allocator: Allocator,
     output: Output,
     bank_output: BankOutput,
@@ -62,12 +69,12 @@ impl Pipeline {
             Err(error) => panic!("{error}"),
         };
         let (output, bank_output) = Default::default();
-        Self { allocator: Allocator::new(options), output, bank_output }
+        Self { name: text.into(), allocator: strict(options), output, bank_output }
     }
 
     /// Its text.
     pub fn name(&self) -> String {
-        self.allocator.options().to_string()
+        self.name.clone()
     }
 
     /// Sets the listing's allocation. A plain bank goes the way of a `MachineEnv`.
@@ -103,13 +110,21 @@ impl Pipeline {
 
     /// The problem may be invalid. Whatever it allocates must be right, where that has a meaning.
     pub fn solves_or_refuses(&mut self, listing: &mut Listing) -> Verdict {
-        let is_judged = self.allocate(listing).is_ok() && can_be_judged(listing.problem());
-        if is_judged { both_checkers(listing) } else { Ok(()) }
+        match self.allocate(listing) {
+            Ok(()) if can_be_judged(listing.problem()) => both_checkers(listing),
+            Err(error) if error.is_unproved() && can_be_judged(listing.problem()) => {
+                Err(error.to_string())
+            }
+            _ => Ok(()),
+        }
     }
 
     /// It may refuse a valid problem only as unsatisfiable, and only if Ion gets it no better.
     pub fn solves_what_ion_does(&mut self, listing: &mut Listing) -> Verdict {
         let Err(error) = self.allocate(listing) else { return both_checkers(listing) };
+        if error.is_unproved() {
+            return Err(error.to_string());
+        }
         if !matches!(error.clone().into(), RegAllocError::TooManyLiveRegs) {
             return Err(format!("refused as invalid: {error}"));
         }

@@ -2,6 +2,7 @@
 
 use super::reason::Cause;
 use super::timeline::Timeline;
+use crate::machine::bank::BankOutput;
 use crate::options::Spill;
 use crate::pipeline::patch::Decisions;
 use crate::pipeline::problem::{BlockId, Constraint, InstId, Value};
@@ -32,11 +33,11 @@ pub(super) struct Departures {
 
 impl Departures {
     pub fn new(timeline: &Timeline<'_>, options: &Options) -> Result<Self, CheckError> {
-        let (mut allocator, mut output) = (Allocator::new(options.clone()), Output::default());
+        let (mut allocator, mut output) = (Allocator::new(options.clone()), BankOutput::default());
         let decisions = allocator
-            .allocate_openly(timeline.function, timeline.machine, &timeline.classes, &mut output)
+            .allocate_openly(timeline.function, timeline.bank, &timeline.classes, &mut output)
             .map_err(CheckError::new)?;
-        if !is_same(&output, &timeline.allocation.output) {
+        if !is_same(output.output(), &timeline.allocation.output) {
             return Err(CheckError::new(format_args!("`{options}` makes another allocation")));
         }
         let in_registers = timeline.presence(|span| {

@@ -5,7 +5,7 @@ use crate::CheckError;
 use crate::check::holdings;
 use crate::inspect::measure::is_memory;
 use crate::inspect::record::{Listing, Problem};
-use crate::machine::bank::BankOutput;
+use crate::machine::bank::{Bank, BankOutput};
 use crate::machine::{Class, ClassId, Machine};
 use alloc::collections::{BTreeMap, BTreeSet, VecDeque};
 use alloc::vec;
@@ -37,6 +37,7 @@ pub(super) struct Transport {
 
 pub(super) struct Timeline<'a> {
     pub function: &'a Problem,
+    pub bank: &'a Bank,
     pub machine: &'a Machine,
     pub classes: Vec<ClassId>,
     pub allocation: &'a BankOutput,
@@ -60,6 +61,7 @@ impl<'a> Timeline<'a> {
         bank.check(function, listing.classes(), allocation)?;
         let mut timeline = Self {
             function,
+            bank,
             machine: &bank.machine,
             classes: listing.classes().iter().map(|class| class.0).collect(),
             allocation,

@@ -19,7 +19,7 @@ use regalloc2::{Algorithm, Ctx, Output};
 use std::fmt;
 use std::str::FromStr;
 use tessera_bytes::driver;
-use tessera_regalloc::options::Bytes;
+use tessera_regalloc::options::{Bytes, Verify};
 use tessera_regalloc::{Allocator, Choice, GraphSize};
 
 /// An allocator, with the text that the user named it by.
@@ -62,6 +62,18 @@ impl Selection {
         &self.choice
     }
 
+    /// The same allocator, except that a fault is an error and is not mended by a retry.
+    #[must_use]
+    pub fn strict(&self) -> Self {
+        let choice = match &self.choice {
+            Choice::Tessera(options) if options.verify() == Verify::On => {
+                Choice::Tessera(options.clone().with_verify(Verify::Strict))
+            }
+            other => other.clone(),
+        };
+        Self { name: self.name.clone(), choice }
+    }
+
     /// Whether it has `bytes=high`, and so needs the widths of values.
     pub fn packs_bytes(&self) -> bool {
         matches!(&self.choice, Choice::Tessera(options) if options.bytes() == Bytes::High)
@@ -82,6 +94,7 @@ impl Selection {
             Choice::Tessera(options) => {
                 let (allocator, output) = ctx.state(|| Allocator::new(options.clone()));
                 let result = allocator.allocate(request.function(), request.env(), output);
+                let result = result.inspect(|()| warn_of_fault(allocator));
                 result.map(|()| warn_if_unproved(allocator)).map_err(Into::into)
             }
             _ => Err(anyhow!("this command does not know how to run it")),
@@ -124,6 +137,16 @@ impl Selection {
     }
 }
 
+/// Says so if the function that it has just allocated took a retry.
+fn warn_of_fault(allocator: &Allocator) {
+    if let Some(fault) = allocator.fault() {
+        let name = session::function_name().unwrap_or_else(|| "a function".into());
+        crate::output::warn(&format!(
+            "{name}: a bug in Tessera made a wrong allocation, which a proved one has replaced: {fault}"
+        ));
+    }
+}
+
 /// Says so if `spill=opt` ran out of its budget on the function that it has just allocated.
 pub fn warn_if_unproved(allocator: &Allocator) {
     let count = allocator.unproved_blocks();
@@ -135,23 +158,23 @@ pub fn warn_if_unproved(allocator: &Allocator) {
     }
 }
 
-/// How to allocate the functions of a compilation. By default it is Tessera, unchecked.
+/// How to allocate the functions of a compilation. By default it is Tessera, with its own proof.
 #[derive(Clone, Default)]
 pub struct Setup {
     /// The allocator.
     pub allocator: Selection,
-    /// Whether both checkers verify each allocation.
+    /// Whether both checkers judge each allocation as well, and the first fault is an error.
     pub check: bool,
 }
 
 impl Setup {
     /// Allocates into `ctx.output`, and checks the result if asked to.
     pub fn allocate(&self, request: &Request<'_>, ctx: &mut Ctx) -> Result<()> {
-        self.allocator.allocate(request, ctx)?;
-        if self.check {
-            self.allocator.check_last(request, ctx)?;
+        if !self.check {
+            return self.allocator.allocate(request, ctx);
         }
-        Ok(())
+        self.allocator.strict().allocate(request, ctx)?;
+        self.allocator.check_last(request, ctx)
     }
 
     /// A [`session::Handler`] that does no more than that.

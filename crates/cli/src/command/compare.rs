@@ -101,8 +101,12 @@ impl Arguments {
             self.run || self.count || invocation.is_empty(),
             "--dir, --env and arguments after -- need --run or --count"
         );
+        let mut allocators = self.allocators()?;
+        if self.check || self.bank.is_some() {
+            allocators = allocators.iter().map(Selection::strict).collect();
+        }
         let plan = Plan {
-            allocators: self.allocators()?,
+            allocators,
             bank: self.bank.as_deref().map(input::read_bank).transpose()?,
             check: self.check,
             repeat: self.repeat,

@@ -60,7 +60,7 @@ impl<'a> Job<'a> {
 
     pub fn allocate(&self, selection: &Selection) -> Result<BankOutput> {
         let (bank, problem) = (self.listing.bank(), self.listing.problem());
-        if let Choice::Tessera(options) = selection.choice() {
+        if let Choice::Tessera(options) = selection.strict().choice() {
             let (mut allocator, mut output) =
                 (Allocator::new(options.clone()), BankOutput::default());
             (bank.allocate(&mut allocator, problem, self.listing.classes(), &mut output))

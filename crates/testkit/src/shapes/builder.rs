@@ -18,18 +18,13 @@ pub(super) struct Builder {
     /// The blocks in the order in which they were entered. The last is being written.
     order: Vec<usize>,
     value_count: usize,
-    /// Whether to ask for the debug locations of every value, everywhere.
-    pub is_labelled: bool,
+    /// How many debug labels to ask for. The values take turns, and each is asked for everywhere.
+    pub debug_labels: usize,
 }
 
 impl Builder {
     pub fn new() -> Self {
-        Self {
-            blocks: vec![CaseBlock::default()],
-            order: vec![0],
-            value_count: 0,
-            is_labelled: false,
-        }
+        Self { blocks: vec![CaseBlock::default()], order: vec![0], value_count: 0, debug_labels: 0 }
     }
 
     pub fn label(&mut self) -> Label {
@@ -121,9 +116,11 @@ impl Builder {
         };
         let mut function = Flat::new(&self.blocks, self.value_count);
         function.repeated_defs = true;
-        if self.is_labelled {
+        if self.debug_labels > 0 {
             let (start, end) = (Inst::new(0), Inst::new(function.num_insts()));
-            let label = |number| (VReg::new(number, RegClass::Int), start, end, number as u32);
+            let label = |number| {
+                (VReg::new(number, RegClass::Int), start, end, (number % self.debug_labels) as u32)
+            };
             function.labels = (0..self.value_count).map(label).collect();
         }
         Problem::capture("", &function, &env)

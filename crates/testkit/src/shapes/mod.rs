@@ -21,9 +21,12 @@ pub struct Shape {
 
 /// Every shape.
 pub const SHAPES: &[Shape] = &[
-    Shape { name: "blocks", size: 50_000, build: |size| diamonds(size / 5, FEW, false) },
-    Shape { name: "live_across", size: 2000, build: |size| diamonds(size, size, false) },
-    Shape { name: "labelled", size: 1000, build: |size| diamonds(size, size, true) },
+    Shape { name: "blocks", size: 50_000, build: |size| diamonds(size / 5, FEW, 0) },
+    Shape { name: "live_across", size: 2000, build: |size| diamonds(size, size, 0) },
+    Shape { name: "labelled", size: 1000, build: |size| diamonds(size, size, usize::MAX) },
+    Shape { name: "overlapping", size: 1000, build: |size| diamonds(size, size, 3) },
+    Shape { name: "slot_loop", size: 2000, build: slot_loop },
+    Shape { name: "slot_relay", size: 2000, build: slot_relay },
     Shape { name: "switch", size: 1000, build: |size| switch(size, FEW) },
     Shape { name: "live_switch", size: 1000, build: |size| switch(size, size) },
     Shape { name: "shared_case", size: 2000, build: shared_case },
@@ -37,22 +40,59 @@ pub const SHAPES: &[Shape] = &[
 ];
 
 /// A row of `count` conditionals, across all of which `live` values live.
-fn diamonds(count: usize, live: usize, is_labelled: bool) -> Problem {
+fn diamonds(count: usize, live: usize, debug_labels: usize) -> Problem {
     let mut builder = Builder::new();
-    builder.is_labelled = is_labelled;
+    builder.debug_labels = debug_labels;
     let values = builder.constants(live);
     let mut sum = values[0];
     for &value in values.iter().cycle().take(count) {
-        let (arms, join) = (builder.labels(2), builder.label());
-        builder.branch(sum, &arms, &[]);
-        for (arm, addend) in arms.into_iter().zip([value, values[0]]) {
-            builder.enter(arm, 0);
-            let next = builder.combine(sum, addend);
-            builder.jump(join, &[next]);
-        }
-        sum = builder.enter(join, 1)[0];
+        sum = diamond(&mut builder, sum, [value, values[0]]);
     }
     builder.finish(sum, &values)
+}
+
+/// A prime stride, which takes a row of values in an order unlike that of their slots.
+const SCATTER: usize = 7919;
+
+/// A loop round `count` conditionals. As many values wait in slots, and each arm reads one.
+fn slot_loop(count: usize) -> Problem {
+    let mut builder = Builder::new();
+    let (values, header, exit) = (builder.constants(count), builder.label(), builder.label());
+    builder.jump(header, &values[..1]);
+    let mut sum = builder.enter(header, 1)[0];
+    for position in 0..count {
+        sum =
+            diamond(&mut builder, sum, [position, position * SCATTER % count].map(|at| values[at]));
+    }
+    builder.branch(sum, &[header, exit], &[sum]);
+    let sum = builder.enter(exit, 1)[0];
+    builder.finish(sum, &[])
+}
+
+/// A row of `count` conditionals, with as many values in slots throughout. In each, one value dies
+/// and a new one takes over, so slots can be shared.
+fn slot_relay(count: usize) -> Problem {
+    let mut builder = Builder::new();
+    let mut values = builder.constants(count);
+    let mut sum = values[0];
+    for position in 0..count {
+        let dying = position * SCATTER % count;
+        sum = diamond(&mut builder, sum, [values[dying], values[position]]);
+        values[dying] = sum;
+    }
+    builder.finish(sum, &values)
+}
+
+/// A conditional whose arms each add one of `addends` to `sum`. Returns the new sum.
+fn diamond(builder: &mut Builder, sum: VReg, addends: [VReg; 2]) -> VReg {
+    let (arms, join) = (builder.labels(2), builder.label());
+    builder.branch(sum, &arms, &[]);
+    for (arm, addend) in arms.into_iter().zip(addends) {
+        builder.enter(arm, 0);
+        let next = builder.combine(sum, addend);
+        builder.jump(join, &[next]);
+    }
+    builder.enter(join, 1)[0]
 }
 
 /// An interpreter's loop of `count` cases, an eighth of which call, with `live` values throughout.

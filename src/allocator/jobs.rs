@@ -1,0 +1,111 @@
+//! The kinds of problem that an `Allocator` takes: how each is allocated, proved and recorded.
+
+use super::proof::Job;
+use super::runner::Runner;
+use crate::Error;
+use crate::check::{CheckError, Classes, Subject, Verifier};
+use crate::inspect::record::{self, Listing, Problem};
+use crate::machine::ClassId;
+use crate::machine::bank::{Bank, BankOutput, Class};
+use crate::pipeline::Request;
+use crate::rematerialise::{Marks, Rematerialised};
+use alloc::borrow::ToOwned;
+use alloc::string::ToString;
+use alloc::vec::Vec;
+use regalloc2::{Function, MachineEnv, Output};
+
+/// What a recorded function is called.
+const NAME: &str = "fault";
+
+pub(super) struct Plain<'a> {
+    pub request: Request<'a>,
+    pub env: &'a MachineEnv,
+    pub output: &'a mut Output,
+}
+
+impl Job for Plain<'_> {
+    fn function(&self) -> &dyn Function {
+        self.request.function
+    }
+
+    fn allocate(&mut self, runner: &mut Runner) -> Result<(), Error> {
+        runner.pipeline.problem.machine.load(self.env, self.request.function);
+        runner.run(self.request, self.output)
+    }
+
+    fn verify(&self, verifier: &mut Verifier) -> Result<(), CheckError> {
+        verifier.verify(self.request.function, self.env, self.output)
+    }
+
+    fn record(&self) -> (&'static str, Vec<u8>) {
+        recording(self.request.function, self.env)
+    }
+}
+
+pub(super) struct Rematerialising<'a> {
+    pub function: &'a dyn Function,
+    pub env: &'a MachineEnv,
+    pub marks: &'a Marks,
+    pub result: &'a mut Rematerialised,
+}
+
+impl Job for Rematerialising<'_> {
+    fn function(&self) -> &dyn Function {
+        self.function
+    }
+
+    fn allocate(&mut self, runner: &mut Runner) -> Result<(), Error> {
+        runner.pipeline.problem.machine.load(self.env, self.function);
+        runner.pipeline.problem.recomputed.marks.clone_from(&self.marks.costs);
+        let outcome = runner.run(Request::new(self.function), &mut self.result.output);
+        runner.pipeline.problem.recomputed.marks.clear();
+        outcome.map(|()| self.result.remove_phantoms(&runner.pipeline.problem))
+    }
+
+    fn verify(&self, verifier: &mut Verifier) -> Result<(), CheckError> {
+        self.result
+            .judge(self.function, self.env, self.marks, |subject| verifier.verify_subject(subject))
+    }
+
+    fn record(&self) -> (&'static str, Vec<u8>) {
+        recording(self.function, self.env)
+    }
+}
+
+pub(super) struct OnBank<'a> {
+    pub function: &'a dyn Function,
+    pub bank: &'a Bank,
+    pub classes: &'a [ClassId],
+    pub result: &'a mut BankOutput,
+}
+
+impl Job for OnBank<'_> {
+    fn function(&self) -> &dyn Function {
+        self.function
+    }
+
+    fn allocate(&mut self, runner: &mut Runner) -> Result<(), Error> {
+        runner.pipeline.problem.machine.clone_from(&self.bank.machine);
+        let request = Request { classes: self.classes, ..Request::new(self.function) };
+        let outcome = runner.run(request, &mut self.result.output);
+        runner.pipeline.patcher.edit_classes().clone_into(&mut self.result.edit_classes);
+        outcome
+    }
+
+    fn verify(&self, verifier: &mut Verifier) -> Result<(), CheckError> {
+        let classes = Some(Classes { values: self.classes, edits: &self.result.edit_classes });
+        let subject = Subject::new(self.function, &self.bank.machine, &self.result.output);
+        verifier.verify_subject(&Subject { classes, ..subject })
+    }
+
+    /// A recording has no banks, so this is a problem file.
+    fn record(&self) -> (&'static str, Vec<u8>) {
+        let classes: Vec<_> = self.classes.iter().copied().map(Class).collect();
+        let listing = Listing::capture(NAME, self.function, self.bank, &classes);
+        ("problem", listing.to_string().into_bytes())
+    }
+}
+
+fn recording(function: &dyn Function, env: &MachineEnv) -> (&'static str, Vec<u8>) {
+    ("problems", record::encode(&[Problem::capture(NAME, function, env)]))
+}

@@ -1,0 +1,74 @@
+//! Lets no allocation out unproved: what happens when the verifier refuses one.
+
+use super::Allocator;
+use super::runner::Runner;
+use crate::check::{CheckError, Verifier};
+use crate::options::{Assign, Spill, Verify};
+use crate::{Error, Options};
+use alloc::vec::Vec;
+use regalloc2::Function;
+
+/// One function, with the place for its result.
+pub(super) trait Job {
+    fn function(&self) -> &dyn Function;
+
+    /// Overwrites the result.
+    fn allocate(&mut self, runner: &mut Runner) -> Result<(), Error>;
+
+    /// Proves the result as the client will see it.
+    fn verify(&self, verifier: &mut Verifier) -> Result<(), CheckError>;
+
+    /// The extension and the contents of a file that poses the problem again.
+    #[cfg_attr(not(all(feature = "std", any(unix, windows))), expect(dead_code))]
+    fn record(&self) -> (&'static str, Vec<u8>);
+}
+
+/// After a function with more instructions than this, the buffers are given back.
+const LARGEST_KEPT: usize = 1 << 17;
+
+impl Allocator {
+    /// Every public way to allocate goes through here.
+    pub(super) fn run(&mut self, job: &mut impl Job) -> Result<(), Error> {
+        let result = self.run_and_prove(job);
+        if job.function().num_insts().max(job.function().num_vregs()) > LARGEST_KEPT {
+            self.runner.shrink();
+            *self.verifier = Verifier::default();
+        }
+        result
+    }
+
+    pub(super) fn run_and_prove(&mut self, job: &mut impl Job) -> Result<(), Error> {
+        self.fault = None;
+        job.allocate(&mut self.runner)?;
+        if self.options().verify() == Verify::Off {
+            return Ok(());
+        }
+        job.verify(&mut self.verifier).or_else(|fault| self.retry(job, &fault))
+    }
+
+    #[cold]
+    fn retry(&mut self, job: &mut dyn Job, fault: &CheckError) -> Result<(), Error> {
+        self.fault = Some(fault.clone());
+        self.fault_count += 1;
+        let options = self.options();
+        log::error!("`{options}` made a wrong allocation, which will not be used: {fault}");
+        #[cfg(all(feature = "std", any(unix, windows)))]
+        super::evidence::keep(job);
+        let first = format_args!("`{options}` made a wrong allocation: {fault}");
+        if options.verify() == Verify::Strict {
+            return Err(Error::unproved(first));
+        }
+        // Its buffers are new too, in case the fault came from stale ones.
+        let simplest =
+            Options::default().with_spill(Spill::Everywhere).with_assign(Assign::Punctual);
+        if let Err(error) = job.allocate(&mut Runner::new(simplest.clone())) {
+            return Err(Error::unproved(format_args!(
+                "{first}; then `{simplest}` failed: {error}"
+            )));
+        }
+        let second = job.verify(&mut Verifier::default());
+        second.map_err(|fault| {
+            Error::unproved(format_args!("{first}; and so did `{simplest}`: {fault}"))
+        })
+    }
+}
