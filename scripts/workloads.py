@@ -1,50 +1,64 @@
-"""The workloads of the run-time suite: each is a WASI command with its arguments."""
+"""Chooses workloads of the suite, brings their files up to date, and gives them to `tessera`."""
 
-import os
-from dataclasses import dataclass
+import re
+import shutil
+import sys
+import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 
-from common import ROOT, Failure, run
-
-SOURCES = ROOT / "benches/workloads"
-
-# The kernels use no C library, so a stock clang and lld are all that they need.
-KERNEL_FLAGS = (
-    *("--target=wasm32", "-O2", "-Wall", "-Wextra", "-ffreestanding", "-nostdlib"),
-    *("-mbulk-memory", "-mnontrapping-fptoint", "-msign-ext", "-msimd128", "-Wl,--stack-first"),
-)
+from common import Failure, run
+from programs import INPUTS, Workload
+from recipes import SOURCES, Workshop, fingerprint
 
 
-@dataclass(frozen=True)
-class Workload:
-    """It reads its files from /in, which is `SOURCES`, and writes its own to /out."""
-
-    name: str
-    # A module of the corpus, or a kernel's C source.
-    program: Path
-    arguments: tuple[str, ...] = ()
-
-    def module(self, scratch: Path) -> Path:
-        """The module to run. A kernel is compiled into `scratch`."""
-        if self.program.suffix == ".c":
-            module = scratch / f"{self.name}.wasm"
-            try:
-                run(os.environ.get("CLANG", "clang"), *KERNEL_FLAGS, "-o", module, self.program)
-            except Failure as error:
-                raise Failure(f"{error}; the kernels need clang and lld") from None
-            return module
-        if not self.program.is_file():
-            raise Failure(f"{self.program} is missing: run scripts/fetch-corpus.py")
-        return self.program
+def select(workloads: Sequence[Workload], pattern: str) -> list[Workload]:
+    try:
+        selected = [workload for workload in workloads if re.search(pattern, workload.name)]
+    except re.error as error:
+        raise Failure(f"--filter `{pattern}`: {error}") from None
+    if not selected:
+        names = ", ".join(workload.name for workload in workloads)
+        raise Failure(f"--filter `{pattern}` matches none of {names}")
+    return selected
 
 
-def workloads(corpus: Path) -> list[Workload]:
-    """The whole suite. A new script or kernel in `SOURCES` joins it by itself."""
-    suite = [
-        Workload(f"cpython-{script.stem}", corpus / "cpython.wasm", (f"/in/python/{script.name}",))
-        for script in sorted(SOURCES.glob("python/*.py"))
-    ]
-    speech = ("-voice", "slt", "-f", "/in/speech.txt", "-o", "/out/speech.wav")
-    suite.append(Workload("resvg", corpus / "resvg.wasm", ("/in/drawing.svg", "/out/drawing.png")))
-    suite.append(Workload("flite", corpus / "flite.wasm", speech))
-    return suite + [Workload(source.stem, source) for source in sorted(SOURCES.glob("kernels/*.c"))]
+def module_path(workshop: Workshop, workload: Workload) -> Path:
+    return workshop.modules / f"{workload.module}.wasm"
+
+
+def prepare(workshop: Workshop, workloads: Sequence[Workload]) -> None:
+    """Fetch or build what the workloads need, unless it is up to date."""
+    workshop.inputs.mkdir(parents=True, exist_ok=True)
+    workshop.cache.mkdir(exist_ok=True)
+    for workload in workloads:
+        for name, (package, member) in INPUTS.items():
+            if f"/data/{name}" in workload.arguments:
+                replace(workshop.inputs / name, package.unpack(workshop.packages) / member)
+        build(workshop, workload)
+
+
+def replace(path: Path, source: Path) -> None:
+    """Make `path` a copy of `source`, never a partial one."""
+    if not path.is_file() or path.read_bytes() != source.read_bytes():
+        shutil.copyfile(source, path.with_suffix(".partial")).replace(path)
+
+
+def build(workshop: Workshop, workload: Workload) -> None:
+    module, wanted = module_path(workshop, workload), fingerprint(workload.recipe)
+    stamp = workshop.cache / f"{workload.module}.fingerprint"
+    if module.is_file() and stamp.is_file() and stamp.read_text() == wanted:
+        return
+    print(f"making {module.name}", file=sys.stderr)
+    with tempfile.TemporaryDirectory() as scratch:
+        workload.recipe.make(workshop, Path(scratch, module.name))
+        replace(module, Path(scratch, module.name))
+    stamp.write_text(wanted)
+
+
+def launch(command: Sequence[str | Path], workshop: Workshop, workload: Workload) -> str:
+    """Run a `tessera` command line on the workload, and return its standard output."""
+    with tempfile.TemporaryDirectory() as output:
+        folders = (f"{SOURCES}::/in", f"{workshop.inputs}::/data", f"{output}::/out")
+        mounts = (f"--dir={folder}" for folder in folders)
+        return run(*command, module_path(workshop, workload), *mounts, "--", *workload.arguments)
