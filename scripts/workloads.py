@@ -1,15 +1,25 @@
 """Chooses workloads of the suite, brings their files up to date, and gives them to `tessera`."""
 
+import argparse
 import re
 import shutil
 import sys
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from common import Failure, run
+from common import CORPUS, Failure, run
 from programs import INPUTS, Workload
 from recipes import SOURCES, Workshop, fingerprint
+
+BASELINE = "ion"
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--filter", default="", metavar="REGEX", help="only workloads whose names match")
+    add("--corpus", type=Path, default=CORPUS, metavar="FOLDER", help="the corpus (corpus/)")
+    add("--tessera", type=Path, metavar="FILE", help="the command (built from this checkout)")
 
 
 def select(workloads: Sequence[Workload], pattern: str) -> list[Workload]:
@@ -21,6 +31,12 @@ def select(workloads: Sequence[Workload], pattern: str) -> list[Workload]:
         names = ", ".join(workload.name for workload in workloads)
         raise Failure(f"--filter `{pattern}` matches none of {names}")
     return selected
+
+
+def with_progress(workloads: Sequence[Workload]) -> Iterator[Workload]:
+    for number, workload in enumerate(workloads, 1):
+        print(f"[{number}/{len(workloads)}] {workload.name}", file=sys.stderr)
+        yield workload
 
 
 def module_path(workshop: Workshop, workload: Workload) -> Path:
