@@ -42,7 +42,10 @@ def record(tessera: Path, workshop: Workshop, workloads: Sequence[Workload], fol
 
 
 def measure(
-    command: Sequence[str], workshop: Workshop, workloads: Sequence[Workload], recordings: Path | None
+    command: Sequence[str],
+    workshop: Workshop,
+    workloads: Sequence[Workload],
+    recordings: Path | None,
 ) -> Results:
     """Run a `compare --count --json` command line on each workload, or on its recording."""
     results = {}

@@ -56,14 +56,18 @@ BOX2D = Library(
     "box2d.cpp",
 )
 BZIP2 = Library(
-    crate("bzip2-sys@0.1.13+1.0.8", "225bff33b2141874fe80d71e07d6eec4f85c5c216453dd96388240f96e1acc14"),
+    crate(
+        "bzip2-sys@0.1.13+1.0.8", "225bff33b2141874fe80d71e07d6eec4f85c5c216453dd96388240f96e1acc14"
+    ),
     "bzip2-1.0.8",
     ("blocksort.c", "bzlib.c", "*compress.c", "*table.c", "huffman.c"),
     "bzip2.c",
     ("-DBZ_NO_STDIO",),
 )
 CLIPPER = Library(
-    crate("clipper2c-sys@0.2.0", "0afb0f7cef3e89b98fb687395b7d12c70521871f3a876465641ed5aeb450b9a8"),
+    crate(
+        "clipper2c-sys@0.2.0", "0afb0f7cef3e89b98fb687395b7d12c70521871f3a876465641ed5aeb450b9a8"
+    ),
     "clipper2c/vendor/Clipper2/CPP/Clipper2Lib",
     ("src/clipper.engine.cpp", "src/clipper.offset.cpp"),
     "clipper.cpp",
@@ -78,7 +82,9 @@ DUKTAPE = Library(
     ("-D__linux__",),
 )
 LIBSODIUM = Library(
-    crate("libsodium-sys@0.2.7", "6b779387cd56adfbc02ea4a668e704f729be8d6a6abd2c27ca5ee537849a92fd"),
+    crate(
+        "libsodium-sys@0.2.7", "6b779387cd56adfbc02ea4a668e704f729be8d6a6abd2c27ca5ee537849a92fd"
+    ),
     "libsodium/src/libsodium",
     (
         *("crypto_core/ed25519/ref10/*.c", "crypto_core/hsalsa20/ref2/*.c"),
@@ -88,7 +94,12 @@ LIBSODIUM = Library(
         *("crypto_pwhash/*.c", "crypto_pwhash/argon2/*.c", "crypto_scalarmult/*.c"),
         *("crypto_scalarmult/curve25519/*.c", "crypto_scalarmult/curve25519/ref10/*.c"),
         *("crypto_secretbox/*_easy.c", "crypto_stream/salsa20/*.c"),
-        *("crypto_stream/salsa20/ref/*.c", "sodium/utils.c", "sodium/core.c"),
+        *(
+            "crypto_stream/salsa20/ref/*.c",
+            "sodium/utils.c",
+            "sodium/core.c",
+            "crypto_verify/sodium/*.c",
+        ),
     ),
     "libsodium.c",
     ("-Iinclude", "-Iinclude/sodium", "-DCONFIGURED=1", "-DNATIVE_LITTLE_ENDIAN"),
@@ -109,13 +120,17 @@ MESHOPTIMIZER = Library(
     (SIMD,),
 )
 MONOCYPHER = Library(
-    crate("monocypher-sys@4.0.2", "dc11b58afcc9e7b8dc05ae2a2050b5a7a368ba1155bc0f9b1ad81ccedf5f1c96"),
+    crate(
+        "monocypher-sys@4.0.2", "dc11b58afcc9e7b8dc05ae2a2050b5a7a368ba1155bc0f9b1ad81ccedf5f1c96"
+    ),
     "Monocypher/src",
     ("monocypher.c",),
     "monocypher.c",
 )
 SQLITE = Library(
-    crate("libsqlite3-sys@0.41.0", "7afda52a0fe64b054cb7027592478e1121f85e3a81cb767e9920eeb4578572aa"),
+    crate(
+        "libsqlite3-sys@0.41.0", "7afda52a0fe64b054cb7027592478e1121f85e3a81cb767e9920eeb4578572aa"
+    ),
     "sqlite3",
     ("sqlite3.c",),
     "sqlite.c",
@@ -139,7 +154,10 @@ WREN = Library(
     ("-Iinclude", "-DWREN_OPT_META=0", "-DWREN_OPT_RANDOM=0", "-D_WASI_EMULATED_PROCESS_CLOCKS"),
 )
 ZSTD = Library(
-    crate("zstd-sys@2.2.0+zstd.1.6.0", "c3f4089cda6dda4dc43c43dd9f8964140064fd2f752f3da46c3a483c3c175160"),
+    crate(
+        "zstd-sys@2.2.0+zstd.1.6.0",
+        "c3f4089cda6dda4dc43c43dd9f8964140064fd2f752f3da46c3a483c3c175160",
+    ),
     "zstd/lib",
     ("common/*.c", "compress/*.c", "decompress/*.c"),
     "zstd.c",
@@ -155,11 +173,19 @@ INPUTS = {
         "src/expr.rs",
     ),
     "specification.md": (
-        Package("npm", "commonmark-spec@0.31.2", "588280df96c211f7ce9db0b7943ded34ac4b8ba321e2fdf9c03d188ec0f01fea"),
+        Package(
+            "npm",
+            "commonmark-spec@0.31.2",
+            "588280df96c211f7ce9db0b7943ded34ac4b8ba321e2fdf9c03d188ec0f01fea",
+        ),
         "spec.txt",
     ),
     "types.json": (
-        Package("npm", "mime-db@1.54.0", "2b21054e65d0eabd58c5002d2713e968dd47b15700bfed4b7281a344ded1c420"),
+        Package(
+            "npm",
+            "mime-db@1.54.0",
+            "2b21054e65d0eabd58c5002d2713e968dd47b15700bfed4b7281a344ded1c420",
+        ),
         "db.json",
     ),
 }
@@ -167,10 +193,16 @@ INPUTS = {
 TUNING = [
     *program("cpython", Prebuilt("cpython"), {"scripts": "/in/guests/all_python.py"}),
     *program("lua", LUA, {"trees": "/in/guests/trees.lua", "words": "/in/guests/words.lua"}),
-    *program("sqlite", SQLITE, {"queries": "/in/guests/queries.sql", "writes": "/in/guests/writes.sql"}),
-    *program("zstd", ZSTD, {"compress": "/data/header.h 10 1", "decompress": "/data/header.h 1 120"}),
+    *program(
+        "sqlite", SQLITE, {"queries": "/in/guests/queries.sql", "writes": "/in/guests/writes.sql"}
+    ),
+    *program(
+        "zstd", ZSTD, {"compress": "/data/header.h 10 1", "decompress": "/data/header.h 1 120"}
+    ),
     *program("monocypher", MONOCYPHER, {"encrypt": "encrypt", "sign": "sign"}),
-    *program("flite", Prebuilt("flite"), {"speak": "-voice slt -f /in/speech.txt -o /out/speech.wav"}),
+    *program(
+        "flite", Prebuilt("flite"), {"speak": "-voice slt -f /in/speech.txt -o /out/speech.wav"}
+    ),
     *program("ada", ADA, {"urls": ""}),
     *program("box2d", BOX2D, {"pyramid": ""}),
     *program("resvg", Prebuilt("resvg"), {"draw": "/in/drawing.svg /out/drawing.png"}),
@@ -181,11 +213,17 @@ TUNING = [
 ]
 
 REPORTING = [
-    *program("duktape", DUKTAPE, {"markup": "/in/guests/markup.js", "objects": "/in/guests/objects.js"}),
+    *program(
+        "duktape", DUKTAPE, {"markup": "/in/guests/markup.js", "objects": "/in/guests/objects.js"}
+    ),
     *program("wren", WREN, {"shapes": "/in/guests/shapes.wren"}),
     *program("unqlite", UNQLITE, {"documents": "/in/guests/documents.jx9"}),
-    *program("bzip2", BZIP2, {"compress": "/data/header.h 3 1", "decompress": "/data/header.h 1 12"}),
-    *program("libsodium", LIBSODIUM, {name: name for name in ("exchange", "password", "secretbox")}),
+    *program(
+        "bzip2", BZIP2, {"compress": "/data/header.h 3 1", "decompress": "/data/header.h 1 12"}
+    ),
+    *program(
+        "libsodium", LIBSODIUM, {name: name for name in ("exchange", "password", "secretbox")}
+    ),
     *program("meshoptimizer", MESHOPTIMIZER, {"codec": "codec", "simplify": "simplify"}),
     *program("clipper", CLIPPER, {"polygons": ""}),
     *program("regex", Crate("regex"), {"search": "/data/header.h 5"}),

@@ -132,7 +132,7 @@ class Library:
         compiler = ("c++" if is_cpp else "cc", *TARGET, "-O2", "-g0")
         flags = ["-w", "-DNDEBUG", "-I.", f"-I{driver.parent / 'include'}", *self.flags]
         flags += CPP_FLAGS if is_cpp else STOPPED_CLOCK
-        objects = []
+        objects: list[Path] = []
         for file in [*files, driver] if is_cpp else [*files, driver, clock]:
             objects.append(module.with_name(f"{len(objects)}.o"))
             # A relative path keeps the place of the corpus out of the module.
@@ -155,11 +155,14 @@ class Crate:
     def make(self, workshop: Workshop, module: Path) -> None:
         tools, package, vendor = old_rust(), SOURCES / "rust", workshop.packages / "rust"
         # The old Cargo cannot read today's index, so today's Cargo fetches for it.
-        run("cargo", "vendor", "--quiet", "--locked", "--respect-source-config", vendor, cwd=package)
+        run(
+            "cargo", "vendor", "--quiet", "--locked", "--respect-source-config", vendor, cwd=package
+        )
+        flags = ("-Ctarget-feature=+simd128", f"--remap-path-prefix={vendor}=")
         environment = {
             "RUSTC": str(tools / "rustc"),
             "CARGO_TARGET_DIR": str(workshop.cache / "rust"),
-            "CARGO_ENCODED_RUSTFLAGS": f"-Ctarget-feature=+simd128\x1f--remap-path-prefix={vendor}=",
+            "CARGO_ENCODED_RUSTFLAGS": "\x1f".join(flags),
         }
         command = ["build", "--quiet", "--release", "--frozen", "--target=wasm32-wasi"]
         command += ['--config=source.crates-io.replace-with="vendor"']

@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Time the code that each allocator makes on thirteen workloads, and print a Markdown table.
 
-They are CPython's four scripts, resvg, flite and the kernels. `suite.py time` times the whole suite.
+They are CPython's four scripts, resvg, flite and the kernels. `suite.py time` times many more.
 """
 
 import argparse
@@ -17,7 +17,9 @@ from workloads import add_options, prepare, select
 def workloads() -> list[Workload]:
     """A new script or kernel in `SOURCES` joins them by itself."""
     scripts = {file.stem: f"/in/python/{file.name}" for file in sorted(SOURCES.glob("python/*.py"))}
-    others = (each for name in ("resvg", "flite", "kernels") for each in TUNING if each.program == name)
+    others = (
+        each for name in ("resvg", "flite", "kernels") for each in TUNING if each.program == name
+    )
     renamed = [replace(workload, name=workload.module) for workload in others]
     return program("cpython", Prebuilt("cpython"), scripts) + renamed
 

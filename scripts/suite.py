@@ -83,7 +83,10 @@ def record(arguments: argparse.Namespace, workshop: Workshop, halves: Halves) ->
 
 def main() -> None:
     arguments = parse_arguments()
-    workshop, halves = Workshop(arguments.corpus.resolve()), choose(arguments.half, arguments.filter)
+    workshop, halves = (
+        Workshop(arguments.corpus.resolve()),
+        choose(arguments.half, arguments.filter),
+    )
     if not (arguments.action == "count" and arguments.recordings):
         # A program that cannot be built should not show only after the others' long measurements.
         for workloads in halves.values():

@@ -23,11 +23,13 @@ int main() {
     add_body(world, b2_staticBody, ground, 0, -1);
     for (int row = 0; row < ROWS; row++)
         for (int column = row; column < ROWS; column++)
-            add_body(world, b2_dynamicBody, box, 1.125f * column - 0.5625f * row, 0.6f + 1.1f * row);
+            add_body(world, b2_dynamicBody, box, 1.125f * column - 0.5625f * row,
+                     0.6f + 1.1f * row);
     for (int index = 0; index < BALLS; index++)
         add_body(world, b2_dynamicBody, ball, next_random() % 200 * 0.1f, 22 + 0.5f * index);
     for (int step = 0; step < STEPS; step++) world.Step(1.0f / 60, 8, 3);
     b2Vec2 sum(0, 0);
-    for (b2Body *body = world.GetBodyList(); body; body = body->GetNext()) sum += body->GetPosition();
+    for (b2Body *body = world.GetBodyList(); body; body = body->GetNext())
+        sum += body->GetPosition();
     printf("%f %f\n", sum.x, sum.y);
 }

@@ -22,7 +22,8 @@ static void make_terrain() {
             vertices.push_back({float(x), float(y), height, float(x * y % 16)});
             unsigned here = y * SIDE + x, left = here - 1;
             if (x > 0 && y > 0)
-                indices.insert(indices.end(), {left - SIDE, here - SIDE, left, left, here - SIDE, here});
+                indices.insert(indices.end(),
+                               {left - SIDE, here - SIDE, left, left, here - SIDE, here});
         }
     }
 }
@@ -32,9 +33,11 @@ static void simplify() {
     for (int round = 0; round < SIMPLIFICATIONS; round++) {
         unsigned *kept = fewer.data();
         size_t count = meshopt_simplify(kept, indices.data(), indices.size(), &vertices[0].x,
-                                        vertices.size(), sizeof(Vertex), indices.size() / (3 + round), 0.1f);
+                                        vertices.size(), sizeof(Vertex),
+                                        indices.size() / (3 + round), 0.1f);
         meshopt_optimizeVertexCache(kept, kept, count, vertices.size());
-        meshopt_optimizeOverdraw(kept, kept, count, &vertices[0].x, vertices.size(), sizeof(Vertex), 1.05f);
+        meshopt_optimizeOverdraw(kept, kept, count, &vertices[0].x, vertices.size(), sizeof(Vertex),
+                                 1.05f);
         print_checksum(kept, count * sizeof(unsigned));
     }
 }
@@ -53,7 +56,8 @@ static void codec() {
     for (int round = 0; round < DECODINGS; round++) {
         REQUIRE(meshopt_decodeVertexBuffer(vertices.data(), count, sizeof(Vertex),
                                            vertex_code.data(), vertex_size) == 0);
-        REQUIRE(meshopt_decodeIndexBuffer(indices.data(), indices.size(), index_code.data(), index_size) == 0);
+        REQUIRE(meshopt_decodeIndexBuffer(indices.data(), indices.size(), index_code.data(),
+                                          index_size) == 0);
     }
     print_checksum(vertices.data(), count * sizeof(Vertex));
     print_checksum(indices.data(), indices.size() * sizeof(unsigned));
