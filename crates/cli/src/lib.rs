@@ -13,8 +13,10 @@
 //! | [`filetest`] | judges it |
 //! | [`count`] | counts what it executes |
 //! | [`compare`], [`explain`] | measure and show it |
+//! | [`adopt`] | puts the drop-in into a Cargo project |
 //! | [`command`] | the command line, one file a subcommand |
 
+pub mod adopt;
 pub mod allocation;
 pub mod codegen;
 mod columns;

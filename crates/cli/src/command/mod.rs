@@ -1,5 +1,6 @@
 //! The command line. Each subcommand has a file with its `Arguments` and a `run` method.
 
+mod adopt;
 mod allocate;
 mod allocators;
 mod classic;
@@ -57,6 +58,8 @@ enum Command {
     Record(record::Arguments),
     /// Allocate, print and check a problem file, on any register bank
     Allocate(allocate::Arguments),
+    /// Make a Cargo project's Cranelift allocate with Tessera
+    Adopt(adopt::Arguments),
     /// Print a script that completes this command in a shell
     #[command(after_help = "Example:\n  source <(tessera completions bash)")]
     Completions {
@@ -78,6 +81,7 @@ pub fn main() -> ExitCode {
         Command::Explain(arguments) => arguments.run(),
         Command::Record(arguments) => arguments.run(),
         Command::Allocate(arguments) => arguments.run(),
+        Command::Adopt(arguments) => arguments.run(),
         Command::Completions { shell } => print_completions(shell),
     };
     result.unwrap_or_else(|error| {

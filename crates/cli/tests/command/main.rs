@@ -1,5 +1,6 @@
 //! The `tessera` command, as its users run it. One binary holds all tests, since linking is slow.
 
+mod adopt;
 mod allocate;
 mod banks;
 mod bytes;
