@@ -20,7 +20,6 @@ use crate::research::graph::GraphSize;
 use crate::{Error, Options};
 use alloc::boxed::Box;
 use alloc::string::String;
-use alloc::vec::Vec;
 use regalloc2::{Function, MachineEnv, Output};
 use runner::Runner;
 
@@ -163,7 +162,7 @@ impl Allocator {
         result: &mut BankOutput,
     ) -> Result<Decisions<'_>, Error> {
         self.runner.options = self.options().clone().with_verify(Verify::Strict);
-        self.runner.pipeline.residence.evictions = Some(Vec::new());
+        self.runner.pipeline.residence.log = Some(Default::default());
         self.run_and_prove(&mut jobs::OnBank { function, bank, classes, result })?;
         Ok(self.runner.pipeline.decisions())
     }

@@ -40,6 +40,11 @@ macro_rules! define_index {
             pub const fn next(self) -> Self {
                 Self(self.0 + 1)
             }
+
+            #[inline]
+            pub const fn previous(self) -> Self {
+                Self(self.0 - 1)
+            }
         }
 
         impl $crate::index::Id for $name {

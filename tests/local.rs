@@ -94,7 +94,10 @@ fn the_emitted_code_costs_what_each_algorithm_planned() {
         let texts = ["spill=opt", "spill=mix,mix-pressure=0", "default", "spill=ff", "spill=cf"];
         for ((name, text), total) in names.into_iter().zip(texts).zip(&mut totals) {
             let emitted = traffic(&mut strict(options(text)), &listing);
-            assert_eq!(emitted, operations(&survey, name), "{name} with seed {seed}");
+            let planned = operations(&survey, name);
+            // Only `default` leaves out the load of a value that a register still holds.
+            let agrees = if name == "default" { emitted <= planned } else { emitted == planned };
+            assert!(agrees, "{name} with seed {seed}: {emitted} emitted, {planned} planned");
             *total += emitted;
         }
     }

@@ -10,13 +10,13 @@ pub(crate) mod spill;
 
 use crate::Error;
 use crate::machine::ClassId;
-use analysis::{Analyser, Analysis};
-use assign::{Assignment, Plan, Planner, Scan};
+use analysis::Analysis;
+use assign::{Assignment, Liberties, Plan, Planner, Scan};
 use merge::Webs;
 use patch::{Decisions, Patcher};
 use problem::{Lowering, Problem, Tuning};
 use regalloc2::{Function, Output};
-use spill::{Residence, Spiller};
+use spill::{Policy, Residence, Spiller};
 
 /// What a client passes, besides the machine.
 #[derive(Clone, Copy)]
@@ -39,7 +39,6 @@ impl<'a> Request<'a> {
 pub(crate) struct Pipeline {
     lowering: Lowering,
     pub problem: Problem,
-    pub analyser: Analyser,
     pub analysis: Analysis,
     pub spiller: Spiller,
     pub residence: Residence,
@@ -58,9 +57,9 @@ impl Pipeline {
     pub fn run(&mut self, request: Request<'_>, output: &mut Output) -> Result<(), Error> {
         self.lower(request)?;
         self.analyse()?;
-        self.spill()?;
+        self.spill(None)?;
         self.plan();
-        self.scan()?;
+        self.scan(Liberties::ALL)?;
         self.patch(output)
     }
 
@@ -74,34 +73,39 @@ impl Pipeline {
     }
 
     pub fn analyse(&mut self) -> Result<(), Error> {
-        self.analyser.run(&self.problem, &mut self.analysis)?;
+        self.analysis.compute(&self.problem)?;
         self.ended("analyse");
         Ok(())
     }
 
-    pub fn spill(&mut self) -> Result<(), Error> {
-        self.spiller.run(&self.problem, &self.analysis, &mut self.residence)?;
+    pub fn spill(&mut self, policy: Option<&dyn Policy>) -> Result<(), Error> {
+        self.spiller.run(&self.problem, &self.analysis, policy, &mut self.residence)?;
         self.ended("spill");
         Ok(())
     }
 
     pub fn plan(&mut self) {
-        self.webs.compute(&self.problem, &self.analysis, &self.residence);
-        self.ended("merge");
-        let Self { problem, analysis, residence, webs, plan, .. } = self;
-        self.planner.run(problem, analysis, residence, webs, plan);
-        self.ended("plan");
+        self.plan.reset(&self.problem, self.residence.segments.len());
+        for file in self.problem.files() {
+            let (problem, analysis, residence) = (&self.problem, &self.analysis, &self.residence);
+            let input = merge::Input { problem, analysis, residence, file };
+            self.webs.compute(input);
+            self.ended("merge");
+            self.planner.run(input, &self.webs, &mut self.plan);
+            self.ended("plan");
+        }
     }
 
-    pub fn scan(&mut self) -> Result<(), Error> {
-        self.scan.run(&self.problem, &self.residence, &self.plan, &mut self.assignment)?;
+    pub fn scan(&mut self, liberties: Liberties) -> Result<(), Error> {
+        let input = (&self.problem, &self.analysis, &self.residence);
+        self.scan.run(input, &self.plan, liberties, &mut self.assignment)?;
         self.ended("scan");
         Ok(())
     }
 
     pub fn patch(&mut self, output: &mut Output) -> Result<(), Error> {
         let Self { problem, analysis, residence, assignment, .. } = self;
-        self.patcher.run(Decisions { problem, analysis, residence, assignment }, output)?;
+        self.patcher.run(problem, analysis, residence, assignment, output)?;
         self.ended("patch");
         Ok(())
     }

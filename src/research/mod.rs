@@ -3,17 +3,27 @@
 //! Each replaces one phase of the `Pipeline` or two, by supplying that phase's result or a policy
 //! for it. The pipeline knows none of them.
 
+#[cfg_attr(
+    not(feature = "classic"),
+    expect(dead_code, reason = "some of it serves only `classic`")
+)]
+mod by_block;
 #[cfg(feature = "classic")]
 pub mod classic;
+mod everywhere;
 pub(crate) mod graph;
+mod policy;
 mod search;
 pub(crate) mod squeeze;
 
 use crate::options::{Assign, Effort, Spill};
+use crate::pipeline::assign::Liberties;
 use crate::pipeline::{Pipeline, Request};
 use crate::{Error, Options};
 use alloc::string::String;
+use by_block::Residence;
 use graph::{Colourer, GraphSize};
+use policy::Directives;
 use regalloc2::Output;
 
 /// What the algorithms report about the last function.
@@ -30,12 +40,14 @@ pub(crate) struct Findings {
 pub(crate) struct Research {
     pub findings: Findings,
     colourer: Colourer,
+    /// What the last colouring was of.
+    residence: Residence,
 }
 
 impl Research {
     /// Gives back the buffers, and keeps the findings.
     pub fn shrink(&mut self) {
-        self.colourer = Colourer::default();
+        *self = Self { findings: self.findings, ..Self::default() };
     }
 
     pub fn run(
@@ -56,7 +68,7 @@ impl Research {
 
     /// The last function's interference graph in Graphviz's language, if it had one.
     pub fn graphviz(&self, options: &Options, pipeline: &Pipeline) -> Option<String> {
-        let Pipeline { problem, analysis, residence, .. } = pipeline;
+        let (Pipeline { problem, analysis, .. }, residence) = (pipeline, &self.residence);
         self.findings.graph_size.filter(|_| !problem.blocks.is_empty())?;
         let options = &options.resolved();
         self.colourer.graphviz(graph::Input { options, problem, analysis, residence })
@@ -70,33 +82,27 @@ impl Research {
         output: &mut Output,
     ) -> Result<(), Error> {
         #[cfg(feature = "classic")]
-        if options.classic() != crate::options::Classic::None {
-            let Pipeline { problem, analysis, residence, plan, .. } = pipeline;
-            let tally = classic::rounds::allocate(options, problem, analysis, (residence, plan))?;
-            return self.follow_colouring(tally, pipeline, output);
+        if let Some(tally) = self.colour_classically(options, pipeline)? {
+            self.follow_colouring(options, pipeline)?;
+            self.findings.tally.insert(tally).audit(
+                &self.residence,
+                &pipeline.plan,
+                pipeline.decisions(),
+            );
+            return pipeline.patch(output);
         }
-        #[cfg(feature = "classic")]
-        let splitter =
-            classic::decoupled::Splitter::new(options, &pipeline.problem, &pipeline.analysis)?;
         self.spill(options, pipeline)?;
-        #[cfg(feature = "classic")]
-        if let Some(splitter) = splitter {
-            let Pipeline { problem, analysis, residence, plan, .. } = pipeline;
-            let tally = splitter.plan(problem, analysis, residence, plan)?;
-            return self.follow_colouring(tally, pipeline, output);
-        }
         self.assign(options, pipeline)?;
         pipeline.patch(output)
     }
 
     fn spill(&mut self, options: &Options, pipeline: &mut Pipeline) -> Result<(), Error> {
-        pipeline.spiller.judge_by(options.pressure());
-        let Pipeline { problem, analysis, spiller, residence, .. } = pipeline;
+        let mut directives = Directives::new(options.pressure());
         match options.spill() {
-            Spill::Belady => pipeline.spill(),
-            Spill::Everywhere => spiller.run_everywhere(problem, analysis, residence),
+            Spill::Belady => pipeline.spill(directives.as_policy()),
+            Spill::Everywhere => everywhere::spill(pipeline, &mut directives),
             #[cfg(feature = "classic")]
-            _ => classic::local::spill(options, problem, analysis, spiller, residence)
+            _ => classic::local::spill(options, pipeline, &mut directives)
                 .map(|unproved| self.findings.unproved_blocks = unproved),
         }
     }
@@ -106,29 +112,56 @@ impl Research {
         match options.assign() {
             Assign::Scan => pipeline.plan(),
             // With no advice, the scan has only the board before to go by.
-            Assign::Punctual => plan.reset(problem, residence),
+            Assign::Punctual => plan.reset(problem, residence.segments.len()),
             Assign::Irc | Assign::Brute => {
-                let input = graph::Input { options, problem, analysis, residence };
+                self.residence = Residence::cut(problem, analysis, residence);
+                let input = graph::Input { options, problem, analysis, residence: &self.residence };
                 self.findings.graph_size = Some(self.colourer.run(input, plan)?);
+                self.follow_colouring(options, pipeline)?;
+                debug_assert!(self.colourer.was_followed(&self.residence, pipeline.decisions()));
+                return Ok(());
             }
         }
-        pipeline.scan()?;
-        let Pipeline { residence, plan, assignment, .. } = pipeline;
-        debug_assert!(!plan.is_complete || self.colourer.was_followed(residence, assignment));
-        Ok(())
+        pipeline.scan(Liberties { strays: true, reuses_copies: reuses_copies(options) })
     }
 
-    /// The last two phases, after a classic allocator.
+    /// Makes a plan by `classic=` or `split=`, if either is asked for.
     #[cfg(feature = "classic")]
-    fn follow_colouring(
+    fn colour_classically(
         &mut self,
-        tally: classic::Tally,
+        options: &Options,
         pipeline: &mut Pipeline,
-        output: &mut Output,
-    ) -> Result<(), Error> {
-        pipeline.scan()?;
-        let Pipeline { problem, residence, plan, assignment, .. } = pipeline;
-        self.findings.tally.insert(tally).audit(problem, (residence, plan), assignment);
-        pipeline.patch(output)
+    ) -> Result<Option<classic::Tally>, Error> {
+        let Pipeline { problem, analysis, plan, .. } = pipeline;
+        if options.classic() != crate::options::Classic::None {
+            return classic::rounds::allocate(
+                options,
+                problem,
+                analysis,
+                (&mut self.residence, plan),
+            )
+            .map(Some);
+        }
+        let Some(splitter) = classic::decoupled::Splitter::new(options, problem, analysis)? else {
+            return Ok(None);
+        };
+        self.spill(options, pipeline)?;
+        let Pipeline { problem, analysis, residence, plan, .. } = pipeline;
+        self.residence = Residence::cut(problem, analysis, residence);
+        splitter.plan(problem, analysis, &self.residence, plan).map(Some)
     }
+
+    fn follow_colouring(&self, options: &Options, pipeline: &mut Pipeline) -> Result<(), Error> {
+        self.residence.write(&pipeline.problem, &mut pipeline.residence);
+        pipeline.scan(Liberties { strays: false, reuses_copies: reuses_copies(options) })
+    }
+}
+
+/// A paper's spiller gets exactly the loads that it asks for, so that its code shows its method.
+fn reuses_copies(options: &Options) -> bool {
+    #[cfg(feature = "classic")]
+    if options.classic() != crate::options::Classic::None {
+        return false;
+    }
+    options.spill() == Spill::Belady
 }

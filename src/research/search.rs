@@ -10,23 +10,13 @@ use alloc::vec::Vec;
 use regalloc2::{Edit, Output};
 
 /// The changes to try, the most often useful first.
-const CHANGES: [fn(Tuning) -> Tuning; 8] = [
+const CHANGES: [fn(Tuning) -> Tuning; 5] = [
     // Takes the estimated frequencies at their word, and hardly minds the size of the code.
-    |tuning| Tuning {
-        size_cost: 0.02,
-        fixed_use_ticks: 100,
-        edge_load_price: 1.0,
-        callee_save_price: 2.0,
-        header_threshold: 1.0,
-        ..tuning
-    },
+    |tuning| Tuning { size_cost: 0.02, fixed_use_ticks: 100, callee_save_price: 2.0, ..tuning },
     |tuning| Tuning { optimism: 1.0, ..tuning },
     |tuning| Tuning { fixed_use_ticks: 0, ..tuning },
-    |tuning| Tuning { header_threshold: 0.0, ..tuning },
-    |tuning| Tuning { store_halvings: 0, ..tuning },
-    |tuning| Tuning { edge_load_price: 0.5, ..tuning },
-    |tuning| Tuning { store_halvings: 1, ..tuning },
-    |tuning| Tuning { header_threshold: 0.25, optimism: 1.0 - tuning.optimism, ..tuning },
+    |tuning| Tuning { store_weight: 0.0, ..tuning },
+    |tuning| Tuning { store_weight: 1.0, ..tuning },
 ];
 /// A function gets them all if its edits cost this much for each instruction, and else a few.
 const HOT: f64 = 1.0;
@@ -46,12 +36,12 @@ impl Research {
         let frequencies = frequencies(pipeline);
         let (mut best, mut least) =
             (pipeline.problem.tuning, weighted_cost(pipeline, &frequencies, output));
-        let budget =
-            match (pipeline.residence.uses_memory, least / pipeline.problem.insts.len() as f64) {
-                (false, heat) => usize::from(heat > 0.0),
-                (true, ..HOT) => FEW_CHANGES,
-                (true, _) => CHANGES.len(),
-            };
+        let budget = match (output.num_spillslots > 0, least / pipeline.problem.insts.len() as f64)
+        {
+            (false, heat) => usize::from(heat > 0.0),
+            (true, ..HOT) => FEW_CHANGES,
+            (true, _) => CHANGES.len(),
+        };
         for change in &CHANGES[..budget] {
             // A try that fails, as on a graph past its budget, is merely no better.
             if self.retry(change(best), options, pipeline, output).is_ok() {
@@ -76,7 +66,7 @@ impl Research {
         output: &mut Output,
     ) -> Result<(), Error> {
         if !core::mem::replace(&mut pipeline.problem.tuning, tuning).analyses_like(&tuning) {
-            pipeline.analyser.run(&pipeline.problem, &mut pipeline.analysis)?;
+            pipeline.analyse()?;
         }
         self.decide(options, pipeline, output)
     }
@@ -89,7 +79,7 @@ fn frequencies(pipeline: &Pipeline) -> Vec<f32> {
     for (id, block) in problem.blocks.ids().zip(problem.blocks.iter()) {
         frequencies[block.original_start as usize..][..block.insts.len()].fill(flow.frequency(id));
     }
-    for &edge in &problem.hosted {
+    for edge in problem.edges.ids().filter(|&edge| problem.edges[edge].host.is_valid()) {
         frequencies[problem.edges[edge].host.index()] = flow.edge_frequency(problem, edge);
     }
     frequencies

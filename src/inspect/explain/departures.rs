@@ -25,8 +25,8 @@ pub(super) struct Departure {
 pub(super) struct Departures {
     /// By value and step.
     all: BTreeMap<(VReg, usize), Departure>,
-    /// The values that are in memory whatever happens nearby, and why.
-    pub banished: BTreeMap<VReg, Cause>,
+    /// Why values are in memory, for a spiller that does not decide that at any one place.
+    pub general_cause: Option<Cause>,
     /// When each value is in some register, as [`Timeline::presence`] gives it.
     pub in_registers: BTreeMap<(VReg, usize), usize>,
 }
@@ -46,13 +46,8 @@ impl Departures {
         let mut departures = Self { in_registers, ..Self::default() };
         departures.add_evictions(timeline, decisions);
         departures.add_operands(timeline);
-        let Decisions { problem, analysis, .. } = decisions;
-        problem.blocks.ids().for_each(|block| departures.add_head(timeline, decisions, block));
-        let banish = |value| {
-            let cause = banishment(options, analysis.liveness.is_far(value))?;
-            Some((problem.vregs[value], cause))
-        };
-        departures.banished = problem.values.ids().filter_map(banish).collect();
+        departures.add_heads(timeline, decisions);
+        departures.general_cause = general_cause(options);
         Ok(departures)
     }
 
@@ -73,7 +68,7 @@ impl Departures {
 
     fn add_evictions(&mut self, timeline: &Timeline<'_>, decisions: Decisions<'_>) {
         let problem = decisions.problem;
-        let log = decisions.residence.evictions.as_deref().unwrap_or_default();
+        let log = decisions.residence.log.as_ref().map_or(&[][..], |log| &log.evictions);
         let key = |&(value, inst): &(Value, InstId)| (inst, problem.values[value].file);
         for victims in log.chunk_by(|one, next| key(one) == key(next)) {
             let (id, file) = key(&victims[0]);
@@ -103,41 +98,43 @@ impl Departures {
         }
     }
 
-    /// The parameters of a block, and the values that its predecessors had, that it does not seat.
-    /// Dead ones are among them, but nobody asks for those.
-    fn add_head(&mut self, timeline: &Timeline<'_>, decisions: Decisions<'_>, id: BlockId) {
+    /// The values that a block does not begin with, though it might have. Dead ones are among them,
+    /// but nobody asks for those.
+    fn add_heads(&mut self, timeline: &Timeline<'_>, decisions: Decisions<'_>) {
         let Decisions { problem, analysis, residence, .. } = decisions;
-        let block = Block::new(problem.blocks[id].original as usize);
-        let cause = match analysis.flow.blocks[id].is_header {
-            true => Cause::LeftOutOfLoop(block),
-            false => Cause::LeftOutOfBlock(block),
+        let mut add = |value: Value, id: BlockId, is_withdrawal| {
+            let block = Block::new(problem.blocks[id].original as usize);
+            let cause = match analysis.flow.blocks[id].is_header {
+                true => Cause::LeftOutOfLoop(block),
+                false => Cause::LeftOutOfBlock(block),
+            };
+            self.add(problem.vregs[value], timeline.steps_of(block).start, cause, is_withdrawal);
         };
-        let entries = residence.segments[residence.entries[id]].iter();
-        let planned: BTreeMap<_, _> =
-            entries.map(|segment| (segment.value, segment.origin)).collect();
-        let sources = problem.predecessors(id).iter().map(|&edge| problem.edges[edge].from);
-        let offered = sources.flat_map(|source| &residence.segments[residence.segments_of(source)]);
-        let is_join = problem.predecessors(id).len() > 1;
-        for value in
-            offered.map(|segment| segment.value).chain(problem.blocks[id].parameters.iter())
-        {
-            let origin = planned.get(&value);
-            if origin.is_none_or(|&origin| is_join && origin != Origin::Entry) {
-                let head = timeline.steps_of(block).start;
-                self.add(problem.vregs[value], head, cause, origin.is_some());
+        for (id, segment) in residence.segments.ids().zip(residence.segments.iter()) {
+            if segment.origin == Origin::Absent && segment.parent == id {
+                add(segment.value, segment.block, true);
+            }
+        }
+        for &(value, block) in residence.log.iter().flat_map(|log| &log.omissions) {
+            add(value, block, false);
+        }
+        for parameter in problem.values.ids().filter(|&value| problem.is_parameter(value)) {
+            let info = problem.values[parameter];
+            let entries = &residence.entries[residence.entries_of(info.file, info.block)];
+            if entries.iter().all(|entry| residence.segments[entry.segment].value != parameter) {
+                add(parameter, info.block, false);
             }
         }
     }
 }
 
-fn banishment(options: &Options, is_far: bool) -> Option<Cause> {
-    // The classic colourers choose ranges to spill by cost, not at any one place.
+fn general_cause(options: &Options) -> Option<Cause> {
+    // The classic colourers choose ranges to spill by cost.
     #[cfg(feature = "classic")]
     if options.classic() != crate::options::Classic::None {
         return Some(Cause::Spilled);
     }
-    let is_everywhere = options.resolved().spill() == Spill::Everywhere;
-    is_far.then_some(if is_everywhere { Cause::SpilledEverywhere } else { Cause::Untracked })
+    (options.resolved().spill() == Spill::Everywhere).then_some(Cause::SpilledEverywhere)
 }
 
 /// The values of a file that take a register at an instruction: reloaded inputs, then results.
@@ -147,13 +144,9 @@ fn newcomers(decisions: Decisions<'_>, inst: InstId, file: u8) -> Vec<Value> {
         .filter_map(|id| {
             let (operand, segment_id) = (&problem.operands[id], residence.operand_segments[id]);
             let segment = residence.segments.get(segment_id.index())?;
-            let was_planned = segment_id < residence.entries[segment.block].end;
             let is_tied = matches!(operand.constraint, Constraint::Tied(_));
-            (operand.file == file && segment.first == inst && !was_planned).then_some((
-                is_tied,
-                operand.is_def(),
-                operand.value,
-            ))
+            (operand.file == file && segment.first == inst && segment.origin != Origin::Join)
+                .then_some((is_tied, operand.is_def(), operand.value))
         })
         .collect();
     found.sort_unstable();

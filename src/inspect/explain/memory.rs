@@ -17,7 +17,7 @@ pub(super) fn explain(
     copy: Transport,
 ) -> Finding {
     let plain = |cause| Finding { cause, value: copy.value, step: copy.step };
-    if let Some(&cause) = departures.banished.get(&copy.value) {
+    if let Some(cause) = departures.general_cause {
         return plain(cause);
     }
     let found = match timeline.is_memory(copy.from) {

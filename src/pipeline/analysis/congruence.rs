@@ -1,32 +1,44 @@
-//! Gathers values into *groups*: those that a block parameter or a tie connects, as far as they
-//! are never live together. A group shares one spill slot, and tries to share one register.
+//! Gathers values into *congruence classes* (Sreedhar et al., 1999).
+//!
+//! A block parameter and its argument, or a tied result and its input, would take a copy if they
+//! were in different places. Such pairs are joined, the costliest first, as long as no two values of
+//! a class are ever live together. A class shares one spill slot, and tries to share one register.
 
-use super::ranges::{Range, RangeId};
-use super::{Flow, Liveness};
+use super::ranges::{Range, RangeId, Ranges, first_range};
+use super::{Columns, Flow};
 use crate::index::Table;
 use crate::pipeline::problem::{EdgeId, Point, Problem, Value};
 use alloc::vec::Vec;
+use core::cmp::Reverse;
 
 /// Steps through range lists that each attempt may add to a common allowance. It keeps the phase
-/// linear when one huge group is tried against many others.
+/// linear when one huge class is tried against many others.
 const STEPS_PER_ATTEMPT: usize = 256;
 
+/// Two ways into the list of a class's ranges, besides its head.
 #[derive(Clone, Copy)]
-struct Group {
-    /// The group's ranges, linked through `Congruence::ranges`.
-    first: RangeId,
+struct Shortcuts {
     last: RangeId,
-    /// Where the last merge ended: the next one tends to be just beyond.
-    finger: RangeId,
+    /// Where the last merge began: the next one tends to be just beyond.
+    recent: RangeId,
+}
+
+/// Copies that joining would save.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Copies {
+    /// By position in `Problem::ties`.
+    Tie(u32),
+    Arguments(EdgeId),
 }
 
 #[derive(Default)]
 pub(crate) struct Congruence {
-    /// A union-find forest while it is built, then each value's leader: its group's first value.
+    /// A union-find forest while it is built, then each value's *leader*: its class's first value.
     leaders: Table<Value, Value>,
-    groups: Table<Value, Group>,
-    ranges: Table<RangeId, Range>,
-    edges: Vec<(u32, EdgeId)>,
+    /// Each value's ranges at first. Joining merges them into the leader's list.
+    pub(super) ranges: Ranges<Point>,
+    shortcuts: Table<Value, Shortcuts>,
+    queue: Vec<(Reverse<u8>, Copies)>,
     allowance: usize,
 }
 
@@ -41,99 +53,106 @@ impl Congruence {
         one == other || self.leaders[one] == self.leaders[other]
     }
 
-    /// From the first to the last point at which a leader's group is live.
-    pub fn hull(&self, leader: Value) -> (Point, Point) {
-        let group = &self.groups[leader];
-        (self.ranges[group.first].start, self.ranges[group.last].end)
-    }
-
-    /// Where a leader's group is live, in order.
+    /// Where a leader's class is live, in order.
     #[inline]
-    pub fn ranges(&self, leader: Value) -> impl Iterator<Item = &Range> {
-        let get = |id: RangeId| self.ranges.get(id.index());
-        core::iter::successors(get(self.groups[leader].first), move |range| get(range.next))
+    pub fn ranges(&self, leader: Value) -> impl Iterator<Item = &Range<Point>> {
+        self.ranges.of(leader)
     }
 
-    pub(super) fn compute(&mut self, problem: &Problem, flow: &Flow, liveness: &Liveness) {
+    pub(super) fn compute(&mut self, problem: &Problem, flow: &Flow, columns: &Columns) {
         self.leaders.clear();
         self.leaders.extend(problem.values.ids());
-        self.groups.clear();
-        self.groups.extend(liveness.ranges.ends.iter().map(|&(first, last)| Group {
-            first,
-            last,
-            finger: first,
-        }));
-        self.ranges.clear();
-        self.ranges.extend_from_slice(&liveness.ranges.all);
-        self.allowance = 4 * self.ranges.len();
-        for tie in &problem.ties {
-            self.try_join(
-                problem,
-                liveness,
-                problem.operands[tie.input].value,
-                problem.operands[tie.def].value,
-            );
-        }
-        // Hottest first, in coarse steps, so that most merges move forward through the function.
-        self.edges.clear();
-        for edge in problem.edges.ids().filter(|&edge| !problem.edges[edge].arguments.is_empty()) {
-            self.edges.push((!(flow.edge_frequency(problem, edge).to_bits() >> 24), edge));
-        }
-        self.edges.sort_unstable();
-        for position in 0..self.edges.len() {
-            for (parameter, argument) in problem.bindings(self.edges[position].1) {
-                self.try_join(problem, liveness, argument, parameter);
+        self.shortcuts
+            .reset(problem.values.len(), Shortcuts { last: RangeId::NONE, recent: RangeId::NONE });
+        self.allowance = 4 * self.ranges.all.len();
+        self.queue.clear();
+        for (position, tie) in (0..).zip(&problem.ties) {
+            let [input, def] = [tie.input, tie.def].map(|id| problem.operands[id].value);
+            // A tie between two values of one block is seldom in any other pair's way.
+            if columns.is_global(input) || columns.is_global(def) {
+                let cost = flow.cost(problem.values[def].block);
+                self.queue.push((Reverse(magnitude(cost)), Copies::Tie(position)));
+            } else {
+                self.try_join(problem, input, def);
             }
         }
+        for edge in problem.edges.ids().filter(|&edge| !problem.edges[edge].arguments.is_empty()) {
+            let cost = flow.edge_cost(problem, edge);
+            self.queue.push((Reverse(magnitude(cost)), Copies::Arguments(edge)));
+        }
+        self.queue.sort_unstable();
+        for position in 0..self.queue.len() {
+            self.join_copies(problem, self.queue[position].1);
+        }
+        // A parent comes before its child, so it has its leader already.
         for value in problem.values.ids() {
             self.leaders[value] = self.leaders[self.leaders[value]];
         }
     }
 
-    #[inline]
-    fn try_join(&mut self, problem: &Problem, liveness: &Liveness, one: Value, other: Value) {
-        let is_alike = problem.values[one].class == problem.values[other].class;
-        let is_apart = |value| liveness.is_far(value) || problem.recomputed.cost(value).is_some();
-        if !is_alike || is_apart(one) || is_apart(other) {
-            return;
-        }
-        let (one, other) = (self.leaders.find_root(one), self.leaders.find_root(other));
-        if one == other {
-            return;
-        }
-        let (mut front, mut back) = (self.groups[one], self.groups[other]);
-        if self.ranges[back.first].start < self.ranges[front.first].start {
-            core::mem::swap(&mut front, &mut back);
-        }
-        if let Some(group) = self.interleave(front, back) {
-            self.leaders[one.max(other)] = one.min(other);
-            self.groups[one.min(other)] = group;
+    fn join_copies(&mut self, problem: &Problem, copies: Copies) {
+        match copies {
+            Copies::Tie(position) => {
+                let tie = &problem.ties[position as usize];
+                let [input, def] = [tie.input, tie.def].map(|id| problem.operands[id].value);
+                self.try_join(problem, input, def);
+            }
+            Copies::Arguments(edge) => problem
+                .bindings(edge)
+                .for_each(|(parameter, argument)| self.try_join(problem, argument, parameter)),
         }
     }
 
-    /// Merges two lists, of which `front` starts first, unless they overlap.
     #[inline]
-    fn interleave(&mut self, front: Group, back: Group) -> Option<Group> {
-        let start = self.ranges[back.first].start;
-        let from =
-            [front.last, front.finger].into_iter().find(|&range| self.ranges[range].start <= start);
+    fn try_join(&mut self, problem: &Problem, one: Value, other: Value) {
+        let is_recomputed = |value| problem.recomputed.cost(value).is_some();
+        if problem.values[one].class != problem.values[other].class
+            || is_recomputed(one)
+            || is_recomputed(other)
+        {
+            return;
+        }
+        let (one, other) = (self.leaders.find_root(one), self.leaders.find_root(other));
+        let (front, back) = (one.min(other), one.max(other));
+        if front != back && self.interleave(front, back).is_some() {
+            self.leaders[back] = front;
+        }
+    }
+
+    /// Merges the list of `back` into that of `front`, which begins earlier, unless they overlap.
+    #[inline]
+    fn interleave(&mut self, front: Value, back: Value) -> Option<()> {
+        let Shortcuts { last, recent } = self.shortcuts(front);
+        let other_last = self.shortcuts(back).last;
+        let (ranges, mut other) = (&self.ranges.all, first_range(back));
+        let is_before = |&range: &RangeId| ranges[range].start <= ranges[other].start;
+        // Two results of one instruction may begin in either order, but then they overlap.
+        let from = [last, recent, first_range(front)].into_iter().find(is_before)?;
         self.allowance += STEPS_PER_ATTEMPT;
-        let from = self.find_gap(from.unwrap_or(front.first), back.first)?;
-        let (mut tail, mut other) = (from, back.first);
+        let recent = self.find_gap(from, other)?;
+        let (ranges, mut tail) = (&mut self.ranges.all, recent);
         while other.is_some() {
-            let next = self.ranges[tail].next;
-            if !next.is_some() || self.ranges[other].start < self.ranges[next].start {
-                self.ranges[tail].next = other;
+            let next = ranges[tail].next;
+            if !next.is_some() || ranges[other].start < ranges[next].start {
+                ranges[tail].next = other;
                 other = next;
             }
-            tail = self.ranges[tail].next;
+            tail = ranges[tail].next;
         }
-        let last = if self.ranges[front.last].end > self.ranges[back.last].end {
-            front.last
-        } else {
-            back.last
-        };
-        Some(Group { first: front.first, last, finger: from })
+        let last = if ranges[last].end > ranges[other_last].end { last } else { other_last };
+        self.shortcuts[front] = Shortcuts { last, recent };
+        Some(())
+    }
+
+    #[inline]
+    fn shortcuts(&mut self, leader: Value) -> Shortcuts {
+        if !self.shortcuts[leader].last.is_some() {
+            let (recent, ranges) = (first_range(leader), &self.ranges.all);
+            let next = |&range: &RangeId| Some(ranges[range].next).filter(|next| next.is_some());
+            let last = core::iter::successors(Some(recent), next).last().unwrap_or(recent);
+            self.shortcuts[leader] = Shortcuts { last, recent };
+        }
+        self.shortcuts[leader]
     }
 
     /// If the lists from `front` and `back` on are disjoint, the range that `back` would follow.
@@ -142,7 +161,7 @@ impl Congruence {
         let (first_back, mut before) = (back, front);
         while front.is_some() && back.is_some() {
             self.allowance = self.allowance.checked_sub(1)?;
-            let (one, other) = (self.ranges[front], self.ranges[back]);
+            let (one, other) = (self.ranges.all[front], self.ranges.all[back]);
             if one.end <= other.start {
                 if back == first_back {
                     before = front;
@@ -156,4 +175,11 @@ impl Congruence {
         }
         Some(before)
     }
+}
+
+/// A cost's binary exponent. Sorting by it leaves copies of like cost in the order of the code, so
+/// that most merges move forward through a list.
+#[inline]
+pub(crate) fn magnitude(cost: f32) -> u8 {
+    (cost.to_bits() >> (f32::MANTISSA_DIGITS - 1)) as u8
 }

@@ -1,140 +1,102 @@
-//! Dominators. The usual function never needs them: liveness alone shows broken SSA.
+//! Rejects a function in which some use is not dominated by its value's definition.
 
+use super::Flow;
+use super::lengauer_tarjan::immediate_dominators;
+use crate::Error;
 use crate::index::Table;
 use crate::pipeline::problem::{BlockId, InstId, Problem, Value};
-use alloc::vec;
-use alloc::vec::Vec;
+use regalloc2::RegAllocError;
 
-/// Every use that its value's definition does not dominate.
-pub(super) fn undominated_uses(problem: &Problem) -> impl Iterator<Item = (Value, InstId)> {
-    let sources = |block| problem.predecessors(block).iter().map(|&edge| problem.edges[edge].from);
-    let subtrees = number_subtrees(&immediate_dominators(problem.blocks.len(), sources));
-    let uses = problem.blocks.ids().flat_map(move |id| {
-        let block = &problem.blocks[id];
-        let operands = block.insts.iter().flat_map(move |inst| {
-            let operands = problem.operands[problem.insts[inst].operands].iter();
-            operands.filter(|operand| operand.is_use()).map(move |operand| (operand.value, inst))
-        });
-        let bindings = block.successors.iter().flat_map(|edge| problem.bindings(edge));
-        let arguments = bindings.map(|(_, argument)| (argument, block.insts.last()));
-        operands.chain(arguments).map(move |found| (id, found))
-    });
-    uses.filter_map(move |(block, (value, inst))| {
-        let (first, size) = subtrees[problem.values[value].block];
-        (!(first..first + size).contains(&subtrees[block].0)).then_some((value, inst))
-    })
+/// Steps up the tree for each edge, after which the simple method gives way to the linear one.
+const STEPS_PER_EDGE: usize = 16;
+
+/// A block's subtree of the dominator tree, as a stretch of preorder numbers. The block is first.
+#[derive(Clone, Copy)]
+struct Subtree {
+    first: u32,
+    size: u32,
 }
 
-/// The method of Lengauer and Tarjan, which is nearly linear on any graph. Unreachable blocks hang
-/// from the entry; every other block must follow one of its `sources`.
-pub(crate) fn immediate_dominators<Sources: Iterator<Item = BlockId>>(
-    count: usize,
-    sources: impl Fn(BlockId) -> Sources,
-) -> Table<BlockId, BlockId> {
-    let (blocks, numbers, parents) = search(count, &sources);
-    let identity: Vec<usize> = (0..count).collect();
-    let mut forest = Forest {
-        ancestors: identity.clone(),
-        lowest: identity,
-        semidominators: parents.clone(),
-        path: Vec::new(),
-    };
-    let (mut dominators, mut waiting) = (vec![0; count], vec![Vec::new(); count]);
-    for node in (1..count).rev() {
-        for source in sources(blocks[node]).map(|source| numbers[source]) {
-            let candidate = if source > node {
-                let lowest = forest.lowest_above(source);
-                forest.semidominators[lowest]
-            } else {
-                source
-            };
-            forest.semidominators[node] = forest.semidominators[node].min(candidate);
-        }
-        let parent = parents[node];
-        waiting[forest.semidominators[node]].push(node);
-        forest.ancestors[node] = parent;
-        for other in core::mem::take(&mut waiting[parent]) {
-            let lowest = forest.lowest_above(other);
-            dominators[other] =
-                if forest.semidominators[lowest] < parent { lowest } else { parent };
-        }
-    }
-    for node in 1..count {
-        if dominators[node] != forest.semidominators[node] {
-            dominators[node] = dominators[dominators[node]];
-        }
-    }
-    let mut result = Table::default();
-    result.extend(numbers.iter().map(|&number| blocks[dominators[number]]));
-    result
+#[derive(Default)]
+pub(super) struct Dominance {
+    parents: Table<BlockId, BlockId>,
+    subtrees: Table<BlockId, Subtree>,
 }
 
-/// Searches depth first. Returns the blocks in preorder, their numbers, and by number their parents.
-fn search<Sources: Iterator<Item = BlockId>>(
-    count: usize,
-    sources: impl Fn(BlockId) -> Sources,
-) -> (Vec<BlockId>, Table<BlockId, usize>, Vec<usize>) {
-    let ids = (0..count).map(BlockId::new);
-    let mut targets = vec![Vec::new(); count];
-    for block in ids.clone() {
-        sources(block).for_each(|source| targets[source.index()].push(block));
-    }
-    let (mut blocks, mut numbers, mut parents) = (Vec::new(), Table::default(), Vec::new());
-    numbers.reset(count, usize::MAX);
-    // Whatever the entry does not reach is met last, as its child.
-    let mut stack: Vec<(BlockId, usize)> = ids.rev().map(|block| (block, 0)).collect();
-    while let Some((block, parent)) = stack.pop() {
-        if numbers[block] == usize::MAX {
-            numbers[block] = blocks.len();
-            stack.extend(targets[block.index()].iter().map(|&target| (target, blocks.len())));
-            blocks.push(block);
-            parents.push(parent);
+impl Dominance {
+    pub fn validate(&mut self, problem: &Problem, flow: &Flow) -> Result<(), Error> {
+        if flow.is_irreducible || self.intersect_paths(problem).is_none() {
+            let sources =
+                |block| problem.predecessors(block).iter().map(|&edge| problem.edges[edge].from);
+            self.parents = immediate_dominators(problem.blocks.len(), sources);
         }
-    }
-    (blocks, numbers, parents)
-}
-
-/// The part of the search tree that has been processed, by preorder number.
-struct Forest {
-    /// A root is its own.
-    ancestors: Vec<usize>,
-    /// The node with the lowest semidominator on the way from each to its ancestor.
-    lowest: Vec<usize>,
-    semidominators: Vec<usize>,
-    path: Vec<usize>,
-}
-
-impl Forest {
-    /// The node with the lowest semidominator from `node` up to, and without, its root.
-    fn lowest_above(&mut self, node: usize) -> usize {
-        let Self { ancestors, lowest, semidominators, path } = self;
-        let mut top = node;
-        while ancestors[ancestors[top]] != ancestors[top] {
-            path.push(top);
-            top = ancestors[top];
-        }
-        while let Some(below) = path.pop() {
-            let above = ancestors[below];
-            if semidominators[lowest[above]] < semidominators[lowest[below]] {
-                lowest[below] = lowest[above];
+        self.number_subtrees();
+        for (id, block) in problem.blocks.ids().zip(problem.blocks.iter()) {
+            let is_astray = |value: Value| !self.dominates(problem.values[value].block, id);
+            let uses = &problem.first_uses[block.first_uses];
+            if let Some(first) = uses.iter().find(|first| is_astray(first.value)) {
+                let inst = InstId::new(block.insts.start.index() + first.insts as usize);
+                return Err(undominated(problem, first.value, inst));
             }
-            ancestors[below] = ancestors[above];
+            for edge in block.successors.iter() {
+                if let Some((_, argument)) = problem.bindings(edge).find(|pair| is_astray(pair.1)) {
+                    return Err(undominated(problem, argument, block.insts.last()));
+                }
+            }
         }
-        lowest[node]
+        Ok(())
+    }
+
+    #[inline]
+    fn dominates(&self, dominator: BlockId, block: BlockId) -> bool {
+        let Subtree { first, size } = self.subtrees[dominator];
+        self.subtrees[block].first.wrapping_sub(first) < size
+    }
+
+    /// A block's parent is the nearest common ancestor of its predecessors. In a reducible function
+    /// backward edges change nothing, so one pass is exact (Cooper, Harvey and Kennedy, 2001).
+    /// Returns `None` if that takes too many steps.
+    fn intersect_paths(&mut self, problem: &Problem) -> Option<()> {
+        let mut steps = STEPS_PER_EDGE * problem.edges.len();
+        self.parents.clear();
+        for block in problem.blocks.ids() {
+            let sources = problem.predecessors(block).iter().map(|&edge| problem.edges[edge].from);
+            let mut sources = sources.take_while(|&source| source < block);
+            let mut parent = sources.next().unwrap_or_default();
+            for mut other in sources {
+                while other != parent {
+                    steps = steps.checked_sub(1)?;
+                    (parent, other) = (parent.min(other), self.parents[parent.max(other)]);
+                }
+            }
+            self.parents.push(parent);
+        }
+        Some(())
+    }
+
+    /// Every block comes after its parent, so two loops do what a search of the tree would.
+    fn number_subtrees(&mut self) {
+        let Self { parents, subtrees } = self;
+        subtrees.reset(parents.len(), Subtree { first: 0, size: 1 });
+        for block in parents.ids().skip(1).rev() {
+            // The offset below the parent: past the parent itself and the siblings counted so far.
+            subtrees[block].first = subtrees[parents[block]].size;
+            subtrees[parents[block]].size += subtrees[block].size;
+        }
+        for block in parents.ids().skip(1) {
+            subtrees[block].first += subtrees[parents[block]].first;
+        }
     }
 }
 
-/// Each block's preorder number in the tree, and the size of its subtree.
-fn number_subtrees(parents: &Table<BlockId, BlockId>) -> Table<BlockId, (u32, u32)> {
-    let mut subtrees: Table<BlockId, (u32, u32)> = Table::default();
-    subtrees.reset(parents.len(), (0, 1));
-    for block in parents.ids().skip(1).rev() {
-        // The offset below the parent: past the parent itself and the siblings counted so far.
-        subtrees[block].0 = subtrees[parents[block]].1;
-        subtrees[parents[block]].1 += subtrees[block].1;
-    }
-    for block in parents.ids().skip(1) {
-        subtrees[block].0 += subtrees[parents[block]].0;
-    }
-    subtrees
+#[cold]
+fn undominated(problem: &Problem, value: Value, user: InstId) -> Error {
+    let (vreg, inst) = (problem.vregs[value], problem.original(user));
+    Error::new(
+        RegAllocError::SSA(vreg, inst),
+        format_args!(
+            "{vreg} is used at instruction {}, which its definition does not dominate",
+            inst.index()
+        ),
+    )
 }

@@ -1,7 +1,7 @@
 //! Finds the loops and estimates how often each block runs.
 
 use crate::index::{Run, Table};
-use crate::pipeline::problem::{BlockId, Edge, EdgeId, Problem};
+use crate::pipeline::problem::{BlockId, Edge, EdgeId, InstId, Problem};
 use alloc::vec::Vec;
 
 /// How often a loop is taken to run each time it is entered.
@@ -23,8 +23,9 @@ pub(crate) struct BlockFlow {
     pub depth: u8,
     /// The target of a backward edge.
     pub is_header: bool,
-    /// For a header, the calls that its loop makes on each trip.
-    pub calls: f32,
+    /// For a header, the end of its cycle: no edge from there on leads back into the cycle, except
+    /// by way of an earlier header.
+    pub cycle_end: BlockId,
     cold: bool,
 }
 
@@ -52,7 +53,7 @@ impl Flow {
             enclosing: BlockId::NONE,
             depth: 0,
             is_header: false,
-            calls: 0.0,
+            cycle_end: BlockId::NONE,
             cold: false,
         };
         self.size_cost = problem.tuning.size_cost;
@@ -64,7 +65,6 @@ impl Flow {
         } else {
             self.follow_profile(problem);
         }
-        self.count_calls(problem);
     }
 
     #[inline]
@@ -87,13 +87,20 @@ impl Flow {
     /// What an edit costs on an edge.
     #[inline]
     pub fn edge_cost(&self, problem: &Problem, edge: EdgeId) -> f32 {
-        self.edge_frequency(problem, edge) + self.size_cost
+        let price = if problem.moves_cost_a_jump(edge) { problem.tuning.jump_price } else { 0.0 };
+        (self.edge_frequency(problem, edge) + self.size_cost) * (1.0 + price)
     }
 
-    /// The cycle that a block lies in, if any.
-    pub fn cycle_of(&self, block: BlockId) -> Option<Run<BlockId>> {
-        let position = self.cycles.partition_point(|cycle| cycle.end <= block);
-        self.cycles.get(position).copied().filter(|cycle| cycle.start <= block)
+    /// The instructions of the cycle that an instruction lies in, if any.
+    pub fn cycle_around(&self, problem: &Problem, inst: InstId) -> Option<Run<InstId>> {
+        let insts = |cycle: &Run<BlockId>| {
+            Run::new(
+                problem.blocks[cycle.start].insts.start,
+                problem.blocks[cycle.last()].insts.end,
+            )
+        };
+        let position = self.cycles.partition_point(|cycle| insts(cycle).end <= inst);
+        self.cycles.get(position).map(insts).filter(|cycle| cycle.start <= inst)
     }
 
     /// The header of the innermost loop that a block is part of.
@@ -115,14 +122,7 @@ impl Flow {
             return;
         }
         self.headers.sort_unstable();
-        for &header in &self.headers {
-            let latches = problem.predecessors(header).last();
-            let end = latches.map_or(header, |&edge| problem.edges[edge].from).next();
-            match self.cycles.last_mut() {
-                Some(cycle) if header < cycle.end => cycle.end = cycle.end.max(end),
-                _ => self.cycles.push(Run::new(header, end)),
-            }
-        }
+        self.find_cycles(problem);
         self.outermost.clear();
         self.outermost.extend(problem.blocks.ids());
         for position in (0..self.headers.len()).rev() {
@@ -133,6 +133,20 @@ impl Flow {
             let outer = if enclosing.is_some() { self.blocks[enclosing].depth } else { 0 };
             self.blocks[block].depth = outer.saturating_add(is_header.into());
         }
+    }
+
+    /// From the last header to the first, each cycle swallows those that begin within it.
+    fn find_cycles(&mut self, problem: &Problem) {
+        for &header in self.headers.iter().rev() {
+            let latch = problem.predecessors(header).last();
+            let mut end = latch.map_or(header, |&edge| problem.edges[edge].from).next();
+            while let Some(inner) = self.cycles.pop_if(|inner| inner.start < end) {
+                end = end.max(inner.end);
+            }
+            self.blocks[header].cycle_end = end;
+            self.cycles.push(Run::new(header, end));
+        }
+        self.cycles.reverse();
     }
 
     /// Walks back from the latches to the header, stepping over inner loops.
@@ -204,19 +218,6 @@ impl Flow {
                 problem.profile.targets[problem.blocks[id].successors].iter().map(bounded);
             let total: f32 = targets.clone().sum();
             self.chance.extend(targets.map(|frequency| frequency / total));
-        }
-    }
-
-    fn count_calls(&mut self, problem: &Problem) {
-        let first = self.headers.first().map_or(problem.blocks.len(), |first| first.index());
-        for id in problem.blocks.ids().skip(first).rev() {
-            let block = &mut self.blocks[id];
-            let calls = block.calls + block.frequency * problem.blocks[id].calls as f32;
-            block.calls = calls / block.frequency;
-            let enclosing = block.enclosing;
-            if enclosing.is_some() {
-                self.blocks[enclosing].calls += calls;
-            }
         }
     }
 

@@ -1,75 +1,67 @@
-//! What the later phases need to know: loops, frequencies, liveness and groups.
+//! The second phase: what the spiller and the assigner need to know about the function.
+//!
+//! 1. `flow` finds the loops, and `frequency` estimates how often each block runs.
+//! 2. `dominance` rejects a function in which a definition does not dominate a use.
+//! 3. `columns` numbers the values that cross edges, so that a set of them is a short row.
+//! 4. `liveness` and `next_use` fill such a row for the head of each block: which values are live
+//!    there, and how soon each is needed.
+//! 5. `uses` goes through each block's instructions, for each operand's next use and each value's
+//!    live range.
+//! 6. `congruence` gathers the values that should share a place.
+//!
+//! Afterwards every use is dominated by its definition, and no two congruent values are ever live
+//! together. Frequencies and next uses are only estimates: no later phase relies on them to be right.
+//!
+//! ```text
+//! entry:    n = input                  live-in    next use of n    congruent
+//!           jump loop(n)
+//! loop(i):  j = sub i, 1  (tied to i)  n          far: after loop  i and j; not n, which is
+//!           branch loop(j), done                                   still live where i is
+//! done:     return n                   n          at once
+//! ```
 
-mod banish;
+mod columns;
 mod congruence;
-pub(crate) mod dominance;
-mod far;
+mod dominance;
 mod flow;
-mod guide;
+pub(crate) mod lengauer_tarjan;
 mod liveness;
 pub(crate) mod next_use;
 mod ranges;
 mod uses;
-mod walk;
 
-pub(crate) use banish::Banishment;
-pub(crate) use congruence::Congruence;
+pub(crate) use columns::{Columns, Owners};
+pub(crate) use congruence::{Congruence, magnitude};
 pub(crate) use flow::Flow;
-pub(crate) use guide::Guide;
-pub(crate) use liveness::{Liveness, MAX_CROSSING};
+pub(crate) use liveness::{Liveness, columns_in};
+pub(crate) use ranges::Ranges;
+pub(crate) use uses::{MAX_PRESSURE, Uses};
 
 use crate::Error;
-use crate::pipeline::problem::{Problem, Value};
-use regalloc2::RegAllocError;
+use crate::pipeline::problem::Problem;
+use dominance::Dominance;
+use next_use::NextUses;
 
-/// The result of the phase.
+/// The phase, and its result.
 #[derive(Default)]
 pub(crate) struct Analysis {
     pub flow: Flow,
+    dominance: Dominance,
     pub liveness: Liveness,
+    pub next_uses: NextUses,
+    pub uses: Uses,
     pub congruence: Congruence,
-    /// Present only while a local allocator runs the spiller.
-    pub guide: Option<Guide>,
 }
 
-/// The second phase.
-#[derive(Default)]
-pub(crate) struct Analyser {
-    walker: walk::Walker,
-}
-
-impl Analyser {
-    pub fn run(&mut self, problem: &Problem, analysis: &mut Analysis) -> Result<(), Error> {
-        let Analysis { flow, liveness, congruence: groups, .. } = analysis;
+impl Analysis {
+    pub fn compute(&mut self, problem: &Problem) -> Result<(), Error> {
+        let Self { flow, dominance, liveness, next_uses, uses, congruence } = self;
         flow.compute(problem);
-        self.walker.run(problem, flow, liveness);
-        let mut stray = self.walker.stray;
-        if liveness.has_far_values() {
-            // The walk forgot far values, so it cannot tell whether one is used out of reach.
-            stray =
-                stray.or_else(|| dominance::undominated_uses(problem).next().map(|found| found.0));
-            far::widen_ranges(problem, flow, liveness);
-        }
-        if let Some(value) = stray {
-            return Err(undominated(problem, value));
-        }
-        groups.compute(problem, flow, liveness);
+        dominance.validate(problem, flow)?;
+        liveness.compute(problem, flow);
+        next_uses.compute(problem, flow, &liveness.columns);
+        uses.compute(problem, flow, liveness, &mut congruence.ranges);
+        congruence.compute(problem, flow, &liveness.columns);
         Ok(())
     }
-}
-
-#[cold]
-fn undominated(problem: &Problem, value: Value) -> Error {
-    let vreg = problem.vregs[value];
-    let (_, user) = dominance::undominated_uses(problem)
-        .find(|&(used, _)| used == value)
-        .unwrap_or((value, problem.insts.ids().next().unwrap_or_default()));
-    let inst = problem.original(user);
-    Error::new(
-        RegAllocError::SSA(vreg, inst),
-        format_args!(
-            "{vreg} is used at instruction {}, which its definition does not dominate",
-            inst.index()
-        ),
-    )
 }

@@ -1,38 +1,53 @@
-//! How soon a live value will be needed.
+//! How soon each live value is needed, from the head of each block.
 //!
-//! Time is counted in *ticks*: one for an instruction, and many more for a call, which is where
-//! most values lose their registers. Across branches a next-use distance is not a minimum but an
-//! expectation, so a use on a rare path counts for less than one on the common path.
+//! Time is counted in *ticks*: one for an instruction, and many more for a call, which is where most
+//! values lose their registers. Across branches, the least distance would rank a use on a rare path
+//! with one on the common path. So the table holds an expectation instead, the *urgency*:
+//!
+//! ```text
+//! urgency = Σ over paths: chance of the path × 2^(-ticks to its first use / HALF_LIFE)
+//! ```
+//!
+//! A certain use right here has urgency 1. One that is 64 ticks away has 1/2, and so has one right
+//! here on half of the paths. The sum is linear, so a block's row is a weighted sum of its
+//! successors' rows, and its logarithm is a distance again.
 
-use crate::pipeline::problem::{Block, Constraint, Operand, Value};
+use super::{Columns, Flow};
+use crate::index::{Run, Table};
+use crate::pipeline::problem::{Block, BlockId, EdgeId, FirstUse, Problem, Tuning, Value};
+use alloc::vec::Vec;
 
 /// Ticks in which the urgency of a use halves.
 const HALF_LIFE: u32 = 64;
-/// Ticks of a call, beyond its own one.
-pub(crate) const CALL_TICKS: u32 = 64;
-/// Ticks for each loop that must be left before the next use.
-const LOOP_EXIT_TICKS: u32 = 1 << 16;
-/// A float's bits are close to its logarithm: this many of them make one tick.
+/// A positive float's bits are close to its logarithm, with 23 of them below the point. So this
+/// many make one tick.
 const BITS_PER_TICK: u32 = (1 << 23) / HALF_LIFE;
-/// The longest distance told apart, which keeps products of urgencies normal numbers.
+/// The longest distance told apart. It keeps products of urgencies normal numbers, which are fast.
 const HORIZON: u32 = 48 * HALF_LIFE;
+/// Ticks added for leaving a loop, so that its own values come first (Braun and Hack, 2009).
+const LOOP_EXIT_TICKS: u32 = 16 * HALF_LIFE;
+/// Rows are padded to a multiple of this many columns, which the compiler turns into vectors.
+const CHUNK: usize = 8;
 
-/// A moment within a block or after it. Every block ends at `END`.
+/// Ticks since the head of a block.
 pub(crate) type Time = u32;
-pub(crate) const END: Time = 1 << 31;
 /// The next use of a value that has none.
 pub(crate) const NEVER: Time = Time::MAX;
+/// The next use is in another block.
+pub(crate) const LATER: Time = NEVER - 1;
 
-/// When a block begins.
+/// When a block ends.
 #[inline]
-pub(crate) fn start_time(block: &Block) -> Time {
-    END - block.insts.len() as u32 - block.calls * CALL_TICKS
+pub(crate) fn duration(block: &Block, tuning: &Tuning) -> Time {
+    block.insts.len() as u32 + block.calls * tuning.call_ticks
 }
 
-/// When an operand of the instruction at `now` counts as needing its value.
+/// When a first use counts as needing its value.
 #[inline]
-pub(crate) fn use_time(operand: &Operand, now: Time, fixed_use_ticks: u32) -> Time {
-    now + if matches!(operand.constraint, Constraint::Fixed(_)) { fixed_use_ticks } else { 0 }
+pub(crate) fn time_of(first: &FirstUse, tuning: &Tuning) -> Time {
+    first.insts
+        + first.calls * tuning.call_ticks
+        + u32::from(first.is_fixed) * tuning.fixed_use_ticks
 }
 
 /// The urgency of a use that is certain, and `ticks` away.
@@ -41,92 +56,113 @@ pub(crate) fn urgency_after(ticks: u32) -> f32 {
     f32::from_bits(1f32.to_bits() - ticks.min(HORIZON) * BITS_PER_TICK)
 }
 
-/// A live value, and its prospects from some point on.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct NextUse {
-    pub value: Value,
-    /// The expectation of `urgency_after(ticks to the next use)`.
-    pub urgency: f32,
-    /// The chance of a use before the next call and within this loop, out of `CERTAIN`.
-    before_call: u16,
-    /// The depth of the innermost loop around this point within which the value is used again.
-    pub depth: u8,
-    pub file: u8,
+/// The inverse of `urgency_after`.
+#[inline]
+pub(crate) fn distance(urgency: f32) -> u32 {
+    (1f32.to_bits().saturating_sub(urgency.to_bits()) / BITS_PER_TICK).min(HORIZON)
 }
 
-const CERTAIN: u16 = u16::MAX;
-
-/// What passing along an edge or through a block does to outlooks.
-#[derive(Clone, Copy)]
-pub(crate) struct Passage {
-    urgency: f32,
-    before_call: u32,
-    depth: u8,
+#[derive(Default)]
+pub(crate) struct NextUses {
+    /// Columns in a row.
+    width: usize,
+    /// A row for the head of each block. What it says of a dead value means nothing.
+    rows: Vec<f32>,
+    /// The urgency of each parameter at the head of its block.
+    parameters: Table<Value, f32>,
+    row: Vec<f32>,
 }
 
-impl Passage {
-    pub const NOTHING: Self = Self { urgency: 1.0, before_call: 1 << 16, depth: u8::MAX };
-
-    /// An edge taken with `chance`, from a block at `depth`.
+impl NextUses {
     #[inline]
-    pub fn edge(chance: f32, depth: u8, leaves_loop: bool) -> Self {
-        let before_call = if leaves_loop { 0 } else { (chance * 65536.0) as u32 };
-        Self { urgency: chance, before_call, depth }
+    pub fn row(&self, block: BlockId) -> &[f32] {
+        &self.rows[block.index() * self.width..][..self.width]
     }
 
     #[inline]
-    pub fn block(block: &Block) -> Self {
-        let before_call = if block.calls > 0 { 0 } else { 1 << 16 };
-        Self { urgency: urgency_after(END - start_time(block)), before_call, depth: u8::MAX }
-    }
-}
-
-impl NextUse {
-    /// A certain use, `ticks` away, in a block at `depth`.
-    #[inline]
-    pub fn of_use(value: Value, file: u8, ticks: u32, depth: u8, before_call: bool) -> Self {
-        let before_call = if before_call { CERTAIN } else { 0 };
-        Self { value, urgency: urgency_after(ticks), before_call, depth, file }
+    pub fn of_parameter(&self, parameter: Value) -> f32 {
+        self.parameters[parameter]
     }
 
-    /// The same prospects for another value: an argument has those of its parameter.
+    /// Makes `row` the urgencies at the end of `block`.
     #[inline]
-    pub fn of(self, value: Value, file: u8) -> Self {
-        Self { value, file, ..self }
-    }
-
-    /// The outlook at the start of a passage, given this one at its end.
-    #[inline]
-    pub fn before(self, passage: Passage) -> Self {
-        let (urgency, floor) = (self.urgency * passage.urgency, urgency_after(HORIZON));
-        Self {
-            urgency: if urgency > floor { urgency } else { floor },
-            before_call: ((u32::from(self.before_call) * passage.before_call) >> 16) as u16,
-            depth: self.depth.min(passage.depth),
-            ..self
+    pub fn at_exit(
+        &self,
+        problem: &Problem,
+        flow: &Flow,
+        columns: &Columns,
+        block: BlockId,
+        row: &mut Vec<f32>,
+    ) {
+        row.clear();
+        row.resize(self.width, 0.0);
+        for edge in problem.blocks[block].successors.iter() {
+            let (weight, target) = (weight(problem, flow, edge), self.row(problem.edges[edge].to));
+            for (sums, terms) in
+                row.as_chunks_mut::<CHUNK>().0.iter_mut().zip(target.as_chunks::<CHUNK>().0)
+            {
+                *sums = core::array::from_fn(|column| sums[column] + weight * terms[column]);
+            }
+            // An argument is needed as soon as its parameter is.
+            for (parameter, argument) in problem.bindings(edge) {
+                if let Some(sum) = row.get_mut(columns.of(argument).index()) {
+                    *sum += weight * self.parameters[parameter];
+                }
+            }
         }
     }
 
-    /// Adds the same value's outlook along another path.
-    #[inline]
-    pub fn or(self, other: Self) -> Self {
-        Self {
-            urgency: self.urgency + other.urgency,
-            before_call: self.before_call.saturating_add(other.before_call),
-            depth: self.depth.max(other.depth),
-            ..self
+    pub(super) fn compute(&mut self, problem: &Problem, flow: &Flow, columns: &Columns) {
+        self.width = columns.width().min(columns.next_use_limit).next_multiple_of(CHUNK);
+        self.rows.clear();
+        self.rows.resize(problem.blocks.len() * self.width, 0.0);
+        self.parameters.reset(problem.values.len(), 0.0);
+        // A cycle is passed twice, so that its backward edges see the first trip.
+        let mut end = problem.blocks.end();
+        for &cycle in flow.cycles.iter().rev() {
+            self.pass(problem, flow, columns, Run::new(cycle.start, end));
+            end = cycle.end;
         }
+        self.pass(problem, flow, columns, Run::new(BlockId::new(0), end));
     }
 
-    #[inline]
-    pub fn chance_before_call(&self) -> f32 {
-        f32::from(self.before_call) / f32::from(CERTAIN)
+    fn pass(&mut self, problem: &Problem, flow: &Flow, columns: &Columns, blocks: Run<BlockId>) {
+        let mut exit = core::mem::take(&mut self.row);
+        for id in blocks.iter().rev() {
+            self.at_exit(problem, flow, columns, id, &mut exit);
+            let block = &problem.blocks[id];
+            let row = &mut self.rows[id.index() * self.width..][..self.width];
+            let (decay, least) =
+                (urgency_after(duration(block, &problem.tuning)), urgency_after(HORIZON));
+            for (heads, ends) in
+                row.as_chunks_mut::<CHUNK>().0.iter_mut().zip(exit.as_chunks::<CHUNK>().0)
+            {
+                *heads = ends.map(|end| if end * decay > least { end * decay } else { least });
+            }
+            for first in &problem.first_uses[block.first_uses] {
+                let urgency = urgency_after(time_of(first, &problem.tuning));
+                match row.get_mut(columns.of(first.value).index()) {
+                    Some(cell) => *cell = urgency,
+                    None => self.parameters[first.value] = urgency,
+                }
+            }
+            // Before this block, the columns of its own values belong to others.
+            for global in columns.defined_in(id) {
+                if let Some(cell) = row.get_mut(global.column.index()) {
+                    self.parameters[global.value] = core::mem::take(cell);
+                }
+            }
+        }
+        self.row = exit;
     }
+}
 
-    /// Ticks to the next use, from a block at `depth`.
-    #[inline]
-    pub fn distance(&self, depth: u8) -> u32 {
-        let within = 1f32.to_bits().saturating_sub(self.urgency.to_bits()) / BITS_PER_TICK;
-        within + u32::from(depth.saturating_sub(self.depth)) * LOOP_EXIT_TICKS
-    }
+/// What an edge leaves of the urgencies at its target.
+#[inline]
+fn weight(problem: &Problem, flow: &Flow, id: EdgeId) -> f32 {
+    let edge = &problem.edges[id];
+    let (from, to) = (&flow.blocks[edge.from], &flow.blocks[edge.to]);
+    // An edge can lead out of one loop and straight into another.
+    let leaves_loop = to.depth - u8::from(to.is_header && !edge.is_backward()) < from.depth;
+    flow.chance[id] * if leaves_loop { urgency_after(LOOP_EXIT_TICKS) } else { 1.0 }
 }

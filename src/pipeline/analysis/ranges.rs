@@ -1,78 +1,59 @@
-//! Where each value is live, as sorted lists of ranges.
+//! Live ranges, as sorted lists that are built from the last instruction to the first.
 
-use crate::index::{Table, define_index};
-use crate::pipeline::problem::{Point, Value};
+use crate::index::{Id, Table, define_index};
 
 define_index! {
     /// A live range.
     RangeId(u32)
 }
 
-/// A value is live from `start` up to, not including, `end`.
+/// Something is live from `start` up to, not including, `end`.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Range {
-    pub start: Point,
-    pub end: Point,
-    /// The value's next range.
+pub(crate) struct Range<P> {
+    pub start: P,
+    pub end: P,
     pub next: RangeId,
 }
 
-/// Built from the last instruction to the first.
+/// A list for each of some items. Most have one range, so item `n` keeps its first at index `n`.
 #[derive(Default)]
-pub(crate) struct Ranges {
-    pub all: Table<RangeId, Range>,
-    /// Each value's first and last range. An unused parameter has none.
-    pub ends: Table<Value, (RangeId, RangeId)>,
+pub(crate) struct Ranges<P> {
+    pub all: Table<RangeId, Range<P>>,
 }
 
-impl Ranges {
-    pub fn reset(&mut self, values: usize) {
-        self.all.clear();
-        self.ends.reset(values, (RangeId::NONE, RangeId::NONE));
+impl<P: Copy + Default> Ranges<P> {
+    pub fn reset(&mut self, items: usize) {
+        let nowhere = P::default();
+        self.all.reset(items, Range { start: nowhere, end: nowhere, next: RangeId::NONE });
     }
 
-    /// Adds a range before all others of the value.
     #[inline]
-    pub fn prepend(&mut self, value: Value, start: Point, end: Point) {
-        let (first, last) = &mut self.ends[value];
-        *first = self.all.push(Range { start, end, next: *first });
-        if !last.is_some() {
-            *last = *first;
-        }
+    pub fn first(&self, item: impl Id) -> &Range<P> {
+        &self.all[first_range(item)]
     }
 
-    /// Moves the start of the value's first range.
+    /// Sets the range in which an item begins.
     #[inline]
-    pub fn set_start(&mut self, value: Value, start: Point) {
-        self.all[self.ends[value].0].start = start;
+    pub fn set_first(&mut self, item: impl Id, start: P, end: P) {
+        let first = &mut self.all[first_range(item)];
+        (first.start, first.end) = (start, end);
     }
 
-    /// As `set_start`, unless the value has no range.
+    /// Adds a range after the first and before all others.
     #[inline]
-    pub fn try_set_start(&mut self, value: Value, start: Point) {
-        if self.ends[value].0.is_some() {
-            self.set_start(value, start);
-        }
+    pub fn insert(&mut self, item: impl Id, start: P, end: P) {
+        let next = self.all[first_range(item)].next;
+        self.all[first_range(item)].next = self.all.push(Range { start, end, next });
     }
 
-    /// Makes the value's first range reach `end`; a new one, for a last use that `is_new`.
     #[inline]
-    pub fn end_at(&mut self, value: Value, end: Point, is_new: bool) {
-        if is_new {
-            return self.prepend(value, Point::new(0), end);
-        }
-        let range = &mut self.all[self.ends[value].0];
-        range.end = range.end.max(end);
-    }
-
-    /// Makes one range the value's only one.
-    pub fn replace(&mut self, value: Value, start: Point, end: Point) {
-        self.ends[value] = (RangeId::NONE, RangeId::NONE);
-        self.prepend(value, start, end);
-    }
-
-    pub fn of(&self, value: Value) -> impl Iterator<Item = &Range> {
+    pub fn of(&self, item: impl Id) -> impl Iterator<Item = &Range<P>> {
         let get = |id: RangeId| self.all.get(id.index());
-        core::iter::successors(get(self.ends[value].0), move |range| get(range.next))
+        core::iter::successors(get(first_range(item)), move |range| get(range.next))
     }
+}
+
+#[inline]
+pub(super) fn first_range(item: impl Id) -> RangeId {
+    RangeId::new(item.to_usize())
 }

@@ -1,64 +1,62 @@
-//! Chooses the registers. It never spills: the spiller has left every puzzle solvable.
+//! The fifth phase: chooses the registers. It never spills: the spiller has left every puzzle
+//! solvable. Each file is taken on its own.
 //!
-//! A *planner* says where each segment would best be. The `scan` then walks the instructions and follows
-//! the plan wherever it is legal; elsewhere it solves the instruction's puzzle, with the plan and
-//! the board before as hints. So a poor plan costs moves, and cannot make the code wrong.
+//! 1. The `planner` says where each segment would best be. It gives each web a register that is
+//!    free wherever the web is, or else has `split` cut the web where moves are cheapest.
+//! 2. The `scan` walks the instructions and follows the plan wherever it is legal (`follow`).
+//!    Elsewhere it solves the instruction's puzzle, with the plan as a hint (`repair`). At the end
+//!    of each block it brings the values to where each successor expects them (`edges`).
+//!
+//! So a poor plan costs moves, and cannot make the code wrong. Afterwards every operand has a place
+//! that meets its constraint, and the `edits` are in the order in which they run.
+//!
+//! ```text
+//!                          plan          scan
+//! a in r0 = input          a: r12        r0 → r12, since the call would clobber r0
+//! b in r0 = call a in r0   b: r0         nothing: r0 still holds a
+//! return b in r0, a in r1                r12 → r1
+//! ```
 
+mod board;
 mod draft;
+mod edges;
+mod edits;
 mod follow;
 mod nudge;
 mod occupancy;
 mod plan;
-mod priority;
+mod planner;
 mod repair;
 mod scan;
+mod sequence;
+mod spans;
 mod split;
-mod votes;
+mod tally;
 
+pub(crate) use edits::{Edits, SlotId};
 pub(crate) use plan::{Plan, Relocation};
-pub(crate) use priority::Planner;
-pub(crate) use scan::Scan;
+pub(crate) use planner::Planner;
+pub(crate) use scan::{Liberties, Scan};
+pub(crate) use sequence::Place;
+pub(crate) use spans::{Span, Spans};
 
-use crate::index::{Run, Table};
+use crate::index::Table;
 use crate::machine::{Register, Units};
-use crate::pipeline::problem::{BlockId, InstId, ListId, OperandId, Point, Value};
+use crate::pipeline::problem::{ListId, OperandId};
 use crate::pipeline::spill::SegmentId;
-use alloc::vec::Vec;
-
-/// A copy of a value before an instruction. `NO_REGISTER` at either end is the value's slot.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Transfer {
-    pub inst: InstId,
-    pub value: Value,
-    pub from: Register,
-    pub to: Register,
-    /// It and the next transfer happen at once.
-    pub is_parallel: bool,
-    /// Units that no temporary may overwrite.
-    pub kept: Units,
-}
-
-/// From this point on, a segment is in this register.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Home {
-    pub segment: SegmentId,
-    pub from: Point,
-    pub register: Register,
-}
 
 /// The result of the phase.
 #[derive(Default)]
 pub(crate) struct Assignment {
     /// `NO_REGISTER` for an operand without a segment.
     pub operands: Table<OperandId, Register>,
-    /// Where each segment is at the entry of its block, and where it is last.
-    pub entries: Table<SegmentId, Register>,
-    pub exits: Table<SegmentId, Register>,
-    /// In order of instruction.
-    pub transfers: Table<ListId, Transfer>,
-    pub block_transfers: Table<BlockId, Run<ListId>>,
+    /// The register of each of the residence's entries.
+    pub entries: Table<ListId, Register>,
+    /// Where each segment is at the scan's current point, and in the end where it was last.
+    pub registers: Table<SegmentId, Register>,
+    pub edits: Edits,
     /// Kept only for a function with debug labels.
-    pub homes: Vec<Home>,
+    pub spans: Spans,
     /// Units that cost nothing more to write: the preferred ones, and those in use anyway.
     pub cheap: [Units; 3],
 }

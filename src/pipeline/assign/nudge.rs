@@ -17,18 +17,19 @@ const LOOKAHEAD: usize = 64;
 
 impl Cursor<'_> {
     /// Places the pieces of the puzzle that was just built, or returns false and leaves them unplaced.
-    pub(super) fn nudge(&mut self, inst: InstId, file: usize) -> bool {
-        if self.puzzle.pieces.len() > Movers::BITS as usize {
+    pub(super) fn nudge(&mut self, inst: InstId) -> bool {
+        if self.scan.puzzle.pieces.len() > Movers::BITS as usize {
             return false;
         }
-        self.nudger.movers.clear();
-        let (mut board, mut seated, mut pending) = (self.puzzle.board, 0, 0);
-        for (index, piece) in self.puzzle.pieces.iter().enumerate().filter(|pair| !pair.1.is_fixed)
+        self.scan.nudger.movers.clear();
+        let (mut board, mut seated, mut pending) = (self.scan.puzzle.board, 0, 0);
+        for (index, piece) in
+            self.scan.puzzle.pieces.iter().enumerate().filter(|pair| !pair.1.is_fixed)
         {
-            let segment = piece.holds.map(|resident| self.residents[usize::from(resident)]);
+            let segment = piece.holds.map(|resident| self.scan.residents[usize::from(resident)].0);
             let mover = self.mover(inst, index, segment);
             let is_home = piece.holds.is_some_and(|resident| {
-                usize::from(self.puzzle.residents[usize::from(resident)].home) == index
+                usize::from(self.scan.puzzle.residents[usize::from(resident)].home) == index
             });
             let is_astray = mover.goal != NO_REGISTER && mover.goal != mover.source;
             let fits = mover.source != NO_REGISTER
@@ -36,23 +37,27 @@ impl Cursor<'_> {
             // To go back to its planned place unasked would only put it in the way again.
             if fits && (!is_astray || is_home) {
                 board = board.with(&mover.shape, mover.source);
-                seated |= 1 << self.nudger.movers.len();
+                seated |= 1 << self.scan.nudger.movers.len();
             } else {
-                pending |= 1 << self.nudger.movers.len();
+                pending |= 1 << self.scan.nudger.movers.len();
             }
-            self.nudger.movers.push(mover);
+            self.scan.nudger.movers.push(mover);
         }
-        let is_solved =
-            self.nudger.solve(self.puzzle.board, seated, pending, self.result.cheap[file]);
-        for mover in &self.nudger.movers {
-            self.puzzle.pieces[mover.piece].register = mover.best;
+        let is_solved = self.scan.nudger.solve(
+            self.scan.puzzle.board,
+            seated,
+            pending,
+            self.result.cheap[usize::from(self.file)],
+        );
+        for mover in &self.scan.nudger.movers {
+            self.scan.puzzle.pieces[mover.piece].register = mover.best;
         }
         is_solved
     }
 
     fn mover(&self, inst: InstId, piece: usize, segment: Option<SegmentId>) -> Mover {
-        let Piece { shape, hints: [goal, ..], .. } = self.puzzle.pieces[piece];
-        let source = segment.map_or(NO_REGISTER, |segment| self.result.exits[segment]);
+        let Piece { shape, hints: [goal, ..], .. } = self.scan.puzzle.pieces[piece];
+        let source = segment.map_or(NO_REGISTER, |segment| self.result.registers[segment]);
         let (mut high_bytes, mut high_byte_price) = (0, 0);
         if let Some(segment) = segment {
             let value = self.residence.segments[segment].value;

@@ -1,213 +1,198 @@
 //! The scan's general path: solves the puzzle, moving as few values as it readily can.
 
-use super::scan::Cursor;
+use super::scan::{Cursor, Scan};
 use crate::Error;
 use crate::machine::puzzle::{NO_PIECE, Resident};
 use crate::machine::{NO_REGISTER, Register, Units, members, span};
-use crate::pipeline::problem::{BlockId, Constraint, InstId};
-use crate::pipeline::spill::{Origin, SegmentId};
+use crate::pipeline::problem::{BlockId, Constraint, EdgeId, InstId};
 
 /// Placements to spend on a solution near the hints, and then on any at all. The spiller has
 /// found one in far fewer than the second.
-const GUIDED_STEPS: u32 = 256;
-const UNGUIDED_STEPS: u32 = 1 << 22;
+const HINTED_STEPS: u32 = 256;
+const UNHINTED_STEPS: u32 = 1 << 22;
 
 impl Cursor<'_> {
     #[inline(never)]
     pub(super) fn repair(&mut self, inst: InstId) -> Result<(), Error> {
-        let run = self.problem.insts[inst].operands;
-        let operands = &self.problem.operands[run];
-        let reserved = self.problem.reservations(inst);
-        for file in 0..3 {
-            let is_touched = operands.iter().any(|operand| usize::from(operand.file) == file);
-            let is_threatened = self.occupied[file] != 0
-                && (self.is_complete || reserved.early[file] | reserved.late[file] != 0);
-            if is_touched || is_threatened {
-                self.solve(inst, file)?;
-                self.apply(inst, file);
-            }
+        let (problem, file) = (self.problem, self.file);
+        let (run, reserved) = (problem.insts[inst].operands, problem.reservations(inst));
+        let (early, late) = (reserved.early[usize::from(file)], reserved.late[usize::from(file)]);
+        let own = run.iter().filter(|&id| problem.operands[id].file == file);
+        let is_threatened =
+            self.board.occupied != 0 && (!self.liberties.strays || early | late != 0);
+        if is_threatened || own.clone().next().is_some() {
+            self.solve(inst)?;
+            self.apply(inst);
         }
-        for ((id, def), &segment) in
-            run.iter().zip(operands).zip(&self.residence.operand_segments[run])
-        {
-            if def.is_def() && segment.is_some() {
-                self.define(inst, segment, self.result.operands[id]);
+        self.board.known &= !late;
+        for id in own.filter(|&id| problem.operands[id].is_def()) {
+            if self.residence.operand_segments[id].is_some() {
+                self.define(inst, id);
             }
         }
         Ok(())
     }
 
-    fn solve(&mut self, inst: InstId, file: usize) -> Result<(), Error> {
-        self.list_residents(inst, file);
-        self.build(inst, file, true);
-        let nudges = self.problem.machine.aliased && !self.is_complete;
-        if nudges && self.nudge(inst, file) || self.solve_near_guides(file) {
+    fn solve(&mut self, inst: InstId) -> Result<(), Error> {
+        self.list_residents(inst);
+        self.build(inst, true);
+        let nudges = self.problem.machine.aliased && self.liberties.strays;
+        if nudges && self.nudge(inst) || self.solve_near_hints() {
             return Ok(());
         }
-        self.build(inst, file, false);
+        self.build(inst, false);
         let segments = &self.residence.operand_segments[self.problem.insts[inst].operands];
         let in_register = |position: usize| segments[position].is_some();
-        if self.solve_near_guides(file)
-            || self.puzzle.solve(false, UNGUIDED_STEPS)
-            || self.puzzle.solve_by_sharing(self.problem, inst, file, in_register)
+        if self.solve_near_hints()
+            || self.scan.puzzle.solve(false, UNHINTED_STEPS)
+            || self.scan.puzzle.solve_by_sharing(self.problem, inst, self.file.into(), in_register)
         {
             return Ok(());
         }
         Err(Error::unsatisfiable(self.problem.original(inst), "its puzzle is too hard to solve"))
     }
 
-    fn solve_near_guides(&mut self, file: usize) -> bool {
-        let cheap = self.result.cheap[file];
+    fn solve_near_hints(&mut self) -> bool {
+        let cheap = self.result.cheap[usize::from(self.file)];
         let lowest = |openings: Units| {
             if openings & cheap != 0 { openings & cheap } else { openings }.trailing_zeros()
                 as Register
         };
-        self.puzzle.solve_greedily(|_, openings| lowest(openings))
-            || self.puzzle.solve(true, GUIDED_STEPS)
+        self.scan.puzzle.solve_greedily(|_, openings| lowest(openings))
+            || self.scan.puzzle.solve(true, HINTED_STEPS)
     }
 
     /// The segments in registers, and those that are loaded for this instruction.
-    fn list_residents(&mut self, inst: InstId, file: usize) {
-        self.residents.clear();
-        self.residents.extend(
-            members(self.occupied[file])
-                .map(|register| self.occupants[file][usize::from(register)]),
+    fn list_residents(&mut self, inst: InstId) {
+        let residents = &mut self.scan.residents;
+        residents.clear();
+        residents.extend(
+            members(self.board.occupied)
+                .map(|register| (self.board.segments[usize::from(register)], true)),
         );
-        let run = self.problem.insts[inst].operands;
-        for (operand, &segment) in
-            self.problem.operands[run].iter().zip(&self.residence.operand_segments[run])
-        {
-            let is_input =
-                operand.is_use() && usize::from(operand.file) == file && segment.is_some();
-            if is_input && !self.residents.contains(&segment) {
-                self.residents.push(segment);
+        for id in self.problem.insts[inst].operands.iter() {
+            let (operand, segment) =
+                (&self.problem.operands[id], self.residence.operand_segments[id]);
+            if operand.is_use() && operand.file == self.file && segment.is_some() {
+                let resident = (segment, !self.residence.ends[id]);
+                match residents.iter_mut().find(|known| known.0 == segment) {
+                    Some(known) => *known = resident,
+                    None => residents.push(resident),
+                }
             }
         }
     }
 
     /// Unless they may `keep` their registers, values move for good to where fixed operands read them.
-    fn build(&mut self, inst: InstId, file: usize, keep: bool) {
-        let run = self.problem.insts[inst].operands;
+    fn build(&mut self, inst: InstId, keep: bool) {
+        let (run, Scan { puzzle, residents, planned, .. }) =
+            (self.problem.insts[inst].operands, &mut *self.scan);
         let segments = &self.residence.operand_segments[run];
-        self.puzzle.clear();
-        for &id in self.residents.iter() {
-            let segment = &self.residence.segments[id];
-            let planned = if self.wanted[id] == NO_REGISTER {
-                self.result.exits[id]
-            } else {
-                self.wanted[id]
-            };
-            self.puzzle.residents.push(Resident::new(
-                segment.value,
-                segment.outlasts(inst),
-                if keep { planned } else { NO_REGISTER },
+        puzzle.clear();
+        for &(id, survives) in residents.iter() {
+            let kept =
+                if planned[id] == NO_REGISTER { self.result.registers[id] } else { planned[id] };
+            let value = self.residence.segments[id].value;
+            puzzle.residents.push(Resident::new(
+                value,
+                survives,
+                if keep { kept } else { NO_REGISTER },
             ));
         }
-        self.puzzle.build(self.problem, inst, file, |position| segments[position].is_some());
-        for piece in &mut self.puzzle.pieces {
-            let Some(segment) = piece.holds.map(|resident| self.residents[usize::from(resident)])
+        puzzle.build(self.problem, inst, self.file.into(), |position| segments[position].is_some());
+        for piece in &mut puzzle.pieces {
+            let Some((id, survives)) = piece.holds.map(|resident| residents[usize::from(resident)])
             else {
                 continue;
             };
-            let (wanted, current) = (self.wanted[segment], self.result.exits[segment]);
-            let goes_on = self.residence.segments[segment].outlasts(inst);
-            piece.hints = if goes_on || self.is_complete {
-                [wanted, current, NO_REGISTER]
+            let (planned, current) = (planned[id], self.result.registers[id]);
+            piece.hints = if survives || !self.liberties.strays {
+                [planned, current, NO_REGISTER]
             } else {
-                [current, wanted, NO_REGISTER]
+                [current, planned, NO_REGISTER]
             };
         }
-        for ((def, &segment), &piece) in
-            self.problem.operands[run].iter().zip(segments).zip(&self.puzzle.operand_pieces)
+        for ((def, &id), &piece) in
+            self.problem.operands[run].iter().zip(segments).zip(&puzzle.operand_pieces)
         {
             if def.is_def() && piece != NO_PIECE {
-                let hints = &mut self.puzzle.pieces[usize::from(piece)].hints;
+                let hints = &mut puzzle.pieces[usize::from(piece)].hints;
                 let input = if matches!(def.constraint, Constraint::Tied(_)) {
-                    *hints
+                    hints[0]
                 } else {
-                    [NO_REGISTER; 3]
+                    NO_REGISTER
                 };
-                *hints = [self.wanted[segment], NO_REGISTER, input[0]];
+                *hints = [planned[id], NO_REGISTER, input];
             }
         }
     }
 
-    /// Moves the values to their pieces, and leaves the board as it is after the instruction.
-    fn apply(&mut self, inst: InstId, file: usize) {
-        let (start, mut kept) = (self.result.transfers.len(), 0);
-        for position in 0..self.puzzle.pieces.len() {
-            let piece = self.puzzle.pieces[position];
-            self.result.cheap[file] |= span(piece.register, piece.shape.width);
-            let Some(segment) = piece.holds.map(|resident| self.residents[usize::from(resident)])
-            else {
-                continue;
-            };
-            kept |= span(piece.register, piece.shape.width);
-            if self.result.exits[segment] != piece.register {
-                self.transfer(inst, segment, self.result.exits[segment], piece.register);
+    /// Moves the values to their pieces, and leaves on the board those that outlast the instruction.
+    fn apply(&mut self, inst: InstId) {
+        let mut kept = 0;
+        for position in 0..self.scan.puzzle.pieces.len() {
+            let piece = self.scan.puzzle.pieces[position];
+            self.result.cheap[usize::from(self.file)] |= span(piece.register, piece.shape.width);
+            if let Some((id, _)) =
+                piece.holds.map(|resident| self.scan.residents[usize::from(resident)])
+            {
+                kept |= span(piece.register, piece.shape.width);
+                self.copy(
+                    self.residence.segments[id].value,
+                    self.result.registers[id],
+                    piece.register,
+                );
             }
         }
-        self.join_transfers(start, kept);
-        self.occupied[file] = 0;
-        for position in 0..self.residents.len() {
-            let (segment, resident) = (self.residents[position], self.puzzle.residents[position]);
-            let home = self
-                .puzzle
+        self.emit_before(inst, kept);
+        self.board.occupied = 0;
+        let puzzle = &self.scan.puzzle;
+        for (&(id, survives), resident) in self.scan.residents.iter().zip(&puzzle.residents) {
+            let home = puzzle
                 .pieces
                 .get(usize::from(resident.home))
                 .map_or(NO_REGISTER, |piece| piece.register);
-            if home != self.result.exits[segment] {
-                self.place(segment, home, inst.early());
-            }
-            if resident.survives {
-                self.occupy(segment, file as u8, home);
+            self.result.registers[id] = home;
+            if survives {
+                self.board.occupy(home, id);
             }
         }
         let registers = &mut self.result.operands[self.problem.insts[inst].operands];
         for (register, &piece) in
-            registers.iter_mut().zip(&self.puzzle.operand_pieces).filter(|pair| *pair.1 != NO_PIECE)
+            registers.iter_mut().zip(&puzzle.operand_pieces).filter(|pair| *pair.1 != NO_PIECE)
         {
-            *register = self.puzzle.pieces[usize::from(piece)].register;
+            *register = puzzle.pieces[usize::from(piece)].register;
         }
     }
 
-    /// Places the values at a block's entry: as planned, or else where a predecessor left them.
+    /// Places a block's entries: as planned, or else where the first edge to reach it has them.
     #[inline(never)]
-    pub(super) fn repair_entry(&mut self, block: BlockId) -> Result<(), Error> {
-        let residence = self.residence;
-        for file in 0..3 {
-            let is_entry = |&id: &SegmentId| {
-                residence.segments[id].origin == Origin::Entry
-                    && usize::from(residence.segments[id].file) == file
-            };
-            let segments = residence.entries[block].iter().filter(is_entry);
-            self.puzzle.clear();
-            for id in segments.clone() {
-                let piece =
-                    self.puzzle.add_resting(self.problem.class_of(residence.segments[id].value));
-                let sources =
-                    residence.links_into(self.problem, id).filter(|pair| pair.1.from.is_some());
-                let mut left = sources
-                    .map(|(_, link)| self.result.exits[link.from])
-                    .filter(|&register| register != NO_REGISTER);
-                let hints = [
-                    self.wanted[id],
-                    left.next().unwrap_or(NO_REGISTER),
-                    left.next().unwrap_or(NO_REGISTER),
-                ];
-                self.puzzle.pieces[usize::from(piece)].hints = hints;
-            }
-            if !self.solve_near_guides(file) && !self.puzzle.solve(false, UNGUIDED_STEPS) {
-                let first = self.problem.original_in(block, self.problem.blocks[block].insts.start);
-                return Err(Error::unsatisfiable(
-                    first,
-                    "the values before it are too hard to place",
-                ));
-            }
-            for (id, piece) in segments.zip(&self.puzzle.pieces) {
-                self.result.entries[id] = piece.register;
-                self.result.cheap[file] |= span(piece.register, piece.shape.width);
-            }
+    pub(super) fn repair_entries(
+        &mut self,
+        block: BlockId,
+        edge: Option<EdgeId>,
+    ) -> Result<(), Error> {
+        let (problem, residence) = (self.problem, self.residence);
+        let run = residence.entries_of(self.file, block);
+        self.scan.puzzle.clear();
+        for (id, entry) in run.iter().zip(&residence.entries[run]) {
+            let current = edge.map_or(NO_REGISTER, |edge| {
+                self.register_of(residence.source_of(self.file, edge, entry))
+            });
+            let piece = self
+                .scan
+                .puzzle
+                .add_resting(problem.class_of(residence.segments[entry.segment].value));
+            self.scan.puzzle.pieces[usize::from(piece)].hints =
+                [self.plan.at_entry(id, entry.segment), current, NO_REGISTER];
+        }
+        if !self.solve_near_hints() && !self.scan.puzzle.solve(false, UNHINTED_STEPS) {
+            let first = problem.original_in(block, problem.blocks[block].insts.start);
+            return Err(Error::unsatisfiable(first, "the values before it are too hard to place"));
+        }
+        for (id, piece) in run.iter().zip(&self.scan.puzzle.pieces) {
+            self.result.entries[id] = piece.register;
+            self.result.cheap[usize::from(self.file)] |= span(piece.register, piece.shape.width);
         }
         Ok(())
     }

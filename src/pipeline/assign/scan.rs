@@ -1,192 +1,217 @@
 //! Walks the instructions and carries out a plan.
 
-use super::{Assignment, Home, Plan, Relocation, Transfer};
+use super::board::Board;
+use super::edges::Arrivals;
+use super::edits::Site;
+use super::sequence::{Move, Place};
+use super::{Assignment, Plan, Relocation};
 use crate::Error;
-use crate::index::{Run, Table};
+use crate::index::Table;
 use crate::machine::puzzle::Puzzle;
 use crate::machine::puzzle::chains::Nudger;
-use crate::machine::{NO_REGISTER, Register, Units, bit};
-use crate::pipeline::problem::{BlockId, InstId, Point, Problem};
-use crate::pipeline::spill::{Origin, Residence, SegmentId};
+use crate::machine::{NO_REGISTER, Register, Units, bit, members};
+use crate::pipeline::analysis::Analysis;
+use crate::pipeline::problem::{BlockId, InstId, OperandId, Problem, Value};
+use crate::pipeline::spill::{Residence, SegmentId};
 use alloc::vec::Vec;
 
-/// The buffers of the walk.
-#[derive(Default)]
-pub(crate) struct Scan {
-    wanted: Table<SegmentId, Register>,
-    displaced: Vec<SegmentId>,
-    puzzle: Puzzle,
-    residents: Vec<SegmentId>,
-    nudger: Nudger,
+/// What the scan may do to save edits.
+#[derive(Clone, Copy)]
+pub(crate) struct Liberties {
+    /// It leaves a segment that is off its plan where it is, until that is in the way. Otherwise
+    /// each is where the plan has it at every instruction, even if that takes a move.
+    pub strays: bool,
+    /// It leaves out a load or a move if a register still holds the value from before.
+    pub reuses_copies: bool,
 }
 
-/// The walk in progress. `result.exits` says where each segment is now.
+impl Liberties {
+    pub const ALL: Self = Self { strays: true, reuses_copies: true };
+}
+
+/// The buffers of the scan.
+#[derive(Default)]
+pub(crate) struct Scan {
+    /// Where the plan has each segment now.
+    pub(super) planned: Table<SegmentId, Register>,
+    /// Segments that should move before the next instruction.
+    pub(super) displaced: Vec<SegmentId>,
+    pub(super) arrivals: Arrivals,
+    pub(super) puzzle: Puzzle,
+    /// The segment of each of the puzzle's residents, and whether it outlasts the instruction.
+    pub(super) residents: Vec<(SegmentId, bool)>,
+    pub(super) nudger: Nudger,
+}
+
+/// The scan of one file, in progress.
 pub(super) struct Cursor<'a> {
     pub problem: &'a Problem,
+    pub analysis: &'a Analysis,
     pub residence: &'a Residence,
+    pub plan: &'a Plan,
+    pub liberties: Liberties,
+    pub file: u8,
+    pub block: BlockId,
+    pub board: Board,
+    /// The registers that the pending parallel copy fills, and with what.
+    filled: Units,
+    fillings: [Value; 64],
+    pub scan: &'a mut Scan,
     pub result: &'a mut Assignment,
-    /// Where the plan has each segment now.
-    pub wanted: &'a mut Table<SegmentId, Register>,
-    pub is_complete: bool,
-    /// Segments that should move before the next instruction.
-    pub displaced: &'a mut Vec<SegmentId>,
-    /// The registers of the segments that go on, and those segments.
-    pub occupied: [Units; 3],
-    pub occupants: [[SegmentId; 64]; 3],
-    pub puzzle: &'a mut Puzzle,
-    /// The segment of each of the puzzle's residents.
-    pub residents: &'a mut Vec<SegmentId>,
-    pub nudger: &'a mut Nudger,
 }
 
 impl Scan {
     pub fn run(
         &mut self,
-        problem: &Problem,
-        residence: &Residence,
+        (problem, analysis, residence): (&Problem, &Analysis, &Residence),
         plan: &Plan,
+        liberties: Liberties,
         result: &mut Assignment,
     ) -> Result<(), Error> {
         result.operands.reset(problem.operands.len(), NO_REGISTER);
-        result.entries.reset(residence.segments.len(), NO_REGISTER);
-        result.exits.reset(residence.segments.len(), NO_REGISTER);
-        result.transfers.clear();
-        result.block_transfers.clear();
-        result.homes.clear();
+        result.entries.reset(residence.entries.len(), NO_REGISTER);
+        result.registers.reset(residence.segments.len(), NO_REGISTER);
+        result.edits.reset(problem);
+        result.spans.reset(problem);
         result.cheap = plan.cheap;
-        let Self { wanted, displaced, puzzle, residents, nudger } = self;
-        wanted.clear();
-        wanted.extend_from_slice(&plan.registers);
-        let occupants = [[SegmentId::NONE; 64]; 3];
-        let mut cursor = Cursor {
-            problem,
-            residence,
-            result,
-            wanted,
-            is_complete: plan.is_complete,
-            displaced,
-            occupied: [0; 3],
-            occupants,
-            puzzle,
-            residents,
-            nudger,
-        };
+        self.planned.clear();
+        self.planned.extend_from_slice(&plan.registers);
         let mut relocations = &plan.relocations[..];
-        problem.blocks.ids().try_for_each(|block| cursor.walk(block, &mut relocations))
+        for file in problem.files() {
+            self.arrivals.reset(problem);
+            let allocatable = problem.machine.files[usize::from(file)].allocatable;
+            let board = Board::new(if liberties.reuses_copies && !problem.machine.aliased {
+                allocatable
+            } else {
+                0
+            });
+            let (block, filled, fillings) = (BlockId::NONE, 0, [Value::NONE; 64]);
+            let mut cursor = Cursor {
+                problem,
+                analysis,
+                residence,
+                plan,
+                liberties,
+                file,
+                block,
+                board,
+                filled,
+                fillings,
+                scan: self,
+                result,
+            };
+            problem.blocks.ids().try_for_each(|block| cursor.walk(block, &mut relocations))?;
+        }
+        Ok(())
     }
 }
 
 impl Cursor<'_> {
     #[inline]
-    fn walk(&mut self, block: BlockId, relocations: &mut &[Relocation]) -> Result<(), Error> {
-        let start = self.result.transfers.end();
-        self.enter(block)?;
-        let is_simple = !self.problem.machine.aliased && !self.is_complete;
-        for inst in self.problem.blocks[block].insts.iter() {
-            while let Some(relocation) =
-                relocations.first().filter(|relocation| relocation.inst == inst)
+    fn walk(&mut self, id: BlockId, relocations: &mut &[Relocation]) -> Result<(), Error> {
+        let (problem, block) = (self.problem, &self.problem.blocks[id]);
+        self.block = id;
+        // Nothing reaches the first block, or one that is unreachable.
+        if problem.predecessors(id).is_empty() && !self.place_entries(id) {
+            self.repair_entries(id, None)?;
+        }
+        self.enter();
+        let may_follow = !problem.machine.aliased && self.liberties.strays;
+        let is_idle = !block.touches(self.file) && self.board.occupied | self.board.known == 0;
+        for inst in block.insts.iter().filter(|_| !is_idle) {
+            while let [next, rest @ ..] = relocations
+                && (next.inst, next.file) == (inst, self.file)
             {
-                self.wanted[relocation.segment] = relocation.register;
-                self.displaced.push(relocation.segment);
-                *relocations = &relocations[1..];
+                self.scan.planned[next.segment] = next.register;
+                self.scan.displaced.push(next.segment);
+                *relocations = rest;
             }
-            if !(is_simple && self.follow(inst)) {
-                self.displaced.clear();
+            if !(may_follow && self.follow(inst)) {
+                self.scan.displaced.clear();
                 self.repair(inst)?;
             }
-        }
-        self.result.block_transfers.push(Run::new(start, self.result.transfers.end()));
-        Ok(())
-    }
-
-    #[inline]
-    fn enter(&mut self, block: BlockId) -> Result<(), Error> {
-        self.occupied = [0; 3];
-        self.displaced.clear();
-        let entries = self.residence.entries[block];
-        let segments = || {
-            entries
-                .iter()
-                .zip(&self.residence.segments[entries])
-                .filter(|pair| pair.1.origin == Origin::Entry)
-        };
-        let (mut taken, mut is_planned) = ([0; 3], !self.problem.machine.aliased);
-        for (id, segment) in segments() {
-            let (register, taken) = (self.wanted[id], &mut taken[usize::from(segment.file)]);
-            is_planned &= register != NO_REGISTER && *taken & bit(register) == 0;
-            *taken |= bit(register);
-            self.result.entries[id] = register;
-        }
-        if !is_planned {
-            self.repair_entry(block)?;
-        }
-        let first = self.problem.blocks[block].insts.start;
-        for (id, segment) in segments() {
-            let register = self.result.entries[id];
-            self.place(id, register, first.early());
-            if segment.stores {
-                self.transfer(first, id, register, NO_REGISTER);
-            }
-            if segment.until > first {
-                self.occupy(id, segment.file, register);
+            if !problem.labels.is_empty() {
+                self.note_spans(inst);
             }
         }
-        Ok(())
+        self.leave()
     }
 
-    /// Notes that a segment is in `register` from `point` on.
     #[inline]
-    pub fn place(&mut self, segment: SegmentId, register: Register, from: Point) {
-        self.result.exits[segment] = register;
-        if !self.problem.labels.is_empty() {
-            self.result.homes.push(Home { segment, from, register });
+    pub fn site(&self, inst: InstId) -> Site {
+        Site { before: self.problem.original_in(self.block, inst), inst }
+    }
+
+    /// A value's register, or its slot for `NO_REGISTER`.
+    #[inline]
+    pub fn place(&mut self, value: Value, register: Register) -> Place {
+        match register {
+            NO_REGISTER => {
+                Place::Slot(self.result.edits.slot(self.problem, &self.analysis.congruence, value))
+            }
+            _ => Place::Register(register),
         }
     }
 
+    /// Adds a copy into a register to the pending parallel copy, unless the value is there.
     #[inline]
-    pub fn occupy(&mut self, segment: SegmentId, file: u8, register: Register) {
-        self.occupied[usize::from(file)] |= bit(register);
-        self.occupants[usize::from(file)][usize::from(register & 63)] = segment;
-    }
-
-    /// Adds a copy that happens on its own.
-    #[inline]
-    pub fn transfer(&mut self, inst: InstId, segment: SegmentId, from: Register, to: Register) {
-        let value = self.residence.segments[segment].value;
-        self.result.transfers.push(Transfer {
-            inst,
-            value,
-            from,
-            to,
-            is_parallel: false,
-            kept: Units::MAX,
-        });
-    }
-
-    /// Makes the transfers from `start` on happen at once.
-    #[inline]
-    pub fn join_transfers(&mut self, start: usize, kept: Units) {
-        let transfers = &mut (**self.result.transfers)[start..];
-        transfers
-            .iter_mut()
-            .for_each(|transfer| (transfer.is_parallel, transfer.kept) = (true, kept));
-        if let Some(last) = transfers.last_mut() {
-            last.is_parallel = false;
+    pub fn copy(&mut self, value: Value, from: Register, to: Register) {
+        if from == to || self.filled & bit(to) != 0 || self.board.holds(to, value) {
+            return;
         }
+        let from =
+            self.place(value, if from == NO_REGISTER { self.board.find(value) } else { from });
+        let class = self.problem.values[value].class;
+        self.result.edits.pending.push(Move { from, to: Place::Register(to), class });
+        self.filled |= bit(to);
+        self.fillings[usize::from(to % 64)] = value;
     }
 
-    /// Begins the segment of a result, once all the transfers before its instruction are out.
+    /// Adds a copy of `source` into the slot of `target`.
     #[inline]
-    pub fn define(&mut self, inst: InstId, id: SegmentId, register: Register) {
+    pub fn store(&mut self, source: Value, from: Register, target: Value) {
+        let from =
+            self.place(source, if from == NO_REGISTER { self.board.find(source) } else { from });
+        let (to, class) = (self.place(target, NO_REGISTER), self.problem.values[target].class);
+        self.result.edits.pending.extend((from != to).then_some(Move { from, to, class }));
+    }
+
+    /// Emits the pending parallel copy, and leaves the board as it was. Returns the units written.
+    #[inline]
+    pub fn emit(&mut self, site: Site, kept: Units) -> Units {
+        self.filled = 0;
+        let cheap = self.result.cheap[usize::from(self.file)];
+        self.result.edits.flush(&self.problem.machine, site, kept, cheap)
+    }
+
+    /// Emits the pending parallel copy before an instruction, and notes what it has filled.
+    #[inline]
+    pub fn emit_before(&mut self, inst: InstId, kept: Units) {
+        if self.result.edits.pending.is_empty() {
+            return;
+        }
+        let filled = self.filled;
+        self.board.known &= !self.emit(self.site(inst), kept);
+        members(filled)
+            .for_each(|register| self.board.write(register, self.fillings[usize::from(register)]));
+    }
+
+    /// Begins the segment of a result, once all the edits before its instruction are out.
+    #[inline]
+    pub fn define(&mut self, inst: InstId, operand: OperandId) {
+        let (id, register) =
+            (self.residence.operand_segments[operand], self.result.operands[operand]);
         let segment = &self.residence.segments[id];
-        self.place(id, register, inst.late());
+        self.result.registers[id] = register;
+        self.board.write(register, segment.value);
         if segment.stores {
-            self.transfer(inst.next(), id, register, NO_REGISTER);
+            self.store(segment.value, register, segment.value);
+            self.emit_before(inst.next(), Units::MAX);
         }
-        if segment.outlasts(inst) {
-            self.occupy(id, segment.file, register);
-            if self.wanted[id] != register && segment.needs_register() {
-                self.displaced.push(id);
+        if !self.residence.ends[operand] {
+            self.board.occupy(register, id);
+            if self.scan.planned[id] != register {
+                self.scan.displaced.push(id);
             }
         }
     }

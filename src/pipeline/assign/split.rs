@@ -1,18 +1,25 @@
-//! Splits a web that no one register can hold.
+//! Splits a web that no one register can hold, or whose hints are worth more than its unity.
 //!
-//! The web falls into *fragments*: its segments, cut wherever no register lasts any further. They are
-//! merged anew into *parts*, across the costliest edges first, for as long as some register is free
-//! for a whole part.
+//! The web falls into *fragments*: its ranges, cut at the borders of blocks and wherever no register
+//! lasts any further. Then each copy that the web could cause is saved if it still can be, the
+//! costliest first: one between two fragments by merging them into one *part*, and one at a hint by
+//! tying the part to that register. So the moves that are left land in the coldest places.
+//!
+//! ```text
+//! entry:  a in r0 = input; branch quick, slow      a stays in r0
+//! quick:  return a in r0                           here too
+//! slow:   call; return a in r0                     r0 → r12 only here
+//! ```
 
 use super::Relocation;
 use super::draft::Draft;
 use crate::index::{Run, Table, define_index};
-use crate::machine::{Class, NO_REGISTER, Register, Units, fitting};
-use crate::pipeline::merge::{position, positions};
-use crate::pipeline::problem::{InstId, Problem};
-use crate::pipeline::spill::{Origin, Segment, SegmentId};
+use crate::machine::{Class, NO_REGISTER, Register, Units, fitting, high_bytes};
+use crate::pipeline::merge::Input;
+use crate::pipeline::problem::{BlockId, InstId};
+use crate::pipeline::spill::{Position, SegmentId};
 use alloc::vec::Vec;
-use core::ops::Range;
+use core::cmp::Reverse;
 
 define_index! {
     /// A fragment of the web being split.
@@ -22,166 +29,201 @@ define_index! {
 #[derive(Clone, Copy)]
 struct Fragment {
     segment: SegmentId,
-    /// The instruction before which the segment moves here; `NONE` for its first fragment.
+    block: BlockId,
+    range: Run<Position>,
+    /// The instruction before which the segment moves here; `NONE` if it is its first in the block.
     inst: InstId,
-    start: usize,
-    end: usize,
+    class: Class,
     /// The registers that are free throughout it; for the root of a part, throughout that.
     openings: Units,
     /// For a root, its part's register, and the weight of the hint that chose it.
     register: Option<Register>,
-    weight: f32,
+}
+
+/// The other end of a copy. Of two that cost the same, one between fragments is saved first.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum End {
+    Fragment(FragmentId),
+    Register(Register),
 }
 
 #[derive(Default)]
 pub(super) struct Splitter {
+    /// In order of position.
     fragments: Table<FragmentId, Fragment>,
-    /// Valid for the segments of the current web.
-    of_segment: Table<SegmentId, Run<FragmentId>>,
     /// A forest, with a tree for each part.
     parts: Table<FragmentId, FragmentId>,
-    /// Pairs of fragments, after the inverted bits of what a move between them costs.
-    bonds: Vec<(u32, FragmentId, FragmentId)>,
+    /// After the bits of their costs, which sort as the costs do.
+    copies: Vec<(Reverse<u32>, End, FragmentId)>,
 }
 
 impl Splitter {
+    /// Finds a way to split the web, and returns what its copies cost.
     #[inline(never)]
-    pub fn split(&mut self, draft: &mut Draft<'_>, web: SegmentId) {
-        let count = draft.residence.segments.len().max(self.of_segment.len());
-        self.of_segment.resize(count, Run::default());
+    pub fn propose(&mut self, draft: &Draft<'_>, web: SegmentId) -> f32 {
         self.fragments.clear();
-        self.bonds.clear();
-        draft.webs.segments(web).for_each(|segment| self.cut(draft, segment));
-        draft.webs.segments(web).for_each(|segment| self.collect_bonds(draft, segment));
-        self.merge_anew();
-        self.follow_hints(draft, web);
-        for id in self.fragments.ids() {
-            self.place(draft, id);
+        for segment in draft.webs.segments(web) {
+            for range in draft.ranges(segment).filter(|range| range.start < range.end) {
+                self.cut_at_blocks(draft, segment, range);
+            }
+        }
+        self.fragments.sort_unstable_by_key(|fragment| fragment.range.start);
+        self.collect_copies(draft);
+        self.collect_hints(draft, web) + self.save_copies()
+    }
+
+    /// Puts the last proposal in the plan.
+    pub fn commit(&mut self, draft: &mut Draft<'_>) {
+        self.fragments.ids().for_each(|id| self.place(draft, id));
+    }
+
+    fn cut_at_blocks(&mut self, draft: &Draft<'_>, segment: SegmentId, mut rest: Run<Position>) {
+        let problem = draft.input.problem;
+        let mut block = rest.start.block(problem);
+        while rest.start < rest.end {
+            let range = Run::new(rest.start, rest.end.min(Position::end(problem, block)));
+            let class = class_for(draft, segment, block, range);
+            let (inst, register) = (InstId::NONE, None);
+            self.cut(draft, Fragment { segment, block, range, inst, class, openings: 0, register });
+            (rest.start, block) = (range.end, block.next());
         }
     }
 
-    fn cut(&mut self, draft: &Draft<'_>, id: SegmentId) {
-        let segment = &draft.residence.segments[id];
-        let (first, whole) = (self.fragments.end(), positions(segment));
-        let mut fragment = Fragment {
-            segment: id,
-            inst: InstId::NONE,
-            start: whole.start,
-            end: whole.end,
-            openings: openings_for(draft, segment, whole.clone()),
-            register: None,
-            weight: 0.0,
-        };
+    /// Adds `whole`, or if no register is free for all of it, the longest stretches that have one.
+    fn cut(&mut self, draft: &Draft<'_>, whole: Fragment) {
+        let Fragment { block, range, class, .. } = whole;
+        let openings =
+            |range| fitting(!draft.occupancy.taken(range), class.width) & class.registers;
+        let mut fragment = Fragment { openings: openings(range), ..whole };
         if fragment.openings == 0 {
-            let mut inst = InstId::new(
-                segment.start.inst().index() + usize::from(segment.origin != Origin::Entry),
-            );
-            fragment.end = position(segment.block, inst.early()).min(whole.end);
-            fragment.openings = openings_for(draft, segment, whole.start..fragment.end);
-            while fragment.end < whole.end {
-                let step = fragment.end..(fragment.end + 2).min(whole.end);
-                let openings = openings_for(draft, segment, step.clone());
-                if fragment.openings & openings == 0 {
+            let mut inst = range.start.next_inst(block);
+            let start_of = |inst: InstId| Position::of(block, inst.early()).min(range.end);
+            fragment.range.end = start_of(inst);
+            fragment.openings = openings(fragment.range);
+            while fragment.range.end < range.end {
+                let step = Run::new(fragment.range.end, start_of(inst.next()));
+                if fragment.openings & openings(step) == 0 {
                     self.fragments.push(fragment);
-                    fragment = Fragment { inst, start: step.start, openings, ..fragment };
+                    fragment = Fragment { inst, range: step, openings: Units::MAX, ..fragment };
                 }
-                (fragment.end, fragment.openings, inst) =
-                    (step.end, fragment.openings & openings, inst.next());
+                fragment.openings &= openings(step);
+                (fragment.range.end, inst) = (step.end, inst.next());
             }
         }
         self.fragments.push(fragment);
-        self.of_segment[id] = Run::new(first, self.fragments.end());
     }
 
-    fn collect_bonds(&mut self, draft: &Draft<'_>, id: SegmentId) {
-        let (segment, flow) = (&draft.residence.segments[id], &draft.analysis.flow);
-        let mut bind = |source: SegmentId, cost: f32| {
-            self.bonds.push((
-                !cost.to_bits(),
-                self.of_segment[source].last(),
-                self.of_segment[id].start,
-            ));
-        };
-        if segment.origin == Origin::Entry {
-            for (edge, link) in draft.residence.links_into(draft.problem, id) {
-                if link.from.is_some() && draft.webs.leaders[link.from] == draft.webs.leaders[id] {
-                    bind(link.from, flow.edge_cost(draft.problem, edge));
+    fn at(&self, position: Position) -> Option<FragmentId> {
+        let index = self.fragments.partition_point(|fragment| fragment.range.end <= position);
+        self.fragments
+            .get(index)
+            .filter(|found| found.range.start <= position)
+            .map(|_| FragmentId::new(index))
+    }
+
+    /// A web's segments never overlap, so one that ends where another begins is taken to feed it.
+    fn collect_copies(&mut self, Draft { input, .. }: &Draft<'_>) {
+        let Input { problem, analysis, .. } = *input;
+        self.copies.clear();
+        for (id, fragment) in self.fragments.ids().zip(self.fragments.iter()) {
+            if fragment.range.start == Position::head(problem, fragment.block) {
+                for &edge in problem.predecessors(fragment.block) {
+                    let source =
+                        self.at(Position::end(problem, problem.edges[edge].from).previous());
+                    let cost = Reverse(analysis.flow.edge_cost(problem, edge).to_bits());
+                    self.copies.extend(source.map(|source| (cost, End::Fragment(source), id)));
                 }
+            } else if !fragment.inst.is_some() {
+                let cost = Reverse(analysis.flow.cost(fragment.block).to_bits());
+                let source = self.at(fragment.range.start.previous());
+                self.copies.extend(source.map(|source| (cost, End::Fragment(source), id)));
             }
-        } else if draft.webs.tied(id).is_some() {
-            bind(draft.webs.tied(id), flow.cost(segment.block));
         }
     }
 
-    fn merge_anew(&mut self) {
+    /// Returns the cost of the hints that no fragment can meet.
+    fn collect_hints(&mut self, draft: &Draft<'_>, web: SegmentId) -> f32 {
+        let mut unmet = 0.0;
+        for hint in draft.webs.hints(web) {
+            match (draft.hinted_register(hint), self.at(hint.position)) {
+                (NO_REGISTER, _) => {}
+                (register, Some(id)) => {
+                    self.copies.push((Reverse(hint.weight.to_bits()), End::Register(register), id))
+                }
+                (_, None) => unmet += hint.weight,
+            }
+        }
+        unmet
+    }
+
+    /// Returns the cost of the copies that are left.
+    fn save_copies(&mut self) -> f32 {
         self.parts.clear();
         self.parts.extend(self.fragments.ids());
-        self.bonds.sort_unstable_by_key(|bond| u64::from(bond.0) << 32 | bond.2.index() as u64);
-        for &(_, one, other) in &self.bonds {
-            let (one, other) = (self.parts.find_root(one), self.parts.find_root(other));
-            let common = self.fragments[one].openings & self.fragments[other].openings;
-            if common != 0 {
-                self.parts[one.max(other)] = one.min(other);
-                self.fragments[one.min(other)].openings = common;
-            }
-        }
-    }
-
-    /// Each part goes where the heaviest of its hints that can be met would have it.
-    fn follow_hints(&mut self, draft: &Draft<'_>, web: SegmentId) {
-        for hint in draft.webs.hints(web) {
-            let (register, fragments) =
-                (draft.wished_register(hint), self.of_segment[hint.segment]);
-            for id in [fragments.start, fragments.last()] {
-                let root = &mut self.fragments[self.parts.find_root(id)];
-                if register != NO_REGISTER
-                    && root.openings >> register & 1 != 0
-                    && hint.weight > root.weight
-                {
-                    (root.register, root.weight) = (Some(register), hint.weight);
+        self.copies.sort_unstable();
+        let mut left = 0.0;
+        for &(Reverse(cost), end, id) in &self.copies {
+            let one = self.parts.find_root(id);
+            let (other, openings) = match end {
+                End::Register(register) => (one, 1 << register),
+                End::Fragment(other) => {
+                    let root = self.parts.find_root(other);
+                    (root, self.fragments[root].openings)
+                }
+            };
+            match self.fragments[one].openings & openings {
+                0 => left += f32::from_bits(cost),
+                common => {
+                    self.parts[one.max(other)] = one.min(other);
+                    self.fragments[one.min(other)].openings = common;
                 }
             }
         }
+        left
     }
 
     fn place(&mut self, draft: &mut Draft<'_>, id: FragmentId) {
-        let Fragment { segment: segment_id, inst, start, end, .. } = self.fragments[id];
-        let segment = &draft.residence.segments[segment_id];
+        let Input { problem, residence, file, .. } = draft.input;
+        let Fragment { segment, block, range, inst, class, .. } = self.fragments[id];
         let root = &mut self.fragments[self.parts.find_root(id)];
-        let mut shunned = draft.webs.wished[usize::from(segment.file)];
-        if draft.problem.machine.aliased {
-            shunned = crate::machine::high_bytes::misfits(
-                &draft.problem.machine,
-                draft.problem.class_of(segment.value),
-            )
-            .unwrap_or(shunned);
-        }
-        let choose = || draft.choose(segment.file, root.openings, shunned).unwrap_or(NO_REGISTER);
-        let register = *root.register.get_or_insert_with(choose);
+        let own = problem.class_of(residence.segments[segment].value);
+        let misfits =
+            problem.machine.aliased.then(|| high_bytes::misfits(&problem.machine, own)).flatten();
+        let register = *root.register.get_or_insert_with(|| {
+            draft.choose(root.openings, misfits.unwrap_or(draft.webs.hinted))
+        });
         if register != NO_REGISTER {
-            draft.take(segment.file, start..end, class_for(draft.problem, segment).units(register));
+            draft.take(range, class.units(register));
         }
         if inst.is_some() {
-            draft.plan.relocations.push(Relocation { inst, segment: segment_id, register });
-        } else {
-            draft.plan.registers[segment_id] = register;
+            return draft.plan.relocations.push(Relocation { file, inst, segment, register });
+        }
+        if block == residence.segments[segment].block {
+            draft.plan.registers[segment] = register;
+        } else if let Some(entry) = residence
+            .entries_of(file, block)
+            .iter()
+            .find(|&entry| residence.entries[entry].segment == segment)
+        {
+            draft.plan.entries.resize(residence.entries.len(), NO_REGISTER);
+            draft.plan.entries[entry] = register;
         }
     }
 }
 
-/// The class whose registers would serve a segment throughout.
+/// The class whose registers would serve a segment throughout a range within one block.
 #[inline]
-fn class_for<'a>(problem: &'a Problem, segment: &Segment) -> &'a Class {
-    if segment.first.is_some() {
-        problem.touched_class_of(segment.value)
-    } else {
-        problem.class_of(segment.value)
-    }
-}
-
-/// The registers that are free for a segment at all these positions.
-#[inline]
-fn openings_for(draft: &Draft<'_>, segment: &Segment, positions: Range<usize>) -> Units {
-    let class = class_for(draft.problem, segment);
-    fitting(!draft.occupancy.taken(segment.file, positions), class.width) & class.registers
+fn class_for(draft: &Draft<'_>, segment: SegmentId, block: BlockId, range: Run<Position>) -> Class {
+    let Input { problem, residence, .. } = draft.input;
+    let value = residence.segments[segment].value;
+    let (resting, touched) = (problem.class_of(value), problem.touched_class_of(value));
+    let is_touched = || {
+        let insts = problem.blocks[block].insts;
+        let first = range.start.next_inst(block).index().saturating_sub(2).max(insts.start.index());
+        let end = range.end.next_inst(block).min(insts.end);
+        let mut operands =
+            (first..end.index()).flat_map(|inst| problem.insts[InstId::new(inst)].operands.iter());
+        operands.any(|operand| residence.operand_segments[operand] == segment)
+    };
+    if resting != touched && is_touched() { *touched } else { *resting }
 }

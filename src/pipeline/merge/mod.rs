@@ -1,34 +1,40 @@
-//! Merges segments into *webs*: sets that should share one register, so that no move joins them.
+//! The fourth phase: merges one file's segments into *webs*, which should each keep one register.
 //!
-//! In elementary form a value may change register between any two instructions. A segment merges those
-//! splits within a block; a web merges them across edges and ties too. Segments join a web only if
-//! their values are of one group, so no two of its segments overlap. Weaker wishes become *hints*.
+//! In elementary form a value may change register between any two instructions. A segment merges
+//! those splits along a value's way; a web merges them across joins and ties too. Two segments join
+//! a web only if their values are congruent, so no two segments of a web overlap. Every other copy
+//! that the right register would save becomes a *hint*, weighted by what the copy costs.
+//!
+//! ```text
+//! entry:    n in r0 = input       segment 0, with a hint for r0
+//!           jump loop(n)
+//! loop(i):  j = sub i, 1 (tied)   segments 1 and 2: one web, with 0 too if n is dead by now
+//!           branch loop(j), done
+//! ```
 
-mod position;
+mod order;
 
-pub(crate) use position::{position, position_count, positions};
+pub(crate) use order::Kind;
 
 use crate::index::{Table, define_index};
-use crate::machine::{Register, Units};
+use crate::machine::{Register, Units, bit};
 use crate::pipeline::analysis::Analysis;
-use crate::pipeline::problem::{Constraint, Problem};
-use crate::pipeline::spill::{Origin, Residence, SegmentId};
-use alloc::vec::Vec;
-use core::ops::Range;
+use crate::pipeline::problem::{BlockId, Constraint, Problem, Role};
+use crate::pipeline::spill::{Position, Residence, SegmentId};
+use order::Order;
 
 define_index! {
     /// A hint of a web.
     HintId(u32)
 }
-define_index! {
-    /// A span of a web.
-    SpanId(u32)
-}
 
-/// Where a segment would save a move.
+/// Where a segment would save a copy.
 #[derive(Clone, Copy, Debug)]
-pub(crate) enum Wish {
+pub(crate) enum Target {
     Fixed(Register),
+    /// The register of a fixed use that the segment outlives. The instruction reserves it for that
+    /// many positions after the hint's, but for this very value.
+    Shared(Register, u8),
     /// Wherever this other segment is.
     Beside(SegmentId),
 }
@@ -36,196 +42,150 @@ pub(crate) enum Wish {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Hint {
     pub segment: SegmentId,
-    pub wish: Wish,
+    pub position: Position,
+    pub target: Target,
     pub weight: f32,
     next: HintId,
 }
 
-/// Consecutive positions at which a web needs its register.
-#[derive(Clone, Copy)]
-struct Span {
-    start: u32,
-    end: u32,
-    next: SpanId,
-}
-
-#[derive(Clone, Copy)]
-struct Member {
-    /// The next segment of the web.
-    next: SegmentId,
-    /// For a result, the segment of the same web that it overwrites.
-    tied: SegmentId,
-    /// For a leader: the first of its web's hints and spans, and the cost of the blocks it enters.
-    hints: HintId,
-    spans: SpanId,
-    weight: f32,
-}
-
-/// The fourth phase, and its result. A web is named by its first segment, its *leader*.
+/// The phase, and its result. A web is named by its first segment, its *leader*.
 #[derive(Default)]
 pub(crate) struct Webs {
     pub leaders: Table<SegmentId, SegmentId>,
-    members: Table<SegmentId, Member>,
+    /// The next segment of the same web, and for a leader the first of its web's hints.
+    next: Table<SegmentId, SegmentId>,
+    first_hints: Table<SegmentId, HintId>,
     hints: Table<HintId, Hint>,
-    spans: Table<SpanId, Span>,
-    /// The webs within one block, last first.
-    pub locals: Vec<SegmentId>,
-    /// The other webs, heaviest first.
-    pub globals: Vec<SegmentId>,
-    /// The registers of each file that some fixed operand wishes for.
-    pub wished: [Units; 3],
+    pub order: Order,
+    /// The registers that some hint names.
+    pub hinted: Units,
+}
+
+/// What the phase reads.
+#[derive(Clone, Copy)]
+pub(crate) struct Input<'a> {
+    pub problem: &'a Problem,
+    pub analysis: &'a Analysis,
+    pub residence: &'a Residence,
+    pub file: u8,
 }
 
 impl Webs {
-    pub fn compute(&mut self, problem: &Problem, analysis: &Analysis, residence: &Residence) {
-        let (next, tied) = (SegmentId::NONE, SegmentId::NONE);
-        let alone = Member { next, tied, hints: HintId::NONE, spans: SpanId::NONE, weight: 0.0 };
-        self.leaders.clear();
-        self.leaders.extend(residence.segments.ids());
-        self.members.reset(residence.segments.len(), alone);
+    pub fn compute(&mut self, input: Input<'_>) {
+        let segments = input.residence.files[usize::from(input.file)].segments;
+        self.leaders.truncate(segments.start.index());
+        self.leaders.extend(segments.iter());
+        self.next.reset(segments.end.index(), SegmentId::NONE);
+        self.first_hints.reset(segments.end.index(), HintId::NONE);
         self.hints.clear();
-        self.merge_links(problem, analysis, residence);
-        self.merge_ties(problem, analysis, residence);
-        self.hint_fixed(problem, analysis, residence);
-        let leaders = self.leaders.as_mut_slice();
-        (0..leaders.len()).for_each(|segment| leaders[segment] = leaders[leaders[segment].index()]);
-        for (id, hint) in self.hints.ids().zip(self.hints.iter_mut()) {
-            hint.next = core::mem::replace(&mut self.members[self.leaders[hint.segment]].hints, id);
+        self.merge_links(input);
+        self.merge_ties(input);
+        self.hint_fixed(input);
+        for id in segments.iter() {
+            // A parent comes before its child, so it has its leader already.
+            let leader = self.leaders[self.leaders[id]];
+            self.leaders[id] = leader;
+            if leader != id {
+                self.next[id] = core::mem::replace(&mut self.next[leader], id);
+            }
         }
-        self.gather(analysis, residence);
+        for (id, hint) in self.hints.ids().zip(self.hints.iter_mut()) {
+            hint.next = core::mem::replace(&mut self.first_hints[self.leaders[hint.segment]], id);
+        }
+        self.order.compute(input, &self.leaders, |web| self.first_hints[web].is_some());
     }
 
     #[inline]
     pub fn segments(&self, web: SegmentId) -> impl Iterator<Item = SegmentId> + Clone {
-        core::iter::successors(Some(web), |&segment| {
-            Some(self.members[segment].next).filter(|next| next.is_some())
-        })
+        core::iter::successors(Some(web), |&id| Some(self.next[id]).filter(|next| next.is_some()))
     }
 
     #[inline]
-    pub fn hints(&self, web: SegmentId) -> impl Iterator<Item = &Hint> {
+    pub fn hints(&self, web: SegmentId) -> impl Iterator<Item = &Hint> + Clone {
         let get = |id: HintId| self.hints.get(id.index());
-        core::iter::successors(get(self.members[web].hints), move |hint| get(hint.next))
+        core::iter::successors(get(self.first_hints[web]), move |hint| get(hint.next))
     }
 
-    /// The positions at which a web needs its register.
-    #[inline]
-    pub fn spans(&self, web: SegmentId) -> impl Iterator<Item = Range<usize>> {
-        let get = |id: SpanId| self.spans.get(id.index());
-        let spans =
-            core::iter::successors(get(self.members[web].spans), move |span| get(span.next));
-        spans.map(|span| span.start as usize..span.end as usize)
-    }
-
-    /// The segment of the same web that a result overwrites, if any.
-    pub fn tied(&self, segment: SegmentId) -> SegmentId {
-        self.members[segment].tied
-    }
-
-    fn merge_links(&mut self, problem: &Problem, analysis: &Analysis, residence: &Residence) {
-        for edge in problem.edges.ids() {
-            for link in &residence.links[residence.edge_links[edge]] {
-                if !link.from.is_some() || !link.to.is_some() {
-                    continue;
-                }
-                if link.source == link.target
-                    || analysis.congruence.are_congruent(link.source, link.target)
-                {
+    fn merge_links(&mut self, Input { problem, analysis, residence, file }: Input<'_>) {
+        for (id, edge) in problem.edges.ids().zip(problem.edges.iter()) {
+            let links = residence.links[residence.links_of(file, id)].iter();
+            for link in links.filter(|link| link.from.is_some() && link.to.is_some()) {
+                if analysis.congruence.are_congruent(link.source, link.target) {
                     self.join(link.from, link.to);
                 } else {
-                    self.attract(link.from, link.to, analysis.flow.edge_cost(problem, edge));
+                    let from = (link.from, Position::end(problem, edge.from).previous());
+                    let to = (link.to, Position::head(problem, edge.to));
+                    self.attract(from, to, analysis.flow.edge_cost(problem, id));
                 }
             }
         }
     }
 
-    fn merge_ties(&mut self, problem: &Problem, analysis: &Analysis, residence: &Residence) {
-        for tie in &problem.ties {
-            let (input, def) =
-                (residence.operand_segments[tie.input], residence.operand_segments[tie.def]);
-            let segment = &residence.segments[input];
-            if segment.outlasts(tie.inst)
-                || !segment.needs_register() && segment.origin == Origin::Reload
-            {
-                continue;
-            }
-            if analysis.congruence.are_congruent(segment.value, problem.operands[tie.def].value) {
+    fn merge_ties(&mut self, Input { problem, analysis, residence, file }: Input<'_>) {
+        // An input that lives on has to be copied, wherever the result is.
+        let ties = problem.ties.iter().filter(|tie| residence.ends[tie.input]);
+        for tie in ties.filter(|tie| problem.operands[tie.def].file == file) {
+            let [input, def] = [tie.input, tie.def].map(|id| residence.operand_segments[id]);
+            let [source, target] = [input, def].map(|id| &residence.segments[id]);
+            if analysis.congruence.are_congruent(source.value, target.value) {
                 self.join(input, def);
-                self.members[def].tied = input;
             } else {
-                self.attract(input, def, analysis.flow.cost(segment.block));
+                let position = Position::of(target.block, tie.inst.early());
+                self.attract(
+                    (input, position.previous()),
+                    (def, position),
+                    analysis.flow.cost(target.block),
+                );
             }
         }
     }
 
-    fn hint_fixed(&mut self, problem: &Problem, analysis: &Analysis, residence: &Residence) {
-        self.wished = [0; 3];
+    fn hint_fixed(&mut self, Input { problem, analysis, residence, file }: Input<'_>) {
+        self.hinted = 0;
+        let mut block = BlockId::new(0);
         for reserved in problem.reserved.iter() {
-            let run = problem.insts[reserved.inst].operands;
-            for (operand, &id) in problem.operands[run].iter().zip(&residence.operand_segments[run])
-            {
-                if let Constraint::Fixed(register) = operand.constraint
-                    && let Some(segment) = residence.segments.get(id.index())
-                    && (operand.is_def() || !segment.outlasts(reserved.inst))
-                {
-                    self.hint(id, Wish::Fixed(register), analysis.flow.cost(segment.block));
-                    self.wished[usize::from(segment.file)] |= 1 << register;
-                }
+            while problem.blocks[block].insts.end <= reserved.inst {
+                block = block.next();
+            }
+            let before = Position::of(block, reserved.inst.early()).previous();
+            for id in problem.insts[reserved.inst].operands.iter() {
+                let operand = &problem.operands[id];
+                let Constraint::Fixed(register) = operand.constraint else { continue };
+                let is_overwritten = reserved.late[usize::from(file)] & bit(register) != 0;
+                let (position, target) = match operand.role {
+                    Role::Pinned | Role::Repeat => continue,
+                    _ if operand.file != file => continue,
+                    Role::EarlyDef | Role::LateDef => {
+                        (Position::of(block, reserved.inst.next().early()), Target::Fixed(register))
+                    }
+                    _ if residence.ends[id] => (before, Target::Fixed(register)),
+                    Role::LateUse => (before, Target::Shared(register, 2)),
+                    Role::EarlyUse if is_overwritten => continue,
+                    Role::EarlyUse => (before, Target::Shared(register, 1)),
+                };
+                self.hint(
+                    (residence.operand_segments[id], position),
+                    target,
+                    analysis.flow.cost(block),
+                );
+                self.hinted |= bit(register);
             }
         }
-    }
-
-    /// Chains each web's segments and spans behind its leader, and lists the webs.
-    fn gather(&mut self, analysis: &Analysis, residence: &Residence) {
-        self.spans.clear();
-        self.locals.clear();
-        self.globals.clear();
-        let segments =
-            residence.segments.ids().zip(residence.segments.iter().zip(self.leaders.iter()));
-        for (id, (segment, &leader)) in
-            segments.rev().filter(|pair| pair.1.0.origin != Origin::Absent)
-        {
-            let (web, own) = (&mut self.members[leader], positions(segment));
-            let (start, end) = (own.start as u32, own.end as u32);
-            match self.spans.get_mut(web.spans.index()) {
-                Some(span) if span.start == end => span.start = start,
-                _ if start == end => {}
-                _ => web.spans = self.spans.push(Span { start, end, next: web.spans }),
-            }
-            web.weight += analysis.flow.cost(segment.block)
-                * f32::from(u8::from(segment.origin == Origin::Entry));
-            if leader != id {
-                self.members[id].next = core::mem::replace(&mut web.next, id);
-            } else if web.weight > 0.0 {
-                self.globals.push(id);
-            } else if web.spans.is_some() {
-                self.locals.push(id);
-            }
-        }
-        self.globals.sort_unstable_by_key(|&web| {
-            u64::from(!self.members[web].weight.to_bits()) << 32 | web.index() as u64
-        });
-    }
-
-    /// A segment's parent always comes before it.
-    #[inline]
-    fn join(&mut self, from: SegmentId, to: SegmentId) {
-        let parent = self.leaders[from];
-        if self.leaders[to] == to && parent < to {
-            self.leaders[to] = parent;
-        } else if self.leaders[to] != parent {
-            let (one, other) = (self.leaders.find_root(from), self.leaders.find_root(to));
-            self.leaders[one.max(other)] = one.min(other);
-        }
-    }
-
-    fn attract(&mut self, one: SegmentId, other: SegmentId, weight: f32) {
-        self.hint(one, Wish::Beside(other), weight);
-        self.hint(other, Wish::Beside(one), weight);
     }
 
     #[inline]
-    fn hint(&mut self, segment: SegmentId, wish: Wish, weight: f32) {
-        self.hints.push(Hint { segment, wish, weight, next: HintId::NONE });
+    fn join(&mut self, one: SegmentId, other: SegmentId) {
+        let (one, other) = (self.leaders.find_root(one), self.leaders.find_root(other));
+        self.leaders[one.max(other)] = one.min(other);
+    }
+
+    fn attract(&mut self, one: (SegmentId, Position), other: (SegmentId, Position), weight: f32) {
+        self.hint(one, Target::Beside(other.0), weight);
+        self.hint(other, Target::Beside(one.0), weight);
+    }
+
+    #[inline]
+    fn hint(&mut self, (segment, position): (SegmentId, Position), target: Target, weight: f32) {
+        self.hints.push(Hint { segment, position, target, weight, next: HintId::NONE });
     }
 }

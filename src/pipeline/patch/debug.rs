@@ -1,186 +1,196 @@
-//! Says where labelled values are: in a register during a segment, and otherwise in their slot.
+//! Says where labelled values are: in a register where the scan saw them, and wherever else they are
+//! live, in their slot. At the jumps of an edge, they are where its source or its target has them.
 
-use super::sequence::Place;
 use super::slots::Slots;
-use super::{Decisions, allocation};
-use crate::index::Table;
+use super::{Decisions, place_of};
+use crate::index::{Run, Table};
 use crate::machine::NO_REGISTER;
-use crate::pipeline::problem::{BlockId, Point, Value};
-use crate::pipeline::spill::Origin;
+use crate::pipeline::assign::Span;
+use crate::pipeline::problem::{BlockId, EdgeId, Point, Value};
 use alloc::vec::Vec;
 use regalloc2::{Allocation, Inst, ProgPoint};
 
 type Location = (u32, ProgPoint, ProgPoint, Allocation);
 
-/// A stretch of one value's life.
+/// Blocks that labelled values may be followed through, for each instruction and for any function.
+/// Past that, a value has a location only where it is in a register.
+const BUDGET: (usize, usize) = (64, 1 << 18);
+
+/// A stretch of one value's life, in the client's numbering.
 #[derive(Clone, Copy)]
-struct Span<P> {
+struct Found {
     value: Value,
-    from: P,
-    to: P,
-    /// `Allocation::none()` where the value is on its way to an operand, and has no place of its own.
+    from: ProgPoint,
+    to: ProgPoint,
     place: Allocation,
 }
 
 #[derive(Default)]
 pub(super) struct Locator {
     is_labelled: Table<Value, bool>,
-    homes: Vec<crate::pipeline::assign::Home>,
-    segments: Vec<Span<Point>>,
-    /// In the client's numbering.
-    found: Vec<Span<ProgPoint>>,
+    spans: Vec<Span>,
+    found: Vec<Found>,
+}
+
+/// Follows one value.
+struct Tracer<'a> {
+    decisions: Decisions<'a>,
+    slots: &'a Slots,
+    value: Value,
+    found: &'a mut Vec<Found>,
 }
 
 impl Locator {
     pub fn run(&mut self, decisions: Decisions<'_>, slots: &Slots, locations: &mut Vec<Location>) {
-        let problem = decisions.problem;
         locations.clear();
-        if problem.labels.is_empty() {
+        if decisions.problem.labels.is_empty() {
             return;
         }
-        self.is_labelled.reset(problem.values.len(), false);
-        problem.labels.iter().for_each(|label| self.is_labelled[label.value] = true);
-        self.find_segments(decisions);
-        self.found.clear();
-        let mut segments = &self.segments[..];
-        for value in problem.values.ids().filter(|&value| self.is_labelled[value]) {
-            let (own, rest) =
-                segments.split_at(segments.partition_point(|span| span.value <= value));
-            own.iter()
-                .filter(|span| span.place.is_some())
-                .for_each(|&span| translate(decisions, span, &mut self.found));
-            fill_gaps(decisions, slots, value, own, &mut self.found);
-            segments = rest;
-        }
-        self.found.sort_unstable_by_key(|span| (span.value, span.from));
+        self.trace_values(decisions, slots);
+        self.found.sort_unstable_by_key(|found| (found.value, found.from));
         self.found.dedup_by(|next, last| {
             let continues =
                 (next.value, next.from, next.place) == (last.value, last.to, last.place);
             last.to = if continues { next.to } else { last.to };
             continues
         });
-        for label in &problem.labels {
+        for label in &decisions.problem.labels {
             let [from, to] =
                 [label.from, label.to].map(|inst| ProgPoint::before(Inst::new(inst as usize)));
             let first =
-                self.found.partition_point(|span| (span.value, span.to) <= (label.value, from));
-            let spans = self.found[first..]
+                self.found.partition_point(|found| (found.value, found.to) <= (label.value, from));
+            let own = self.found[first..]
                 .iter()
-                .take_while(|span| span.value == label.value && span.from < to);
+                .take_while(|found| found.value == label.value && found.from < to);
             locations.extend(
-                spans.map(|span| (label.label, span.from.max(from), span.to.min(to), span.place)),
+                own.map(|found| (label.label, found.from.max(from), found.to.min(to), found.place)),
             );
         }
         tidy(locations);
     }
 
-    fn find_segments(&mut self, decisions: Decisions<'_>) {
-        let Decisions { problem, residence, assignment, .. } = decisions;
-        self.segments.clear();
-        self.homes.clear();
-        self.homes.extend(
-            assignment
-                .homes
-                .iter()
-                .filter(|home| self.is_labelled[residence.segments[home.segment].value]),
-        );
-        self.homes.sort_by_key(|home| home.segment);
-        for (position, home) in
-            self.homes.iter().enumerate().filter(|pair| pair.1.register != NO_REGISTER)
-        {
-            let segment = &residence.segments[home.segment];
-            let next = self.homes.get(position + 1).filter(|next| next.segment == home.segment);
-            let (to, place) = (
-                next.map_or(segment.end, |next| next.from.min(segment.end)),
-                Place::Register(home.register),
+    fn trace_values(&mut self, decisions: Decisions<'_>, slots: &Slots) {
+        let (problem, columns) = (decisions.problem, &decisions.analysis.liveness.columns);
+        self.is_labelled.reset(problem.values.len(), false);
+        problem.labels.iter().for_each(|label| self.is_labelled[label.value] = true);
+        self.spans.clone_from(&decisions.assignment.spans.all);
+        self.spans.sort_unstable_by_key(|span| (span.value, span.from));
+        self.found.clear();
+        let (mut spans, mut budget) = (&self.spans[..], BUDGET.0 * problem.insts.len() + BUDGET.1);
+        for value in problem.values.ids().filter(|&value| self.is_labelled[value]) {
+            let mut own = spans
+                .split_off(..spans.partition_point(|span| span.value <= value))
+                .unwrap_or_default();
+            let mut tracer = Tracer { decisions, slots, value, found: &mut self.found };
+            let home = problem.values[value].block;
+            let extent = Run::new(
+                home,
+                if columns.is_global(value) { columns.last_blocks[value] } else { home }.next(),
             );
-            self.segments.push(Span {
-                value: segment.value,
-                from: home.from,
-                to,
-                place: allocation(place, segment.file),
-            });
-        }
-        for segment in residence
-            .segments
-            .iter()
-            .filter(|segment| segment.origin != Origin::Absent && self.is_labelled[segment.value])
-        {
-            let block = &problem.blocks[segment.block];
-            let from =
-                if segment.origin == Origin::Entry { block.insts.start } else { segment.first };
-            let to = segment.until.min(block.insts.end);
-            self.segments.push(Span {
-                value: segment.value,
-                from: from.early(),
-                to: to.early(),
-                place: Allocation::none(),
-            });
-        }
-        self.segments.retain(|span| span.from < span.to);
-        self.segments.sort_unstable_by_key(|span| (span.value, span.from, span.to));
-    }
-}
-
-/// Wherever a value is live outside its segments, it is in its slot.
-fn fill_gaps(
-    decisions: Decisions<'_>,
-    slots: &Slots,
-    value: Value,
-    segments: &[Span<Point>],
-    found: &mut Vec<Span<ProgPoint>>,
-) {
-    let Decisions { problem, analysis, .. } = decisions;
-    let need = slots.needs.find(&analysis.congruence, value);
-    let Some(need) = need.filter(|_| !analysis.liveness.is_far(value)) else { return };
-    let place = allocation(Place::Slot(slots.of(&analysis.congruence, value)), 0);
-    let mut report = |from: Point, to: Point| {
-        let span = Span { value, from: from.max(need.start), to: to.min(need.end), place };
-        translate(decisions, span, found);
-    };
-    let mut segments = segments.iter().filter(|span| span.place.is_none()).peekable();
-    // An early definition is live before it is written.
-    let mut cursor = analysis.liveness.ranges.of(value).next().map_or(Point::new(0), |first| {
-        if problem.is_parameter(value) { first.start } else { first.start.inst().late() }
-    });
-    for range in analysis.liveness.ranges.of(value) {
-        cursor = cursor.max(range.start);
-        while let Some(segment) = segments.next_if(|segment| segment.from < range.end) {
-            report(cursor, segment.from);
-            cursor = cursor.max(segment.to);
-        }
-        report(cursor, range.end);
-    }
-}
-
-/// Cuts a span at the borders of blocks. A jump to a join is left out: its edge's moves have run.
-fn translate(decisions: Decisions<'_>, span: Span<Point>, found: &mut Vec<Span<ProgPoint>>) {
-    let problem = decisions.problem;
-    let first = problem.block_of(span.from.inst()).index();
-    for id in (first..problem.blocks.len())
-        .map(BlockId::new)
-        .take_while(|&id| problem.blocks[id].insts.start.early() < span.to)
-    {
-        let block = &problem.blocks[id];
-        let joins = problem.edge_before_jump(id).is_some();
-        let end = if joins { block.insts.last() } else { block.insts.end };
-        let (from, to) = (span.from.max(block.insts.start.early()), span.to.min(end.early()));
-        let original = |point: Point| {
-            let inst = problem.original_in(id, point.inst());
-            if point == point.inst().early() {
-                ProgPoint::before(inst)
-            } else {
-                ProgPoint::after(inst)
+            let edges = problem.blocks[extent.last()].successors.end.index()
+                - problem.blocks[home].successors.start.index();
+            if columns.is_untracked(value) || extent.len() + edges > budget {
+                own.iter().for_each(|span| tracer.report_span(span));
+                continue;
             }
+            budget -= extent.len() + edges;
+            for block in extent.iter() {
+                let count = own.iter().take_while(|span| span.block == block).count();
+                tracer.trace_block(block, own.split_off(..count).unwrap_or_default());
+            }
+        }
+    }
+}
+
+impl Tracer<'_> {
+    fn trace_block(&mut self, id: BlockId, spans: &[Span]) {
+        let (Decisions { problem, analysis, .. }, value) = (self.decisions, self.value);
+        let block = &problem.blocks[id];
+        let is_parameter = problem.values[value].block == id
+            && problem.is_parameter(value)
+            && problem.values[value].used;
+        let enters = is_parameter
+            || (!problem.predecessors(id).is_empty()
+                && analysis.liveness.enters(problem, id, value));
+        let mut cursor = enters.then(|| block.insts.start.early());
+        let slot = self.place(value, NO_REGISTER);
+        for span in spans {
+            cursor.inspect(|&from| self.report(id, from, span.from, slot));
+            self.report_span(span);
+            cursor = Some(span.to);
+        }
+        if let Some(from) = cursor.filter(|_| analysis.liveness.leaves(id, value)) {
+            let end = block.insts.end.early();
+            self.report(id, from, end, slot);
+            let last = spans.last().filter(|span| span.to == end);
+            let at_exit = last.map_or(slot, |span| self.place(value, span.register));
+            block.successors.iter().for_each(|edge| self.trace_edge(edge, at_exit));
+        }
+    }
+
+    fn trace_edge(&mut self, id: EdgeId, at_exit: Allocation) {
+        let (Decisions { problem, analysis, .. }, value) = (self.decisions, self.value);
+        let (site, to) = (problem.site_of_moves(id), problem.edges[id].to);
+        // Past the moves, an argument lives on only as its parameter.
+        let passes = analysis.liveness.enters(problem, to, value).then_some(value);
+        let name =
+            passes.or_else(|| problem.bindings(id).find(|pair| pair.1 == value).map(|pair| pair.0));
+        let Some(name) = name else { return };
+        let first = problem.empty_jumps.partition_point(|&(edge, _)| edge < id);
+        let jumps = problem.empty_jumps[first..].iter().take_while(|&&(edge, _)| edge == id);
+        for &(_, jump) in jumps.filter(|&&(_, jump)| jump != site) {
+            self.add(ProgPoint::before(jump), ProgPoint::before(jump.next()), at_exit);
+        }
+        if !problem.moves_at_head(id) && !problem.blocks[to].enters_in_memory {
+            self.add(
+                ProgPoint::before(site),
+                ProgPoint::before(site.next()),
+                self.place_at_head(to, name),
+            );
+        }
+    }
+
+    fn place_at_head(&self, block: BlockId, value: Value) -> Allocation {
+        let Decisions { problem, analysis, residence, assignment } = self.decisions;
+        let mut entries = residence.entries_of(problem.values[value].file, block).iter();
+        match entries.find(|&id| residence.segments[residence.entries[id].segment].value == value) {
+            Some(entry) => self.place(value, assignment.entries[entry]),
+            // Only a labelled class is sure to have its slot wherever it is live.
+            None if analysis.congruence.are_congruent(value, self.value)
+                && analysis.uses.is_exact =>
+            {
+                self.place(value, NO_REGISTER)
+            }
+            None => Allocation::none(),
+        }
+    }
+
+    fn place(&self, value: Value, register: crate::machine::Register) -> Allocation {
+        place_of(self.decisions, self.slots, value, register)
+    }
+
+    fn report_span(&mut self, span: &Span) {
+        self.report(span.block, span.from, span.to, self.place(self.value, span.register));
+    }
+
+    /// Leaves out a jump that an edge's moves precede.
+    fn report(&mut self, id: BlockId, from: Point, to: Point, place: Allocation) {
+        let (problem, block) = (self.decisions.problem, &self.decisions.problem.blocks[id]);
+        let follows_moves = block.successors.len() == 1
+            && !problem.moves_at_head(block.successors.start)
+            && !problem.edges[block.successors.start].host.is_valid();
+        let to = to.min(if follows_moves { block.insts.last() } else { block.insts.end }.early());
+        let original = |point: Point| match problem.original_in(id, point.inst()) {
+            inst if point == point.inst().early() => ProgPoint::before(inst),
+            inst => ProgPoint::after(inst),
         };
         if from < to {
-            found.push(Span {
-                value: span.value,
-                from: original(from),
-                to: original(to),
-                place: span.place,
-            });
+            self.add(original(from), original(to), place);
         }
+    }
+
+    fn add(&mut self, from: ProgPoint, to: ProgPoint, place: Allocation) {
+        self.found.extend(place.is_some().then_some(Found { value: self.value, from, to, place }));
     }
 }
 

@@ -1,20 +1,29 @@
-//! Writes the `Output`: slots, operands, edits and debug locations.
+//! The last phase: writes the `Output`.
+//!
+//! 1. `slots` lays the slots out in the frame. Those that are needed at different times overlap, and
+//!    one that nothing reads is left out, with its stores.
+//! 2. The operands and the edits are written in the client's order and terms.
+//! 3. `debug` says where the labelled values are.
+//!
+//! ```text
+//! before 1: r0 → slot of a      before 1: r0 → stack0
+//! before 3: slot of a → r1      before 3: stack0 → r1
+//! before 5: r2 → slot of b      before 5: r2 → stack0      a no longer needs it
+//! ```
 
-mod arguments;
 mod debug;
-mod edits;
-mod needs;
-mod sequence;
+mod frame;
 mod slots;
 
 use crate::Error;
-use crate::machine::{ClassId, NO_REGISTER, preg};
+use crate::index::Run;
+use crate::machine::{ClassId, NO_REGISTER, Register, preg};
 use crate::pipeline::analysis::Analysis;
-use crate::pipeline::assign::Assignment;
-use crate::pipeline::problem::{Constraint, OperandId, Problem, Role};
+use crate::pipeline::assign::{Assignment, Place};
+use crate::pipeline::problem::{Constraint, OperandId, Problem, Role, Value};
 use crate::pipeline::spill::Residence;
-use regalloc2::{Allocation, Output, SpillSlot};
-use sequence::Place;
+use alloc::vec::Vec;
+use regalloc2::{Allocation, Edit, Output, ProgPoint};
 use slots::Slots;
 
 /// The results of all earlier phases.
@@ -26,28 +35,35 @@ pub(crate) struct Decisions<'a> {
     pub assignment: &'a Assignment,
 }
 
-/// The last phase.
 #[derive(Default)]
 pub(crate) struct Patcher {
     slots: Slots,
-    editor: edits::Editor,
+    /// The class of what each edit of the last output moves.
+    edit_classes: Vec<ClassId>,
     locator: debug::Locator,
 }
 
 impl Patcher {
-    /// The class of what each edit of the last output moves.
     pub fn edit_classes(&self) -> &[ClassId] {
-        &self.editor.classes
+        &self.edit_classes
     }
 
-    pub fn run(&mut self, decisions: Decisions<'_>, output: &mut Output) -> Result<(), Error> {
-        self.slots.assign(decisions);
-        self.slots.frame.check()?;
+    pub fn run(
+        &mut self,
+        problem: &Problem,
+        analysis: &Analysis,
+        residence: &Residence,
+        assignment: &mut Assignment,
+        output: &mut Output,
+    ) -> Result<(), Error> {
+        // Each file has been scanned on its own, and an edge's moves were made with its source.
+        assignment.edits.all.sort_by_key(|edit| edit.site.before);
+        self.slots.find_needs(problem, analysis, residence, &mut assignment.edits);
+        output.num_spillslots = self.slots.lay_out(problem, analysis, &assignment.edits)?;
+        let decisions = Decisions { problem, analysis, residence, assignment };
         self.write_operands(decisions, output);
-        self.editor.run(decisions, &mut self.slots, &mut output.edits);
-        self.slots.frame.check()?;
+        self.write_edits(decisions, output);
         self.locator.run(decisions, &self.slots, &mut output.debug_locations);
-        output.num_spillslots = self.slots.frame.size as usize;
         output.stats = Default::default();
         Ok(())
     }
@@ -62,10 +78,7 @@ impl Patcher {
             let start = problem.blocks[block].original_start as usize;
             output.inst_alloc_offsets.resize(start, output.allocs.len() as u32);
             let insts = &problem.insts[problem.blocks[block].insts];
-            let run = crate::index::Run::new(
-                insts[0].operands.start,
-                insts[insts.len() - 1].operands.end,
-            );
+            let run = Run::new(insts[0].operands.start, insts[insts.len() - 1].operands.end);
             let shift = (output.allocs.len() as u32).wrapping_sub(run.start.index() as u32);
             output.inst_alloc_offsets.extend(
                 insts.iter().map(|inst| (inst.operands.start.index() as u32).wrapping_add(shift)),
@@ -83,26 +96,48 @@ impl Patcher {
     fn place_without_segment(&self, decisions: Decisions<'_>, id: OperandId) -> Allocation {
         let operand = &decisions.problem.operands[id];
         let register = match (operand.role, operand.constraint) {
-            (Role::Pinned, Constraint::Fixed(register)) => register,
+            (Role::Pinned, Constraint::Fixed(register)) => {
+                return Allocation::reg(preg(operand.file.into(), register));
+            }
             (Role::Repeat, _) => {
                 decisions.assignment.operands[decisions.problem.first_definition(id)]
             }
             _ => NO_REGISTER,
         };
-        let place = match register {
-            NO_REGISTER => {
-                Place::Slot(self.slots.of(&decisions.analysis.congruence, operand.value))
+        place_of(decisions, &self.slots, operand.value, register)
+    }
+
+    fn write_edits(
+        &mut self,
+        Decisions { problem, assignment, .. }: Decisions<'_>,
+        output: &mut Output,
+    ) {
+        output.edits.clear();
+        self.edit_classes.clear();
+        for edit in &assignment.edits.all {
+            let file = problem.machine.classes[edit.action.class].file;
+            let [from, to] = [edit.action.from, edit.action.to].map(|place| match place {
+                Place::Register(register) => Allocation::reg(preg(file.into(), register)),
+                Place::Slot(slot) => self.slots.name(slot),
+            });
+            if to.is_some() {
+                output.edits.push((ProgPoint::before(edit.site.before), Edit::Move { from, to }));
+                self.edit_classes.push(edit.action.class);
             }
-            _ => Place::Register(register),
-        };
-        allocation(place, operand.file)
+        }
     }
 }
 
-#[inline]
-fn allocation(place: Place, file: u8) -> Allocation {
-    match place {
-        Place::Register(register) => Allocation::reg(preg(file.into(), register)),
-        Place::Slot(slot) => Allocation::stack(SpillSlot::new(slot as usize)),
+/// A value's register or, for `NO_REGISTER`, its slot: `Allocation::none()` if it has none.
+fn place_of(
+    decisions: Decisions<'_>,
+    slots: &Slots,
+    value: Value,
+    register: Register,
+) -> Allocation {
+    let Decisions { problem, analysis, assignment, .. } = decisions;
+    match register {
+        NO_REGISTER => slots.name(assignment.edits.find_slot(&analysis.congruence, value)),
+        _ => Allocation::reg(preg(problem.values[value].file.into(), register)),
     }
 }

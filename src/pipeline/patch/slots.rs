@@ -1,127 +1,131 @@
-//! Gives a slot to each group that needs one. Congruence that need them at different times share one.
+//! Finds when each slot is needed, and gives it a place in the frame.
+//!
+//! A slot is needed at each instruction that touches it, and wherever its class is live between the
+//! first of those and the last. A cycle can lead from any of its instructions to any other, so an
+//! access within one counts as one at both its ends.
 
-use super::Decisions;
-use super::needs::{Need, Needs, Outline};
+use super::frame::{Frame, Need, Outline};
 use crate::Error;
-use crate::pipeline::analysis::Congruence;
-use crate::pipeline::problem::{Point, Value};
-use alloc::collections::BinaryHeap;
+use crate::index::{Run, Table};
+use crate::pipeline::analysis::Analysis;
+use crate::pipeline::assign::{Edits, Place, SlotId};
+use crate::pipeline::problem::{InstId, Problem, Value};
+use crate::pipeline::spill::Residence;
 use alloc::vec::Vec;
-use core::cmp::Reverse;
-
-/// What a `SpillSlot` can name.
-const MAX_SLOTS: u32 = 1 << 24;
-/// Slots that are searched for a hole.
-const PROBES: usize = 64;
-
-/// The logical slots handed out so far.
-#[derive(Default)]
-pub(super) struct Frame {
-    pub size: u32,
-    names_last: bool,
-}
-
-impl Frame {
-    /// Adds an aligned slot of `size` logical ones, and returns its name.
-    pub fn add(&mut self, size: u32) -> u32 {
-        let first = self.size.checked_next_multiple_of(size).unwrap_or(u32::MAX);
-        self.size = first.saturating_add(size);
-        if self.names_last { self.size - 1 } else { first }.min(MAX_SLOTS - 1)
-    }
-
-    pub fn check(&self) -> Result<(), Error> {
-        if self.size >= MAX_SLOTS {
-            return Err(Error::too_large(format_args!(
-                "the function needs {MAX_SLOTS} spill slots or more"
-            )));
-        }
-        Ok(())
-    }
-}
+use regalloc2::{Allocation, SpillSlot};
 
 #[derive(Default)]
 pub(super) struct Slots {
-    pub frame: Frame,
-    pub needs: Needs,
-    /// By the position of each need.
-    names: Vec<u32>,
-    order: Vec<(Point, u32)>,
-    pools: Vec<Pool>,
-}
-
-/// The slots of one class.
-#[derive(Default)]
-struct Pool {
-    slots: Vec<Slot>,
-    /// Positions in `slots`, by a point before which each is not free for good.
-    queue: BinaryHeap<Reverse<(Point, u32)>>,
-}
-
-#[derive(Clone, Copy)]
-struct Slot {
-    name: u32,
-    end: Point,
-    outline: Outline,
+    needs: Table<SlotId, Need>,
+    /// Whether each slot must exist: an edit or a debugger reads it, or an operand is in it.
+    is_kept: Table<SlotId, bool>,
+    is_labelled: Table<SlotId, bool>,
+    order: Vec<(InstId, SlotId)>,
+    frame: Frame,
+    names: Table<SlotId, Allocation>,
 }
 
 impl Slots {
+    /// `Allocation::none()` for a slot that is left out.
     #[inline]
-    pub fn of(&self, groups: &Congruence, value: Value) -> u32 {
-        self.names[self.needs.position(groups, value)]
+    pub fn name(&self, slot: SlotId) -> Allocation {
+        self.names.get(slot.index()).copied().unwrap_or(Allocation::none())
     }
 
-    pub fn assign(&mut self, decisions: Decisions<'_>) {
-        let problem = decisions.problem;
-        self.frame = Frame {
-            size: problem.recomputed.phantom_slots,
-            names_last: problem.slots_named_by_last,
-        };
-        self.needs.compute(decisions);
-        self.order.clear();
-        self.order
-            .extend(self.needs.all.iter().zip(0..).map(|(need, position)| (need.start, position)));
-        self.order.sort_unstable();
-        self.names.resize(self.order.len(), 0);
-        self.pools.resize_with(problem.machine.classes.len(), Pool::default);
-        for pool in &mut self.pools {
-            pool.slots.clear();
-            pool.queue.clear();
-        }
-        for &(_, position) in &self.order {
-            let need = &self.needs.all[position as usize];
-            if problem.recomputed.cost(need.leader).is_some() {
-                self.names[position as usize] = need.leader.index() as u32;
-                continue;
+    pub fn find_needs(
+        &mut self,
+        problem: &Problem,
+        analysis: &Analysis,
+        residence: &Residence,
+        edits: &mut Edits,
+    ) {
+        let scale = Outline::scale(problem.insts.len());
+        self.needs.reset(edits.slots.len(), Need::NOWHERE);
+        self.is_kept.reset(edits.slots.len(), false);
+        for edit in &edits.all {
+            if let Place::Slot(slot) = edit.action.from {
+                self.needs[slot].add(Run::new(edit.site.inst, edit.site.inst.next()), scale);
+                self.is_kept[slot] = true;
+            } else if let Place::Slot(slot) = edit.action.to {
+                self.needs[slot].add(Run::new(edit.site.inst, edit.site.inst.next()), scale);
             }
-            let pool = &mut self.pools[problem.values[need.leader].class.index()];
-            let outline = need.outline(decisions);
-            let index = pool.find(need, outline).unwrap_or_else(|| {
-                let name = self.frame.add(problem.class_of(need.leader).slot_size);
-                pool.queue.push(Reverse((need.end, pool.slots.len() as u32)));
-                pool.slots.push(Slot { name, end: need.end, outline: 0 });
-                pool.slots.len() - 1
-            });
-            let slot = &mut pool.slots[index];
-            (slot.end, slot.outline) = (slot.end.max(need.end), slot.outline | outline);
-            self.names[position as usize] = slot.name;
+        }
+        for inst in problem
+            .blocks
+            .iter()
+            .filter(|block| block.allows_slots)
+            .flat_map(|block| block.insts.iter())
+        {
+            let run = problem.insts[inst].operands;
+            for (operand, segment) in
+                problem.operands[run].iter().zip(&residence.operand_segments[run])
+            {
+                if !segment.is_some() && (operand.is_use() || operand.is_def()) {
+                    let slot = edits.slot(problem, &analysis.congruence, operand.value);
+                    self.needs.resize(edits.slots.len(), Need::NOWHERE);
+                    self.is_kept.resize(edits.slots.len(), false);
+                    self.needs[slot].add(Run::new(inst, inst.next()), scale);
+                    self.is_kept[slot] = true;
+                }
+            }
+        }
+        self.is_labelled.reset(edits.slots.len(), false);
+        for label in &problem.labels {
+            let slot = edits.find_slot(&analysis.congruence, label.value);
+            self.is_labelled.get_mut(slot.index()).into_iter().for_each(|flag| *flag = true);
         }
     }
-}
 
-impl Pool {
-    /// A slot whose tenants leave a hole for the need, or else are all gone.
-    fn find(&mut self, need: &Need, outline: Outline) -> Option<usize> {
-        let has_hole = |slot: &Slot| slot.outline & outline == 0 && slot.end > need.start;
-        if let Some(index) = self.slots.iter().take(PROBES).position(has_hole) {
-            return Some(index);
+    /// Returns the size of the frame.
+    pub fn lay_out(
+        &mut self,
+        problem: &Problem,
+        analysis: &Analysis,
+        edits: &Edits,
+    ) -> Result<usize, Error> {
+        self.names.reset(edits.slots.len(), Allocation::none());
+        self.order.clear();
+        for (id, slot) in edits.slots.ids().zip(edits.slots.iter()) {
+            if problem.recomputed.cost(slot.leader).is_some() {
+                self.names[id] = Allocation::stack(SpillSlot::new(slot.leader.index()));
+            } else if self.is_kept[id] || self.is_labelled[id] {
+                if slot.leader.is_some() {
+                    self.add_live_ranges(problem, analysis, id, slot.leader);
+                }
+                self.order.push((self.needs[id].insts.start, id));
+            }
         }
-        loop {
-            let mut first = self.queue.peek_mut().filter(|first| first.0.0 <= need.start)?;
-            let index = first.0.1 as usize;
-            let end = self.slots[index].end;
-            first.0.0 = if end <= need.start { need.end } else { end };
-            if end <= need.start {
-                return Some(index);
+        self.order.sort_unstable();
+        self.frame.reset(problem.recomputed.phantom_slots);
+        for &(_, id) in &self.order {
+            let size = problem.machine.classes[edits.slots[id].class].slot_size;
+            let first = self.frame.place(&self.needs[id], size)?;
+            let name = if problem.slots_named_by_last { first + size - 1 } else { first };
+            self.names[id] = Allocation::stack(SpillSlot::new(name as usize));
+        }
+        Ok(self.frame.size())
+    }
+
+    fn add_live_ranges(
+        &mut self,
+        problem: &Problem,
+        analysis: &Analysis,
+        slot: SlotId,
+        leader: Value,
+    ) {
+        let (need, scale) = (&mut self.needs[slot], Outline::scale(problem.insts.len()));
+        let cycle_around = |inst: InstId| {
+            analysis.flow.cycle_around(problem, inst).unwrap_or(Run::new(inst, inst.next()))
+        };
+        let (start, end) = match self.is_labelled[slot] {
+            true => (InstId::new(0), problem.insts.end()),
+            false => (cycle_around(need.insts.start).start, cycle_around(need.insts.last()).end),
+        };
+        for range in analysis.congruence.ranges(leader).take_while(|range| range.start.inst() < end)
+        {
+            let insts = Run::new(range.start.inst().max(start), range.end.next().inst().min(end));
+            if insts.start < insts.end {
+                need.add(insts, scale);
             }
         }
     }

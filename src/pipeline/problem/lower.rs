@@ -20,6 +20,7 @@ pub(crate) struct Lowering {
     order: Order,
     outline: Outline,
     keeps_blocks: bool,
+    has_labels: bool,
     operands: Operands,
     worklist: Vec<Value>,
 }
@@ -48,6 +49,7 @@ impl Lowering {
         self.order.compute(function)?;
         self.outline.compute(function, &self.order, !self.keeps_blocks);
         self.operands.begin(function, classes);
+        self.has_labels = !function.debug_value_labels().is_empty();
         problem.clear();
         problem.original_count = function.num_insts();
         problem.slots_named_by_last = function.multi_spillslot_named_by_last_slot();
@@ -102,19 +104,19 @@ impl Lowering {
             insts: Run::new(problem.insts.end(), problem.insts.end()),
             parameters: Run::new(first_value, problem.values.end()),
             successors: Run::new(problem.edges.end(), problem.edges.end()),
+            first_uses: Run::new(problem.first_uses.end(), problem.first_uses.end()),
             original: original.raw_u32(),
             original_start: insts.first().raw_u32(),
             cold,
             ..Block::default()
         };
         for inst in insts.iter() {
-            block.calls += u32::from(self.operands.lower(function, inst, problem)?);
+            self.operands.lower(function, inst, &mut block, problem)?;
         }
         if is_reachable {
             self.lower_edges(function, last, insts.last(), problem)?;
         }
-        block.allows_slots = core::mem::take(&mut self.operands.allows_slots);
-        block.insts.end = problem.insts.end();
+        block.first_uses.end = problem.first_uses.end();
         block.successors.end = problem.edges.end();
         problem.blocks.push(block);
         Ok(())
@@ -166,6 +168,9 @@ impl Lowering {
                         return Err(mismatch(branch, target.raw_u32()));
                     }
                     Fate::Empty(jump, next) => {
+                        if self.has_labels {
+                            problem.empty_jumps.push((problem.edges.end(), jump));
+                        }
                         arguments = function.branch_blockparams(target, jump, 0);
                         (target, branch, host) = (next, jump, jump);
                     }
@@ -235,7 +240,8 @@ impl Problem {
         self.vregs.clear();
         self.labels.clear();
         self.layout.clear();
-        self.hosted.clear();
+        self.first_uses.clear();
+        self.empty_jumps.clear();
         self.has_values = [false; 3];
     }
 }

@@ -80,16 +80,38 @@ pub(crate) struct Block {
     pub successors: Run<EdgeId>,
     /// In `Problem::incoming`, ordered by source block.
     pub predecessors: Run<ListId>,
+    /// In `Problem::first_uses`.
+    pub first_uses: Run<ListId>,
     /// The client's index of this block, and of its first instruction.
     pub original: u32,
     pub original_start: u32,
     pub calls: u32,
+    /// A bit for each file in which the block has an operand.
+    pub files: u8,
     /// Some operand may be in a slot.
     pub allows_slots: bool,
     /// The client says that it rarely runs.
     pub cold: bool,
     /// A jump here clobbers registers after the edge's moves, so values must arrive in memory.
     pub enters_in_memory: bool,
+}
+
+impl Block {
+    #[inline]
+    pub fn touches(&self, file: u8) -> bool {
+        self.files >> file & 1 != 0
+    }
+}
+
+/// Where a block first reads one of its parameters, or a value of an earlier block.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct FirstUse {
+    pub value: Value,
+    /// The instructions of the block before it, and the calls among them.
+    pub insts: u32,
+    pub calls: u32,
+    /// It reads from a fixed register.
+    pub is_fixed: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -208,6 +230,8 @@ pub(crate) struct Tie {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct ValueInfo {
     pub block: BlockId,
+    /// The last block with an operand that names it; `NONE` if there is none.
+    pub last_block: BlockId,
     pub class: ClassId,
     pub file: u8,
     /// Some instruction reads it, directly or through block parameters.
@@ -237,6 +261,7 @@ pub(crate) struct Problem {
     pub reserved: Table<ReservedId, Reserved>,
     pub operands: Table<OperandId, Operand>,
     pub ties: Vec<Tie>,
+    pub first_uses: Table<ListId, FirstUse>,
     /// In order of operand.
     repeats: Vec<repeats::Repeat>,
     pub values: Table<Value, ValueInfo>,
@@ -246,8 +271,8 @@ pub(crate) struct Problem {
     pub recomputed: recomputed::Recomputed,
     /// The blocks in the order of the client's instructions.
     pub layout: Vec<BlockId>,
-    /// The edges into joins that have hosts, in the order of those.
-    pub hosted: Vec<EdgeId>,
+    /// The jumps of the empty blocks along each edge. Kept only for a function with labels.
+    pub empty_jumps: Vec<(EdgeId, regalloc2::Inst)>,
     /// The client's instructions, those of empty blocks included.
     pub original_count: usize,
     /// Whether each file has any value.
@@ -321,13 +346,31 @@ impl Problem {
         value < self.blocks[self.values[value].block].parameters.end
     }
 
-    /// The edge whose moves go before the last instruction of `block`, if any.
+    /// The files that have any value.
+    pub fn files(&self) -> impl Iterator<Item = u8> + use<> {
+        let has_values = self.has_values;
+        (0..3).filter(move |&file| has_values[usize::from(file)])
+    }
+
+    /// The client's instruction before which an edge's moves go.
     #[inline]
-    pub fn edge_before_jump(&self, block: BlockId) -> Option<EdgeId> {
-        let successors = self.blocks[block].successors;
-        let edge = successors.start;
-        (successors.len() == 1 && !self.edges[edge].host.is_valid() && !self.moves_at_head(edge))
-            .then_some(edge)
+    pub fn site_of_moves(&self, edge: EdgeId) -> regalloc2::Inst {
+        let Edge { from, to, host, .. } = self.edges[edge];
+        if self.moves_at_head(edge) {
+            self.original_in(to, self.blocks[to].insts.start)
+        } else if host.is_valid() {
+            host
+        } else {
+            self.original_in(from, self.blocks[from].insts.last())
+        }
+    }
+
+    /// Whether an edge's moves would be all that a block holds besides its jump. A compiler
+    /// branches past such a block while it is empty, so the first move there costs the jump too.
+    #[inline]
+    pub fn moves_cost_a_jump(&self, edge: EdgeId) -> bool {
+        let Edge { from, host, .. } = self.edges[edge];
+        !self.moves_at_head(edge) && (host.is_valid() || self.blocks[from].insts.len() == 1)
     }
 
     /// Whether an edge's moves go at the head of its target, not before a jump.

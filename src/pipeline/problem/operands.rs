@@ -1,6 +1,7 @@
 //! Lowers one instruction, and names its values.
 
 use super::constraints::{delay_other_inputs, reserve, tie};
+use super::{Block, BlockId, FirstUse};
 use super::{Constraint, Inst, Operand, OperandId, Problem, ReservedId, Role, Value, ValueInfo};
 use crate::Error;
 use crate::index::Run;
@@ -18,8 +19,6 @@ pub(super) struct Operands {
     values: Vec<Value>,
     /// By vreg; empty unless the machine is aliased.
     classes: Vec<ClassId>,
-    /// Set when an operand may be in a slot.
-    pub allows_slots: bool,
     allows_repeats: bool,
     allows_redefinition: bool,
     /// The last clobber set and its units: most calls have the same.
@@ -73,6 +72,7 @@ impl Operands {
         problem.vregs.push(vreg);
         *name = problem.values.push(ValueInfo {
             block: problem.blocks.end(),
+            last_block: BlockId::NONE,
             class,
             file,
             used: false,
@@ -95,14 +95,15 @@ impl Operands {
         }
     }
 
-    /// Appends an instruction to the problem. Returns whether it is a call.
+    /// Appends an instruction to the problem, and to the block that is being lowered.
     #[inline]
     pub fn lower(
         &mut self,
         function: &dyn Function,
         inst: regalloc2::Inst,
+        block: &mut Block,
         problem: &mut Problem,
-    ) -> Result<bool, Error> {
+    ) -> Result<(), Error> {
         let source = function.inst_operands(inst);
         if source.len() > MAX_OPERANDS {
             return Err(Error::new(
@@ -121,7 +122,7 @@ impl Operands {
         problem.operands.reserve(source.len());
         for &operand in source {
             if let Some(operand) = self.lower_simple_use(operand, first_def, problem) {
-                problem.operands.push(operand);
+                append(operand, block, problem);
                 continue;
             }
             let operand = self.lower_operand(operand, inst, first_def, problem)?;
@@ -129,19 +130,21 @@ impl Operands {
                 Constraint::Register => {}
                 Constraint::Tied(_) => found.has_tie = true,
                 Constraint::Any | Constraint::Stack => {
-                    (found.is_plain, self.allows_slots) = (false, true)
+                    (found.is_plain, block.allows_slots) = (false, true)
                 }
                 _ => found.is_plain &= operand.role == Role::Pinned,
             }
             found.has_repeat |= operand.role == Role::Repeat;
-            problem.operands.push(operand);
+            append(operand, block, problem);
         }
         let operands = Run::new(start, problem.operands.end());
         let lowered = self
             .constrain(operands, source, found, problem)
             .map_err(|cause| Error::unsatisfiable(inst, cause))?;
         let id = problem.insts.push(lowered);
-        Ok(problem.is_call(id))
+        block.insts.end = id.next();
+        block.calls += u32::from(problem.is_call(id));
+        Ok(())
     }
 
     #[inline]
@@ -243,6 +246,25 @@ impl Operands {
             )
         };
         Ok(Operand { value, role, constraint, file: vreg.class() as u8 })
+    }
+}
+
+/// Adds an operand to the problem, and notes it if it is the block's first use of its value.
+#[inline(always)]
+fn append(operand: Operand, block: &mut Block, problem: &mut Problem) {
+    let current = problem.blocks.end();
+    problem.operands.push(operand);
+    block.files |= 1 << operand.file;
+    if let Some(info) = problem.values.get_mut(operand.value.index())
+        && core::mem::replace(&mut info.last_block, current) != current
+        && operand.is_use()
+    {
+        problem.first_uses.push(FirstUse {
+            value: operand.value,
+            insts: block.insts.len() as u32,
+            calls: block.calls,
+            is_fixed: matches!(operand.constraint, Constraint::Fixed(_)),
+        });
     }
 }
 

@@ -43,9 +43,7 @@ pub(super) fn validate_edges(problem: &mut Problem) -> Result<(), Error> {
         if to.predecessors.len() == 1 && edge.to.index() != 0 {
             continue;
         }
-        if edge.host.is_valid() {
-            problem.hosted.push(id);
-        } else {
+        if !edge.host.is_valid() {
             validate_jump(problem, from, to, branch)?;
             let clobbers = problem.insts[from.insts.last()].reserved.is_some();
             problem.blocks[edge.to].enters_in_memory |= clobbers;
@@ -79,8 +77,7 @@ fn validate_jump(problem: &Problem, from: &Block, to: &Block, branch: Inst) -> R
 
 /// Orders the blocks as the client's instructions are, which they must partition.
 pub(super) fn lay_out(problem: &mut Problem, empty_jumps: &[Inst]) -> Result<(), Error> {
-    let Problem { blocks, layout, hosted, edges, .. } = problem;
-    hosted.sort_unstable_by_key(|&edge| edges[edge].host);
+    let Problem { blocks, layout, .. } = problem;
     layout.extend(blocks.ids());
     layout.sort_unstable_by_key(|&block| blocks[block].original_start);
     let mut jumps = empty_jumps.iter().peekable();

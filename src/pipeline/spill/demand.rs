@@ -1,26 +1,26 @@
-//! What one instruction asks of one file, as sets of seats that can be counted.
+//! What one instruction asks of one file, as members of the register set that can be counted.
 
-use super::seats::SeatSet;
+use super::register_set::Members;
 use crate::machine::Units;
 use crate::pipeline::problem::{Constraint, Operand, Role};
 
 #[derive(Clone, Copy, Default)]
-pub(super) struct Demand {
-    /// Seats whose values are in registers after the instruction.
-    pub staying: SeatSet,
-    /// Seats whose values some operand reads from a register, whatever is evicted.
-    pub required: SeatSet,
-    /// Seats that an operand must read from any one register, in the early or the late half.
-    early: SeatSet,
-    late: SeatSet,
+pub(crate) struct Demand {
+    /// Members whose values are in registers after the instruction.
+    pub staying: Members,
+    /// Members whose values some operand reads from a register, whatever is evicted.
+    pub required: Members,
+    /// Members that an operand must read from any one register, in the early or the late half.
+    early: Members,
+    late: Members,
     /// The same for operands that could read the slot instead.
-    optional_early: SeatSet,
-    optional_late: SeatSet,
-    /// Seats whose values a fixed or overwritten operand holds in the early half anyway.
-    held_early: SeatSet,
+    optional_early: Members,
+    optional_late: Members,
+    /// Members whose values a fixed or overwritten operand holds in the early half anyway.
+    held_early: Members,
     /// Of those, the ones whose fixed register is also theirs in the late half, or is free then.
-    held_late: SeatSet,
-    spared: SeatSet,
+    held_late: Members,
+    spared: Members,
     /// Definitions that are free to take any register: throughout, or only late.
     long_defs: u32,
     late_defs: u32,
@@ -29,7 +29,7 @@ pub(super) struct Demand {
 
 /// How many registers of a file are unreserved in the early half, the late half, and both.
 #[derive(Clone, Copy)]
-pub(super) struct Room {
+pub(crate) struct Room {
     pub early: u32,
     pub late: u32,
     pub both: u32,
@@ -38,7 +38,7 @@ pub(super) struct Room {
 }
 
 impl Demand {
-    pub fn new(staying: SeatSet) -> Self {
+    pub fn new(staying: Members) -> Self {
         Self { staying, ..Self::default() }
     }
 
@@ -68,7 +68,7 @@ impl Demand {
     pub fn add_use(
         &mut self,
         operand: &Operand,
-        seat: SeatSet,
+        member: Members,
         allocatable: Units,
         reserved_late: Units,
     ) -> bool {
@@ -76,23 +76,23 @@ impl Demand {
         match operand.constraint {
             Constraint::Stack => return false,
             Constraint::Any => {
-                *if is_late { &mut self.optional_late } else { &mut self.optional_early } |= seat;
+                *if is_late { &mut self.optional_late } else { &mut self.optional_early } |= member;
                 return true;
             }
             Constraint::Fixed(register) if allocatable >> register & 1 == 0 => {}
             Constraint::Fixed(register) => {
-                self.held_early |= seat;
+                self.held_early |= member;
                 if is_late {
-                    self.held_late |= seat;
+                    self.held_late |= member;
                 } else if reserved_late >> register & 1 == 0 {
-                    self.spared |= seat;
+                    self.spared |= member;
                 }
             }
-            Constraint::Overwritten(_) => self.held_early |= seat,
-            _ if is_late => self.late |= seat,
-            _ => self.early |= seat,
+            Constraint::Overwritten(_) => self.held_early |= member,
+            _ if is_late => self.late |= member,
+            _ => self.early |= member,
         }
-        self.required |= seat;
+        self.required |= member;
         true
     }
 
@@ -100,25 +100,25 @@ impl Demand {
         self.long_defs + self.late_defs > 0 || self.has_optional_defs
     }
 
-    /// Seats that some operand would read from a register, if they are not evicted.
-    pub fn optional(&self) -> SeatSet {
+    /// Members that some operand would read from a register, if they are not evicted.
+    pub fn optional(&self) -> Members {
         self.optional_early | self.optional_late
     }
 
-    pub fn evictable(&self) -> SeatSet {
+    pub fn evictable(&self) -> Members {
         self.staying | self.optional()
     }
 
-    pub fn evict(&mut self, seats: SeatSet) {
-        self.staying &= !seats;
-        self.optional_early &= !seats;
-        self.optional_late &= !seats;
+    pub fn evict(&mut self, members: Members) {
+        self.staying &= !members;
+        self.optional_early &= !members;
+        self.optional_late &= !members;
     }
 
     /// Counts pieces, which is exact without limits or aliasing. If they do not fit, returns the
-    /// seats whose eviction would help, and how many must go at least.
+    /// members whose eviction would help, and how many must go at least.
     #[inline]
-    pub fn excess(&self, room: Room) -> Option<(SeatSet, u32)> {
+    pub fn excess(&self, room: Room) -> Option<(Members, u32)> {
         let lasting = (self.staying | self.late | self.optional_late) & !self.held_late;
         let throughout = lasting & !self.spared;
         let long = throughout.count_ones() + self.long_defs;

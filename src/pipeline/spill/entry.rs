@@ -1,187 +1,202 @@
-//! Chooses the values that are in registers when a block begins.
+//! Carries the register set from block to block, and links each edge on which it differs.
+//!
+//! A block with one predecessor inherits the set, less the values that are dead. At a join, `choice`
+//! selects a new one. A value that every edge brings in the same segment goes on in that segment;
+//! any other begins a new one. At a loop header all do, since the backward edges are yet to come.
 
-use super::Input;
-use super::seats::Seat;
+use super::choice::Choice;
+use super::register_set::{Members, Occupant, RegisterSet};
+use super::{Draft, Input, Link, Origin, Residence, SegmentId};
 use crate::index::{Run, Table};
-use crate::machine::puzzle::Puzzle;
-use crate::pipeline::analysis::next_use::NextUse;
-use crate::pipeline::problem::{BlockId, EdgeId, ListId, Problem, Value};
-use alloc::vec::Vec;
+use crate::machine::members;
+use crate::pipeline::analysis::next_use::LATER;
+use crate::pipeline::problem::{BlockId, EdgeId, ListId, Value};
 
-/// Placements after which the values at an entry count as not fitting together.
-const PACKING_STEPS: u32 = 256;
-
-/// What was in registers at the end of each block so far.
+/// The register set at the end of each block so far.
 #[derive(Default)]
 pub(super) struct Exits {
-    pub seats: Table<ListId, Seat>,
-    pub runs: Table<BlockId, Run<ListId>>,
+    occupants: Table<ListId, Occupant>,
+    runs: Table<BlockId, Run<ListId>>,
 }
 
 impl Exits {
-    /// In order of value.
     #[inline]
-    pub fn of(&self, block: BlockId) -> &[Seat] {
-        &self.seats[self.runs[block]]
-    }
-
-    #[inline]
-    pub fn find(&self, block: BlockId, value: Value) -> Option<&Seat> {
-        self.of(block).iter().find(|seat| seat.value == value)
+    pub fn of(&self, block: BlockId) -> &[Occupant] {
+        &self.occupants[self.runs[block]]
     }
 }
 
-/// How the forward edges into a join would supply one value.
-#[derive(Clone, Copy, Default)]
-struct Supply {
-    /// Edges at whose source it is in a register, and their cost.
-    edges: u32,
-    held: f32,
+#[inline]
+pub(super) fn find(exit: &[Occupant], value: Value) -> Option<&Occupant> {
+    exit.iter().find(|occupant| occupant.value == value)
 }
 
 #[derive(Default)]
-pub(super) struct Entry {
-    /// The choice for the current block.
-    pub chosen: Vec<NextUse>,
-    supplies: Table<Value, Supply>,
-    /// How many values of each file a call leaves in registers.
-    spared: [u32; 3],
-    puzzle: Puzzle,
+pub(super) struct Entrance {
+    exits: Exits,
+    choice: Choice,
 }
 
-impl Entry {
-    pub fn reset(&mut self, problem: &Problem, spared: [u32; 3]) {
-        self.spared = spared;
-        self.supplies.reset(problem.values.len(), Supply::default());
+impl Entrance {
+    pub fn reset(&mut self, input: Input<'_>) {
+        self.exits.occupants.clear();
+        self.exits.runs.clear();
+        self.choice.reset(input);
     }
 
-    /// Leaves `chosen` in order of value.
+    /// Makes `set` what `block` begins with. It holds what the block before it ended with.
     #[inline]
-    pub fn choose(&mut self, input: Input<'_>, block: BlockId, exits: &Exits) {
-        let problem = input.problem;
-        self.chosen.clear();
-        if problem.blocks[block].enters_in_memory || block.index() == 0 {
-            return;
+    pub fn enter(
+        &mut self,
+        input: Input<'_>,
+        block: BlockId,
+        set: &mut RegisterSet,
+        draft: &mut Draft,
+        residence: &mut Residence,
+    ) {
+        let (problem, first) = (input.problem, residence.segments.end());
+        if let Some(source) = sole_source(input, block) {
+            draft.joins.push(Run::new(first, first));
+            return self.inherit(input, (source, block), set);
         }
-        if let Some(guide) = &input.analysis.guide {
-            return self.chosen.extend_from_slice(&guide.entries[block]);
-        }
-        match *problem.predecessors(block) {
-            [edge] => self.inherit(input, edge, exits),
-            _ => self.weigh(input, block, exits),
-        }
-        self.fit(input, block);
-    }
-
-    /// With one predecessor, whatever is in a register stays there.
-    #[inline]
-    fn inherit(&mut self, input: Input<'_>, edge: EdgeId, exits: &Exits) {
-        let (problem, liveness) = (input.problem, &input.analysis.liveness);
-        let (from, to) = (problem.edges[edge].from, problem.edges[edge].to);
-        let mut live = liveness.live_in(to);
-        for seat in exits.of(from) {
-            live = &live[live.partition_point(|outlook| outlook.value < seat.value)..];
-            self.chosen.extend(live.first().filter(|outlook| outlook.value == seat.value));
-        }
-        for (parameter, argument) in problem.bindings(edge) {
-            if !liveness.is_far(parameter) && exits.find(from, argument).is_some() {
-                self.chosen.push(*liveness.parameter(parameter));
+        set.clear();
+        self.choice.choose(input, block, &self.exits, (draft, residence));
+        for candidate in self.choice.candidates.iter() {
+            let mut occupant = candidate.occupant;
+            if !occupant.segment.is_some() {
+                let head = problem.blocks[block].insts.start;
+                occupant.segment = residence.begin(occupant.value, Origin::Join, block, head);
+                occupant.is_unread = true;
+                let segment = &mut residence.segments[occupant.segment];
+                (segment.is_tentative, segment.may_be_dirty) =
+                    (candidate.is_tentative, occupant.is_dirty);
             }
+            set.insert(occupant, LATER);
         }
-    }
-
-    /// At a join, a value is worth reloading on the edges that lack it if they are rarer than its
-    /// use. A loop header wants whatever the loop uses.
-    fn weigh(&mut self, input: Input<'_>, block: BlockId, exits: &Exits) {
-        let (problem, analysis) = (input.problem, input.analysis);
-        let forward =
-            problem.predecessors(block).iter().filter(|&&edge| !problem.edges[edge].is_backward());
-        let mut whole = Supply::default();
-        for &edge in forward.clone() {
-            let (from, cost) = (problem.edges[edge].from, analysis.flow.edge_cost(problem, edge));
-            let add = |supply: &mut Supply| {
-                *supply = Supply { edges: supply.edges + 1, held: supply.held + cost }
-            };
-            add(&mut whole);
-            exits.of(from).iter().for_each(|seat| add(&mut self.supplies[seat.value]));
-            for (parameter, argument) in problem.bindings(edge) {
-                if exits.find(from, argument).is_some() {
-                    add(&mut self.supplies[parameter]);
-                }
-            }
-        }
-        let (place, tuning) = (analysis.flow.blocks[block], problem.tuning);
-        let wants = |outlook: &NextUse, supply: Supply, saves: f32| {
-            let chance = outlook.chance_before_call() + tuning.optimism * outlook.urgency;
-            let gain = saves + chance.min(1.0) * analysis.flow.cost(block);
-            supply.edges == whole.edges
-                || (place.is_header && outlook.depth >= place.depth)
-                || (supply.edges > 0 && (whole.held - supply.held) * tuning.edge_load_price < gain)
-        };
-        let live = analysis.liveness.live_in(block).iter();
-        self.chosen
-            .extend(live.filter(|outlook| wants(outlook, self.supplies[outlook.value], 0.0)));
-        for parameter in problem.blocks[block].parameters.iter() {
-            let (outlook, supply) = (
-                analysis.liveness.parameter(parameter),
-                core::mem::take(&mut self.supplies[parameter]),
-            );
-            let is_open = outlook.value.is_some() && !analysis.liveness.is_far(parameter);
-            if is_open && wants(outlook, supply, supply.held) {
-                self.chosen.push(*outlook);
-            }
-        }
-        for &edge in forward {
-            exits
-                .of(problem.edges[edge].from)
-                .iter()
-                .for_each(|seat| self.supplies[seat.value] = Supply::default());
-        }
-    }
-
-    /// Drops the values whose uses are furthest, until the rest fit.
-    #[inline]
-    fn fit(&mut self, input: Input<'_>, block: BlockId) {
-        let machine = &input.problem.machine;
-        let capacity = machine.files.map(|file| file.allocatable.count_ones());
-        let mut counts = [0; 3];
-        self.chosen.iter().for_each(|outlook| counts[usize::from(outlook.file)] += 1);
-        let place = input.analysis.flow.blocks[block];
-        // Of the values that calls would evict before their use, seat hardly more than calls spare.
-        let threshold = if place.is_header {
-            place.calls.min(1.0) * input.problem.tuning.header_threshold
-        } else {
-            0.0
-        };
-        if threshold == 0.0 && !machine.aliased && (0..3).all(|file| counts[file] <= capacity[file])
+        draft.joins.push(Run::new(first, residence.segments.end()));
+        if first == residence.segments.end()
+            && !self.choice.has_dropped
+            && problem.blocks[block].parameters.is_empty()
         {
             return;
         }
-        let depth = place.depth;
-        self.chosen.sort_unstable_by_key(|outlook| (outlook.distance(depth), outlook.value));
-        counts = [0; 3];
-        self.chosen.retain(|outlook| {
-            let file = usize::from(outlook.file);
-            counts[file] += 1;
-            let is_timely = outlook.chance_before_call() >= threshold;
-            counts[file] <= capacity[file] && (is_timely || counts[file] <= self.spared[file] + 1)
-        });
-        if machine.aliased {
-            (0..3).for_each(|file| self.pack(input.problem, file));
+        for &edge in
+            problem.predecessors(block).iter().filter(|&&edge| !problem.edges[edge].is_backward())
+        {
+            self.link(input, edge, draft, residence, |value, _| set.find(value).is_some());
+            if let Some(log) = &mut residence.log {
+                let offered =
+                    self.exits.of(problem.edges[edge].from).iter().map(|occupant| occupant.value);
+                log.omissions.extend(
+                    offered.filter(|&value| set.find(value).is_none()).map(|value| (value, block)),
+                );
+            }
         }
-        self.chosen.sort_unstable_by_key(|outlook| outlook.value);
     }
 
-    fn pack(&mut self, problem: &Problem, file: u8) {
-        while let Some(last) = self.chosen.iter().rposition(|outlook| outlook.file == file) {
-            self.puzzle.clear();
-            for outlook in self.chosen.iter().filter(|outlook| outlook.file == file) {
-                self.puzzle.add_resting(problem.class_of(outlook.value));
+    #[inline]
+    fn inherit(
+        &self,
+        input: Input<'_>,
+        (source, block): (BlockId, BlockId),
+        set: &mut RegisterSet,
+    ) {
+        let enters = |value| input.analysis.liveness.enters(input.problem, block, value);
+        if source.next() == block {
+            let dead =
+                members(set.all).map(|member| Members::from(!enters(set[member].value)) << member);
+            set.remove(dead.sum());
+        } else {
+            set.clear();
+            for occupant in self.exits.of(source).iter().filter(|occupant| enters(occupant.value)) {
+                set.insert(*occupant, LATER);
             }
-            if self.puzzle.solve(false, PACKING_STEPS) {
-                return;
-            }
-            self.chosen.remove(last);
         }
     }
+
+    /// Saves the set at the end of `block`, and links its backward edges.
+    #[inline]
+    pub fn leave(
+        &mut self,
+        input: Input<'_>,
+        block: BlockId,
+        set: &RegisterSet,
+        draft: &mut Draft,
+        residence: &mut Residence,
+    ) {
+        let (problem, start) = (input.problem, self.exits.occupants.end());
+        let successors = problem.blocks[block].successors;
+        if !successors.is_empty() {
+            self.exits.occupants.extend(set.iter());
+        }
+        self.exits.runs.push(Run::new(start, self.exits.occupants.end()));
+        for edge in successors.iter().filter(|&edge| problem.edges[edge].is_backward()) {
+            let is_joined = |value, links: &[Link]| links.iter().any(|link| link.target == value);
+            self.link(input, edge, draft, residence, is_joined);
+        }
+    }
+
+    /// `is_held` says whether the target begins with a value, given the links to its new segments.
+    #[inline]
+    fn link(
+        &self,
+        input: Input<'_>,
+        id: EdgeId,
+        draft: &mut Draft,
+        residence: &mut Residence,
+        is_held: impl Fn(Value, &[Link]) -> bool,
+    ) {
+        let Input { problem, analysis, file, .. } = input;
+        let Residence { segments, links, files, .. } = residence;
+        let edge = &problem.edges[id];
+        let (exit, parameters) = (self.exits.of(edge.from), problem.blocks[edge.to].parameters);
+        let link = |source: Value, target: Value, to: SegmentId| {
+            let occupant = find(exit, source);
+            let from = occupant.map_or(SegmentId::NONE, |occupant| occupant.segment);
+            let dirty = occupant.is_some_and(|occupant| occupant.is_dirty)
+                || !analysis.congruence.are_congruent(source, target);
+            Link { source, target, from, to, dirty, stores: false }
+        };
+        let start = links.end();
+        for to in draft.joins[edge.to].iter() {
+            let target = segments[to].value;
+            let position = target.index().checked_sub(parameters.start.index());
+            let source =
+                position.map_or(target, |position| problem.arguments[edge.arguments][position]);
+            links.push(link(source, target, to));
+        }
+        let joins = Run::new(start, links.end());
+        for (parameter, argument) in problem.bindings(id) {
+            if problem.values[parameter].file == file && !is_held(parameter, &links[joins]) {
+                links.extend(
+                    Some(link(argument, parameter, SegmentId::NONE)).filter(|link| link.dirty),
+                );
+            }
+        }
+        for &Occupant { value, .. } in exit.iter().filter(|occupant| occupant.is_dirty) {
+            if !is_held(value, &links[joins]) && analysis.liveness.enters(problem, edge.to, value) {
+                links.push(link(value, value, SegmentId::NONE));
+                draft.eviction_costs[value] += analysis.flow.edge_cost(problem, id);
+            }
+        }
+        let run = Run::new(start, links.end());
+        draft.links_reach_slots |=
+            links[run].iter().any(|link| !link.from.is_some() || !link.to.is_some());
+        files[usize::from(file)].links[id] = run;
+    }
+}
+
+/// The only predecessor of a block, if nothing but liveness decides what the block inherits from it.
+/// Arguments and a constrained branch's results can leave more values than there are registers.
+#[inline]
+fn sole_source(Input { problem, policy, .. }: Input<'_>, block: BlockId) -> Option<BlockId> {
+    let [edge] = *problem.predecessors(block) else { return None };
+    let edge = &problem.edges[edge];
+    let is_plain = !problem.insts[problem.blocks[edge.from].insts.last()].reserved.is_some();
+    (is_plain
+        && edge.arguments.is_empty()
+        && !edge.is_backward()
+        && !problem.machine.aliased
+        && policy.is_none())
+    .then_some(edge.from)
 }

@@ -1,122 +1,164 @@
-//! Evicts values from one file until an instruction's puzzle has a solution.
+//! Evicts values until an instruction's puzzle has a solution.
 
 use super::demand::{Demand, Room};
-use super::seats::{SeatSet, Seats};
-use super::smith::Smith;
-use super::victims::{Site, furthest};
-use super::{Input, Residence, SegmentId};
+use super::register_set::{Members, RegisterSet};
+use super::victims::{Ranking, Site};
+use super::{Draft, Input, Residence, SegmentId};
 use crate::Error;
+use crate::index::Run;
 use crate::machine::puzzle::{Puzzle, Resident};
 use crate::machine::{NO_REGISTER, members};
-use crate::pipeline::problem::{Constraint, Problem};
+use crate::pipeline::problem::{Constraint, OperandId, Problem};
 
 /// Placements after which a puzzle counts as unsolvable. The assigner tries far longer.
 const SEARCH_STEPS: u32 = 256;
 const LAST_RESORT_STEPS: u32 = 1 << 14;
-/// Stands in `operand_segments` for a segment that the walk has yet to fill in.
-pub(super) const IN_REGISTER: SegmentId = SegmentId::new(0);
+/// Stands in `operand_segments` for the segment of a result, until the walk begins it.
+const IN_REGISTER: SegmentId = SegmentId::new(0);
 
 /// Tells whether one file's part of an instruction fits.
 pub(super) struct Judge<'a> {
     pub input: Input<'a>,
     pub site: Site,
-    pub file: usize,
-    pub seats: &'a Seats,
+    pub set: &'a RegisterSet,
     pub room: Room,
-    /// Counting is not enough to tell that it fits.
-    pub is_hard: bool,
+    pub draft: &'a Draft,
+    pub ranking: &'a mut Ranking,
     pub puzzle: &'a mut Puzzle,
-    pub smith: &'a mut Option<Smith>,
+    pub residence: &'a mut Residence,
 }
 
 impl Judge<'_> {
+    /// All inputs that need registers must be in the set. Leaves a segment with exactly the operands
+    /// that are in registers, and returns the members that outlast the instruction.
     #[inline]
-    pub fn evict(&mut self, demand: &mut Demand, residence: &mut Residence) -> Result<(), Error> {
-        while let Some((candidates, count)) = self.excess(demand, residence) {
-            if candidates == 0 {
-                return self.evict_all(demand, residence);
-            }
-            let victims = furthest(self.input, self.site, self.seats, self.file, candidates, count);
-            if victims & demand.optional() != 0 {
-                self.read_from_slots(victims, residence);
-            }
-            demand.evict(victims);
+    pub fn make_room(&mut self, dying: Members) -> Result<Members, Error> {
+        let mut demand = self.gather(dying);
+        if self.set.all == 0 && !demand.has_free_defs() {
+            return Ok(0);
         }
-        Ok(())
+        while let Some((candidates, count)) = self.excess(&demand) {
+            if candidates == 0 {
+                self.evict_all(&mut demand)?;
+                break;
+            }
+            let victims = self.ranking.furthest(
+                self.input,
+                self.site,
+                (self.set, self.draft),
+                candidates,
+                count,
+            );
+            self.evict(victims, &mut demand);
+        }
+        if demand.has_optional_defs && !self.input.problem.is_call(self.site.inst) {
+            self.admit_optional_defs(&mut demand);
+        }
+        Ok(demand.staying)
     }
 
-    /// Leaves only the operands, and searches at length. The assigner then meets the same puzzle.
-    #[cold]
-    fn evict_all(&mut self, demand: &mut Demand, residence: &mut Residence) -> Result<(), Error> {
-        self.read_from_slots(demand.evictable(), residence);
-        demand.evict(demand.evictable());
-        self.build(demand, residence);
-        let (problem, inst) = (self.input.problem, self.site.inst);
-        let segments = &residence.operand_segments[problem.insts[inst].operands];
-        let is_solved = self.puzzle.solve(false, LAST_RESORT_STEPS)
-            || self.puzzle.solve_by_sharing(problem, inst, self.file, |at| segments[at].is_some());
-        if is_solved { Ok(()) } else { Err(overfull(problem, self.site)) }
+    #[inline]
+    fn operands(&self) -> Run<OperandId> {
+        self.input.problem.insts[self.site.inst].operands
+    }
+
+    #[inline]
+    fn gather(&mut self, dying: Members) -> Demand {
+        let (Input { problem, file, .. }, run) = (self.input, self.operands());
+        let allocatable = problem.machine.files[usize::from(file)].allocatable;
+        let reserved_late = problem.reservations(self.site.inst).late[usize::from(file)];
+        let mut demand = Demand::new(self.set.all & !dying);
+        let operands = problem.operands[run].iter().zip(&mut self.residence.operand_segments[run]);
+        for (operand, segment) in operands.filter(|pair| pair.0.file == file) {
+            if operand.is_def() {
+                *segment = if demand.add_def(operand) { IN_REGISTER } else { SegmentId::NONE };
+            } else if operand.is_use() {
+                let member = self.set.find(operand.value);
+                let member = member.filter(|member| {
+                    demand.add_use(operand, 1 << member, allocatable, reserved_late)
+                });
+                *segment = member.map_or(SegmentId::NONE, |member| self.set[member].segment);
+            }
+        }
+        demand
     }
 
     /// As `Demand::excess`, for any instruction.
     #[inline]
-    fn excess(&mut self, demand: &Demand, residence: &Residence) -> Option<(SeatSet, u32)> {
-        let machine = &self.input.problem.machine;
-        let counted = if machine.aliased { None } else { demand.excess(self.room) };
-        if counted.is_some() || !self.is_hard {
+    fn excess(&mut self, demand: &Demand) -> Option<(Members, u32)> {
+        let Input { problem, policy, file, .. } = self.input;
+        let counted = if problem.machine.aliased { None } else { demand.excess(self.room) };
+        let judge = policy.filter(|policy| policy.judges());
+        let is_exact = !problem.machine.aliased && !problem.reservations(self.site.inst).has_limit;
+        if counted.is_some() || (is_exact && judge.is_none()) {
             return counted;
         }
-        self.build(demand, residence);
-        let is_solved = match self.smith {
-            Some(smith) if demand.evictable() != 0 => smith.passes(self.puzzle, machine, self.file),
+        self.build(demand);
+        let fits = match judge {
+            Some(policy) if demand.evictable() != 0 => {
+                policy.fits(self.puzzle, &problem.machine, file.into())
+            }
             _ => self.puzzle.solve(false, SEARCH_STEPS),
         };
-        (!is_solved).then_some((demand.evictable(), 1))
+        (!fits).then_some((demand.evictable(), 1))
     }
 
-    fn build(&mut self, demand: &Demand, residence: &Residence) {
-        let (problem, inst) = (self.input.problem, self.site.inst);
+    /// Leaves only the operands, and searches at length. The assigner then meets the same puzzle.
+    #[cold]
+    fn evict_all(&mut self, demand: &mut Demand) -> Result<(), Error> {
+        self.evict(demand.evictable(), demand);
+        self.build(demand);
+        let Input { problem, file, .. } = self.input;
+        let segments = &self.residence.operand_segments[self.operands()];
+        let in_register = |position: usize| segments[position].is_some();
+        let is_solved = self.puzzle.solve(false, LAST_RESORT_STEPS)
+            || self.puzzle.solve_by_sharing(problem, self.site.inst, file.into(), in_register);
+        if is_solved { Ok(()) } else { Err(overfull(problem, self.site)) }
+    }
+
+    fn build(&mut self, demand: &Demand) {
         self.puzzle.clear();
-        for seat in members(demand.evictable() | demand.required) {
-            let (value, survives) =
-                (self.seats.get(self.file, seat).value, demand.staying >> seat & 1 != 0);
-            self.puzzle.residents.push(Resident::new(value, survives, NO_REGISTER));
+        for member in members(demand.evictable() | demand.required) {
+            let survives = demand.staying >> member & 1 != 0;
+            self.puzzle.residents.push(Resident::new(
+                self.set[member].value,
+                survives,
+                NO_REGISTER,
+            ));
         }
-        let segments = &residence.operand_segments[problem.insts[inst].operands];
-        self.puzzle.build(problem, inst, self.file, |position| segments[position].is_some());
+        let segments = &self.residence.operand_segments[self.operands()];
+        let in_register = |position: usize| segments[position].is_some();
+        self.puzzle.build(self.input.problem, self.site.inst, self.input.file.into(), in_register);
     }
 
-    /// Sends the operands that may be anywhere to the slots of evicted values.
-    fn read_from_slots(&self, victims: SeatSet, residence: &mut Residence) {
-        let problem = self.input.problem;
-        for id in problem.insts[self.site.inst].operands.iter() {
-            let operand = &problem.operands[id];
-            let is_optional = operand.is_use() && operand.constraint == Constraint::Any;
-            if is_optional
-                && usize::from(operand.file) == self.file
-                && self.seats.find(operand.value).is_some_and(|seat| victims >> seat & 1 != 0)
-            {
-                residence.operand_segments[id] = SegmentId::NONE;
+    /// An input that may be anywhere is read from the slot of an evicted value.
+    #[inline]
+    fn evict(&mut self, victims: Members, demand: &mut Demand) {
+        if victims & demand.optional() != 0 {
+            for id in self.operands().iter() {
+                let operand = &self.input.problem.operands[id];
+                if operand.is_use()
+                    && operand.constraint == Constraint::Any
+                    && self.set.find(operand.value).is_some_and(|member| victims >> member & 1 != 0)
+                {
+                    self.residence.operand_segments[id] = SegmentId::NONE;
+                }
             }
         }
+        demand.evict(victims);
     }
 
     /// Gives registers to results that may be anywhere, as long as nobody is evicted for them.
-    pub fn admit_optional_defs(&mut self, demand: &mut Demand, residence: &mut Residence) {
-        let problem = self.input.problem;
-        for id in problem.insts[self.site.inst].operands.iter() {
-            let def = &problem.operands[id];
-            if !def.is_def()
-                || def.constraint != Constraint::Any
-                || usize::from(def.file) != self.file
-            {
-                continue;
-            }
-            demand.add_free_def(def);
-            residence.operand_segments[id] = IN_REGISTER;
-            if self.excess(demand, residence).is_some() {
-                residence.operand_segments[id] = SegmentId::NONE;
-                return;
+    fn admit_optional_defs(&mut self, demand: &mut Demand) {
+        for id in self.operands().iter() {
+            let def = &self.input.problem.operands[id];
+            if def.is_def() && def.constraint == Constraint::Any && def.file == self.input.file {
+                demand.add_free_def(def);
+                self.residence.operand_segments[id] = IN_REGISTER;
+                if self.excess(demand).is_some() {
+                    self.residence.operand_segments[id] = SegmentId::NONE;
+                    return;
+                }
             }
         }
     }

@@ -1,50 +1,95 @@
-//! Decides which values are in registers at each point, without choosing the registers.
+//! The third phase: decides which values are in registers at each point, without choosing the
+//! registers. Each file is taken on its own.
 //!
-//! 1. `walk` goes through the blocks in order and evicts by furthest next use (Braun and Hack,
-//!    2009). `entry` chooses what each block begins with; `pressure` makes room at an instruction.
-//! 2. `settle` looks back at those beginnings, and withdraws the ones that cost more than they save.
-//! 3. `stores` stores each value where it is defined or where it is evicted, whichever is colder.
-//! 4. `trim` ends every segment at its last use, which leaves the assigner the most freedom.
+//! 1. `walk` goes through the blocks in order with the *register set*, the values now in registers.
+//!    Where an instruction does not fit (`pressure`), it evicts those whose next use is furthest
+//!    (`victims`; Braun and Hack, 2009). `entry` chooses the set at a join, optimistically.
+//! 2. `placement` now knows every eviction and every use. It decides which values really stay in
+//!    registers at joins, and where each is stored, for the least cost in loads and stores.
+//! 3. `trim` ends each live segment at its last use, which leaves the assigner the most freedom.
+//!
+//! Afterwards every instruction's puzzle has a solution, and a value that is live outside its
+//! segments is in its slot. `verify` checks that in debug builds.
+//!
+//! ```text
+//!                           walk                              placement
+//! top:   a = input          segment 0 begins
+//!        branch rare, join
+//! rare:  call               a is evicted                      stored here: colder than `top`
+//!        jump join                                            loaded here: colder than `join`
+//! join:  return a           segment 1, from 0 or the slot     kept
+//! ```
 
-mod borders;
-mod demand;
+mod choice;
+pub(crate) mod demand;
 mod entry;
-mod everywhere;
 mod judge;
-mod pressure;
+mod min_cut;
+mod placement;
+pub(crate) mod pressure;
+pub(crate) mod register_set;
 mod residence;
-mod seats;
-mod settle;
-mod smith;
-#[cfg(feature = "classic")]
-mod spare;
-mod stores;
 mod trim;
 mod verify;
 mod victims;
 mod walk;
 
-pub(crate) use residence::{Link, Origin, Residence, Segment, SegmentId};
-#[cfg(feature = "classic")]
-pub(crate) use spare::Spare;
+pub(crate) use residence::{Entry, Link, LinkId, Origin, Position, Residence, Segment, SegmentId};
 
 use crate::Error;
+use crate::index::{Run, Table};
+use crate::machine::Machine;
+use crate::machine::puzzle::Puzzle;
 use crate::pipeline::analysis::Analysis;
-use crate::pipeline::problem::Problem;
+use crate::pipeline::problem::{BlockId, InstId, Problem, Value};
+use alloc::vec::Vec;
+
+/// Decisions that another algorithm takes over from the walk, which keeps every puzzle solvable
+/// whatever they are.
+pub(crate) trait Policy {
+    /// Whether a value may stay in a register between instructions.
+    fn admits(&self, value: Value) -> bool;
+    /// The values that a block must begin with, if that is laid down.
+    fn entries(&self, block: BlockId) -> Option<&[Value]>;
+    /// Whether others should be evicted before this value.
+    fn protects(&self, value: Value, inst: InstId) -> bool;
+    /// Whether `fits` stands in for counting and for the puzzle solver.
+    fn judges(&self) -> bool;
+    /// A puzzle that passes must have a solution.
+    fn fits(&self, puzzle: &Puzzle, machine: &Machine, file: usize) -> bool;
+}
 
 /// What every step of the phase reads.
 #[derive(Clone, Copy)]
 struct Input<'a> {
     problem: &'a Problem,
     analysis: &'a Analysis,
+    policy: Option<&'a dyn Policy>,
+    file: u8,
 }
 
-/// The third phase.
+/// What the walk tells the later steps about one file, besides the segments and the links.
+#[derive(Default)]
+struct Draft {
+    /// The segments that begin at the head of each block.
+    joins: Table<BlockId, Run<SegmentId>>,
+    /// In this block, this segment's value must be in its slot, and may not be yet. Placement turns
+    /// the list into that of the stores at the heads of blocks.
+    stores: Vec<(BlockId, SegmentId)>,
+    /// The segments that continue a tentative one, each with the cost of reloading its value.
+    first_uses: Vec<(SegmentId, f32)>,
+    /// The file's first link, and whether any of them begins or ends in a slot.
+    first_link: LinkId,
+    links_reach_slots: bool,
+    /// For each value, what storing it at each eviction so far would cost.
+    eviction_costs: Table<Value, f32>,
+}
+
 #[derive(Default)]
 pub(crate) struct Spiller {
+    draft: Draft,
     walk: walk::Walk,
-    settle: settle::Settle,
-    stores: stores::Stores,
+    placement: placement::Placement,
     trim: trim::Trim,
 }
 
@@ -53,20 +98,19 @@ impl Spiller {
         &mut self,
         problem: &Problem,
         analysis: &Analysis,
+        policy: Option<&dyn Policy>,
         residence: &mut Residence,
     ) -> Result<(), Error> {
-        let input = Input { problem, analysis };
         residence.reset(problem);
-        self.walk.run(input, residence)?;
-        if residence.uses_memory {
-            if analysis.guide.is_none() {
-                self.settle.run(input, residence);
+        self.draft.eviction_costs.reset(problem.values.len(), 0.0);
+        for file in problem.files() {
+            let input = Input { problem, analysis, policy, file };
+            self.walk.run(input, &mut self.draft, residence)?;
+            self.placement.run(input, &mut self.draft, residence);
+            self.trim.run(input, &self.draft, residence);
+            if cfg!(debug_assertions) {
+                verify::verify(input, residence);
             }
-            self.stores.run(input, residence);
-        }
-        self.trim.run(problem, residence);
-        if cfg!(debug_assertions) {
-            residence.verify(problem);
         }
         Ok(())
     }

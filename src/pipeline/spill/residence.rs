@@ -1,204 +1,216 @@
 //! The spiller's result: when each value is in a register.
+//!
+//! A *live segment* is one unbroken stretch of a value's time in registers. Segments are in SSA
+//! form: each begins once, at a definition, a reload or a join, and spans any number of blocks from
+//! there. So an edge records only what differs between its ends, as *links*.
 
 use crate::index::{Run, Table, define_index};
-use crate::pipeline::problem::{
-    BlockId, Constraint, EdgeId, InstId, Operand, OperandId, Point, Problem, Value,
-};
+use crate::pipeline::analysis::Ranges;
+use crate::pipeline::problem::{BlockId, EdgeId, InstId, ListId, OperandId, Point, Problem, Value};
+use alloc::vec::Vec;
 
 define_index! {
-    /// A segment of a value in registers.
+    /// A live segment.
     SegmentId(u32)
 }
 define_index! {
-    /// A value's passage along an edge.
+    /// A link on an edge.
     LinkId(u32)
+}
+define_index! {
+    /// Numbers the points and, before each block's first point, its head.
+    Position(u32)
+}
+
+impl Position {
+    #[inline]
+    pub fn of(block: BlockId, point: Point) -> Self {
+        Self::new(point.index() + block.index() + 1)
+    }
+
+    #[inline]
+    pub fn head(problem: &Problem, block: BlockId) -> Self {
+        Self::new(problem.blocks[block].insts.start.early().index() + block.index())
+    }
+
+    /// Just past a block, and so the head of the next.
+    #[inline]
+    pub fn end(problem: &Problem, block: BlockId) -> Self {
+        Self::of(block, problem.blocks[block].insts.end.early())
+    }
+
+    /// The block that it lies in, by search.
+    pub fn block(self, problem: &Problem) -> BlockId {
+        let (mut low, mut high) = (0, problem.blocks.len());
+        while low < high {
+            let middle = (low + high) / 2;
+            (low, high) = if Self::end(problem, BlockId::new(middle)) <= self {
+                (middle + 1, high)
+            } else {
+                (low, middle)
+            };
+        }
+        BlockId::new(low)
+    }
+
+    /// The first instruction of its block to begin after it.
+    pub fn next_inst(self, block: BlockId) -> InstId {
+        InstId::new((self.index() - block.index()).div_ceil(2))
+    }
 }
 
 /// How a segment begins.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Origin {
-    /// The value is in a register when its block is entered.
-    Entry,
-    /// It is loaded before the first instruction that touches it.
-    Reload,
-    /// An instruction defines it.
+    /// An instruction defines the value.
     Def,
-    /// The segment was planned for the entry of its block, and then found not worth having.
+    /// It is loaded before an instruction that reads it.
+    Reload,
+    /// Each edge into a block brings it, from another segment or from a slot.
+    Join,
+    /// The walk began it, and a later step found no need for it.
     Absent,
 }
 
-/// A stretch of one block for which a value is in some register, not always the same one.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Segment {
     pub value: Value,
+    /// Where it begins.
     pub block: BlockId,
-    /// The first instruction that touches it, if any does.
     pub first: InstId,
-    /// It is over when this instruction begins. Past the block's end, it leaves along some edge.
-    pub until: InstId,
-    /// It needs a register of its own from here, or from the block's entry, up to `end`. Fixed and
-    /// overwritten operands at either end have theirs anyway, so the range can be empty.
-    pub start: Point,
-    pub end: Point,
+    /// The segment that it turned out to be part of: usually itself.
+    pub parent: SegmentId,
     pub origin: Origin,
-    pub file: u8,
-    /// The value must be in its slot by the end of the segment.
-    pub needs_slot: bool,
-    /// The value is stored as soon as the segment has begun.
+    /// The value is stored right after its definition.
     pub stores: bool,
+    /// It begins at a join, and placement may still decide to leave the value in memory there.
+    pub is_tentative: bool,
+    /// It begins at a join, and the walk did not take its value to be in its slot there.
+    pub may_be_dirty: bool,
+    /// It begins at a join, and is known to lead to a use or a store.
+    pub is_needed: bool,
 }
 
-impl Segment {
-    pub fn at_entry(problem: &Problem, block: BlockId, value: Value, file: u8) -> Self {
-        let start = problem.blocks[block].insts.start;
-        Self {
-            first: InstId::NONE,
-            origin: Origin::Entry,
-            ..Self::reloaded(value, file, block, start)
-        }
-    }
-
-    #[inline]
-    pub fn reloaded(value: Value, file: u8, block: BlockId, inst: InstId) -> Self {
-        Self {
-            value,
-            block,
-            first: inst,
-            until: inst,
-            start: inst.early(),
-            end: inst.early(),
-            origin: Origin::Reload,
-            file,
-            needs_slot: false,
-            stores: false,
-        }
-    }
-
-    #[inline]
-    pub fn defined(def: &Operand, block: BlockId, inst: InstId) -> Self {
-        let end = inst.next().early();
-        let start = match def.constraint {
-            Constraint::Fixed(_) => end,
-            Constraint::Tied(_) => inst.early(),
-            _ => def.boundary(inst),
-        };
-        Self {
-            until: inst.next(),
-            start,
-            end,
-            origin: Origin::Def,
-            ..Self::reloaded(def.value, def.file, block, inst)
-        }
-    }
-
-    /// Extends the segment to a use. Uses must come in order.
-    #[inline]
-    pub fn reach(&mut self, operand: &Operand, inst: InstId) {
-        let end = if operand.is_copied() { inst.early() } else { operand.boundary(inst) };
-        self.first = self.first.min(inst);
-        self.until = inst.next();
-        self.end = self.end.max(end);
-    }
-
-    /// Extends the segment to the edges out of its block.
-    #[inline]
-    pub fn leave(&mut self, problem: &Problem) {
-        let end = problem.blocks[self.block].insts.end;
-        (self.until, self.end) = (end.next(), end.early());
-    }
-
-    /// Whether it ever needs a register of its own.
-    #[inline]
-    pub fn needs_register(&self) -> bool {
-        self.origin == Origin::Entry || self.start < self.end
-    }
-
-    /// Whether the value is still in a register after `inst`.
-    #[inline]
-    pub fn outlasts(&self, inst: InstId) -> bool {
-        self.until > inst.next()
-    }
+/// A segment that is live at the head of a block.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Entry {
+    pub segment: SegmentId,
+    /// If it begins here, the position of its link on each edge.
+    pub link: Option<u8>,
+    /// The value is stored before the first instruction.
+    pub stores: bool,
+    /// That store is the segment's last use.
+    pub ends: bool,
 }
 
-/// Along an edge, `source` becomes `target`: the same value, or an argument and its parameter.
-/// It comes from a segment, or else from the source's slot. With no segment to go to and nothing to store,
-/// it does nothing.
+/// Along an edge, `source` becomes `target`: the same value, or an argument and its parameter. It
+/// comes from a segment, or else from the source's slot. With no segment to go to and nothing to
+/// store, it does nothing.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Link {
     pub source: Value,
     pub target: Value,
     pub from: SegmentId,
     pub to: SegmentId,
-    /// The target's slot does not hold the source yet.
+    /// The target's slot may not hold the source yet.
     pub dirty: bool,
     /// The edge writes the target's slot, whether or not it also fills a register.
     pub stores: bool,
 }
 
-/// The result of the spill phase. Every instruction's puzzle has a solution.
+/// One file's share of the tables.
+#[derive(Default)]
+pub(crate) struct FileResidence {
+    pub segments: Run<SegmentId>,
+    pub entries: Table<BlockId, Run<ListId>>,
+    /// A link for each segment that begins at the edge's target, in order, then those into slots.
+    pub links: Table<EdgeId, Run<LinkId>>,
+}
+
+/// Where values lose their registers.
+#[derive(Default)]
+pub(crate) struct Log {
+    pub evictions: Vec<(Value, InstId)>,
+    /// Values that some edge has in a register, and that the block does not begin with.
+    pub omissions: Vec<(Value, BlockId)>,
+}
+
+/// The result of the phase.
 #[derive(Default)]
 pub(crate) struct Residence {
-    /// In order of block, and within a block of beginning; but a reload may stand among the entries.
     pub segments: Table<SegmentId, Segment>,
-    /// The segments that were planned for each block's entry, whatever their origin is now.
-    pub entries: Table<BlockId, Run<SegmentId>>,
-    /// The segment that each operand reads or begins; `NONE` if it is in its slot, pinned or a repeat.
+    /// By file, where each segment needs a register of its own. A fixed or overwritten operand has
+    /// one anyway, so a segment that only joins two of those needs none.
+    pub ranges: [Ranges<Position>; 3],
+    /// The segment that each operand reads or begins; `NONE` if it is in a slot, pinned or a repeat.
     pub operand_segments: Table<OperandId, SegmentId>,
+    /// Whether that segment ends with the operand's instruction.
+    pub ends: Table<OperandId, bool>,
+    pub entries: Table<ListId, Entry>,
     pub links: Table<LinkId, Link>,
-    /// Each edge's links: one for each of its target's entries, in order, then those into slots.
-    pub edge_links: Table<EdgeId, Run<LinkId>>,
-    /// Whether any value is ever in a slot.
-    pub uses_memory: bool,
-    /// Who was evicted where, in order of instruction. Kept only for an explanation.
-    pub evictions: Option<alloc::vec::Vec<(Value, InstId)>>,
+    pub files: [FileResidence; 3],
+    /// Kept only for an explanation.
+    pub log: Option<Log>,
 }
 
 impl Residence {
     pub fn reset(&mut self, problem: &Problem) {
         self.segments.clear();
-        self.entries.clear();
         self.operand_segments.reset(problem.operands.len(), SegmentId::NONE);
+        self.ends.reset(problem.operands.len(), false);
+        self.entries.clear();
         self.links.clear();
-        self.edge_links.reset(problem.edges.len(), Run::default());
-        self.uses_memory = false;
-        self.evictions.iter_mut().for_each(|log| log.clear());
-    }
-
-    /// Notes that `inst` leaves no room for a segment whose value is still needed.
-    #[inline]
-    pub(super) fn evict(&mut self, segment: SegmentId, inst: InstId) {
-        self.segments[segment].needs_slot = true;
-        self.uses_memory = true;
-        if let Some(log) = &mut self.evictions {
-            log.push((self.segments[segment].value, inst));
+        for file in problem.files() {
+            let share = &mut self.files[usize::from(file)];
+            share.entries.reset(problem.blocks.len(), Run::default());
+            share.links.reset(problem.edges.len(), Run::default());
         }
+        self.log = self.log.take().map(|_| Log::default());
     }
 
-    /// All the segments of a block.
     #[inline]
-    pub fn segments_of(&self, block: BlockId) -> Run<SegmentId> {
-        let next = self.entries.get(block.index() + 1);
-        Run::new(self.entries[block].start, next.map_or(self.segments.end(), |next| next.start))
+    pub fn begin(
+        &mut self,
+        value: Value,
+        origin: Origin,
+        block: BlockId,
+        first: InstId,
+    ) -> SegmentId {
+        let parent = self.segments.end();
+        let [stores, is_tentative, may_be_dirty, is_needed] = [false; 4];
+        self.segments.push(Segment {
+            value,
+            block,
+            first,
+            parent,
+            origin,
+            stores,
+            is_tentative,
+            may_be_dirty,
+            is_needed,
+        })
     }
 
-    /// The links that lead to a segment at the entry of its block, each with its edge.
     #[inline]
-    pub fn links_into<'a>(
-        &'a self,
-        problem: &'a Problem,
-        segment: SegmentId,
-    ) -> impl Iterator<Item = (EdgeId, &'a Link)> {
-        let block = self.segments[segment].block;
-        let position = segment.index() - self.entries[block].start.index();
-        problem
-            .predecessors(block)
-            .iter()
-            .map(move |&edge| (edge, &self.links[self.link_to(edge, position)]))
+    pub fn entries_of(&self, file: u8, block: BlockId) -> Run<ListId> {
+        self.files[usize::from(file)].entries[block]
     }
 
-    /// The link that leads to an entry segment of the edge's target, by the segment's position there.
     #[inline]
-    pub fn link_to(&self, edge: EdgeId, position: usize) -> LinkId {
-        LinkId::new(self.edge_links[edge].start.index() + position)
+    pub fn links_of(&self, file: u8, edge: EdgeId) -> Run<LinkId> {
+        self.files[usize::from(file)].links[edge]
+    }
+
+    #[inline]
+    pub fn needs_register(&self, file: u8, segment: SegmentId) -> bool {
+        let first = self.ranges[usize::from(file)].first(segment);
+        first.start < first.end || first.next.is_some()
+    }
+
+    /// The segment from which an edge fills an entry of its target; `NONE` for a slot.
+    #[inline]
+    pub fn source_of(&self, file: u8, edge: EdgeId, entry: &Entry) -> SegmentId {
+        let links = &self.links[self.links_of(file, edge)];
+        entry.link.map_or(entry.segment, |position| links[usize::from(position)].from)
     }
 }

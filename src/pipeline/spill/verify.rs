@@ -1,68 +1,125 @@
-//! Checks a `Residence` in debug builds, so that a fault shows in the phase that has it.
+//! Checks one file of a `Residence` in debug builds, so that a fault shows in the phase that has it.
+//!
+//! It replays the blocks with the segments that are live, and with which of them are dirty.
 
-use super::{Origin, Residence};
-use crate::pipeline::problem::{BlockId, Problem, Role};
-use alloc::vec;
+use super::{Input, Origin, Residence, SegmentId};
+use crate::pipeline::analysis::next_use::NEVER;
+use crate::pipeline::problem::{BlockId, EdgeId, InstId, Role, Value};
+use alloc::collections::{BTreeMap, BTreeSet};
 
-impl Residence {
-    pub(super) fn verify(&self, problem: &Problem) {
-        for block in problem.blocks.ids() {
-            self.verify_operands(problem, block);
-            self.verify_links(problem, block);
-            self.verify_pressure(problem, block);
+/// The live segments, each with whether its slot may lack its value.
+type Live = BTreeMap<SegmentId, bool>;
+
+struct Replay<'a> {
+    input: Input<'a>,
+    residence: &'a Residence,
+    /// The entries that some edge leaves dirty.
+    dirty_entries: BTreeSet<(BlockId, SegmentId)>,
+}
+
+pub(super) fn verify(input: Input<'_>, residence: &Residence) {
+    let mut replay = Replay { input, residence, dirty_entries: BTreeSet::new() };
+    let mut pending: BTreeSet<BlockId> = input.problem.blocks.ids().collect();
+    while let Some(block) = pending.pop_first() {
+        let mut live = replay.enter(block);
+        input.problem.blocks[block].insts.iter().for_each(|inst| replay.step(inst, &mut live));
+        for edge in input.problem.blocks[block].successors.iter() {
+            pending.extend(replay.cross(edge, &live).then_some(input.problem.edges[edge].to));
         }
     }
+}
 
-    fn verify_operands(&self, problem: &Problem, block: BlockId) {
-        for inst in problem.blocks[block].insts.iter() {
-            for id in problem.insts[inst].operands.iter() {
-                let operand = &problem.operands[id];
-                let is_served = match self.segments.get(self.operand_segments[id].index()) {
-                    Some(segment) => {
-                        (segment.value, segment.block) == (operand.value, block)
-                            && (segment.first..segment.until).contains(&inst)
-                    }
-                    None => {
-                        operand.may_be_in_slot()
-                            || matches!(operand.role, Role::Pinned | Role::Repeat)
-                    }
-                };
-                assert!(is_served, "{operand:?} of {inst:?} has no fitting segment");
-            }
-        }
+impl Replay<'_> {
+    fn enter(&self, block: BlockId) -> Live {
+        let entries = &self.residence.entries[self.residence.entries_of(self.input.file, block)];
+        self.assert_room(entries.iter().map(|entry| entry.segment));
+        let is_dirty = |segment| self.dirty_entries.contains(&(block, segment));
+        let lasting = entries.iter().filter(|entry| !entry.ends);
+        lasting.map(|entry| (entry.segment, is_dirty(entry.segment) && !entry.stores)).collect()
     }
 
-    /// Every entry is filled on every edge, from a segment that lasts until then or from a slot.
-    fn verify_links(&self, problem: &Problem, block: BlockId) {
-        for id in self.entries[block].iter().filter(|&id| self.segments[id].origin == Origin::Entry)
-        {
-            for (edge, link) in self.links_into(problem, id) {
-                let jump = problem.blocks[problem.edges[edge].from].insts.last();
-                let source = self.segments.get(link.from.index());
-                let is_filled = source
-                    .is_none_or(|segment| segment.value == link.source && segment.outlasts(jump));
-                assert!(link.to == id && is_filled, "{link:?} does not fill {id:?}");
-            }
-        }
-    }
-
-    /// Between two instructions, the values in registers take no more units than there are.
-    fn verify_pressure(&self, problem: &Problem, block: BlockId) {
-        let insts = problem.blocks[block].insts;
-        let mut units = vec![[0; 3]; insts.len()];
-        for segment in &self.segments[self.segments_of(block)] {
-            let first = match segment.origin {
-                Origin::Absent => continue,
-                Origin::Entry => insts.start,
-                Origin::Reload | Origin::Def => segment.first.next(),
+    fn step(&self, inst: InstId, live: &mut Live) {
+        let (Input { problem, analysis, file, .. }, residence) = (self.input, self.residence);
+        let operands =
+            problem.insts[inst].operands.iter().filter(|&id| problem.operands[id].file == file);
+        for id in operands.clone() {
+            let (operand, segment_id) = (&problem.operands[id], residence.operand_segments[id]);
+            let Some(segment) = residence.segments.get(segment_id.index()) else {
+                let has_no_value = matches!(operand.role, Role::Pinned | Role::Repeat);
+                assert!(has_no_value || operand.may_be_in_slot(), "{operand:?} needs a segment");
+                assert!(
+                    !operand.is_use() || self.is_stored(operand.value, live),
+                    "{operand:?} is not in its slot"
+                );
+                continue;
             };
-            for inst in first.index()..segment.until.min(insts.end).index() {
-                let width = problem.class_of(segment.value).width;
-                units[inst - insts.start.index()][usize::from(segment.file)] += u32::from(width);
+            if segment.first == inst && segment.origin != Origin::Join {
+                assert!(
+                    operand.is_def() || self.is_stored(operand.value, live),
+                    "{segment:?} loads nothing"
+                );
+                live.insert(segment_id, operand.is_def() && !segment.stores);
+            }
+            assert!(
+                segment.value == operand.value && live.contains_key(&segment_id),
+                "{operand:?} misses {segment:?}"
+            );
+        }
+        for id in operands.filter(|&id| residence.ends[id]) {
+            let was_dirty = live.remove(&residence.operand_segments[id]) == Some(true);
+            let lives_on = analysis.uses.is_exact && analysis.uses.next[id] != NEVER;
+            assert!(!(was_dirty && lives_on), "{:?} is evicted unstored", problem.operands[id]);
+        }
+        let is_outside = |id| problem.is_fixed_outside(&problem.operands[id]);
+        if !problem.insts[inst].operands.iter().any(is_outside) {
+            self.assert_room(live.keys().copied());
+        }
+    }
+
+    /// Returns whether an entry of the target has become dirty.
+    fn cross(&mut self, edge: EdgeId, live: &Live) -> bool {
+        let (Input { problem, analysis, file, .. }, residence) = (self.input, self.residence);
+        let (to, known) = (problem.edges[edge].to, self.dirty_entries.len());
+        let (entries, links) = (
+            &residence.entries[residence.entries_of(file, to)],
+            &residence.links[residence.links_of(file, edge)],
+        );
+        for entry in entries {
+            let source = residence.source_of(file, edge, entry);
+            assert!(
+                !source.is_some() || live.contains_key(&source),
+                "{edge:?} does not fill {entry:?}"
+            );
+        }
+        let passing = live.keys().map(|&id| residence.segments[id].value);
+        let passing = passing.filter(|&value| {
+            analysis.uses.is_exact && analysis.liveness.enters(problem, to, value)
+        });
+        let bindings = problem.bindings(edge).filter(|pair| problem.values[pair.0].file == file);
+        let stored: BTreeSet<Value> =
+            links.iter().filter(|link| link.stores).map(|link| link.target).collect();
+        for (target, source) in passing.map(|value| (value, value)).chain(bindings) {
+            let is_clean =
+                analysis.congruence.are_congruent(source, target) && self.is_stored(source, live);
+            if !is_clean && !stored.contains(&target) {
+                let entry =
+                    entries.iter().find(|entry| residence.segments[entry.segment].value == target);
+                assert!(entry.is_some() || !analysis.uses.is_exact, "{edge:?} loses {target:?}");
+                self.dirty_entries.extend(entry.map(|entry| (to, entry.segment)));
             }
         }
-        let capacity = problem.machine.files.map(|file| file.allocatable.count_ones());
-        let fits = |units: &[u32; 3]| (0..3).all(|file| units[file] <= capacity[file]);
-        assert!(units.iter().all(fits), "{block:?} holds too many values");
+        self.dirty_entries.len() > known
+    }
+
+    fn is_stored(&self, value: Value, live: &Live) -> bool {
+        !live.iter().any(|(&id, &is_dirty)| is_dirty && self.residence.segments[id].value == value)
+    }
+
+    fn assert_room(&self, segments: impl Iterator<Item = SegmentId>) {
+        let problem = self.input.problem;
+        let width =
+            |id: SegmentId| u32::from(problem.class_of(self.residence.segments[id].value).width);
+        let capacity = problem.machine.files[usize::from(self.input.file)].allocatable.count_ones();
+        assert!(segments.map(width).sum::<u32>() <= capacity, "too many values are in registers");
     }
 }

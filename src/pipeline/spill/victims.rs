@@ -1,13 +1,11 @@
-//! Chooses whom to evict.
+//! Chooses whom to evict: the values that free a register for longest, for what they cost.
 
-use super::Input;
-use super::seats::{SeatSet, Seats};
+use super::register_set::{Member, Members, RegisterSet};
+use super::{Draft, Input};
 use crate::machine::members;
-use crate::pipeline::analysis::next_use::Time;
-use crate::pipeline::problem::{BlockId, InstId, MEMORY_COST};
-
-/// Distances are scaled down by their values' prices, and near ones must still differ then.
-const FRACTION_BITS: u32 = 8;
+use crate::pipeline::analysis::next_use::{LATER, Time, distance, duration};
+use crate::pipeline::problem::{BlockId, InstId, MEMORY_COST, Value};
+use alloc::vec::Vec;
 
 /// Where the walk is.
 #[derive(Clone, Copy)]
@@ -17,60 +15,118 @@ pub(super) struct Site {
     pub now: Time,
 }
 
-/// The `count` candidates whose next uses are furthest. A value that would have to be stored counts
-/// as nearer, unless it can be stored somewhere much colder, and one that is cheap to recompute
-/// as further. Under a guide there may be fewer victims: ask again if they do not suffice.
-#[inline]
-pub(super) fn furthest(
-    input: Input<'_>,
-    site: Site,
-    seats: &Seats,
-    file: usize,
-    candidates: SeatSet,
-    count: u32,
-) -> SeatSet {
-    let candidates = unguarded(input, site, seats, file, candidates);
-    let total = candidates.count_ones();
-    if count >= total {
-        return candidates;
+/// A member and its merit as a victim, in one integer that sorts by merit. The bits of a positive
+/// float sort as the float does.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+struct Rank(u64);
+
+impl Rank {
+    fn new(merit: f32, member: Member) -> Self {
+        Self(u64::from(merit.to_bits()) << 8 | u64::from(member))
     }
-    let flow = &input.analysis.flow;
-    let colder = flow.frequency(site.block) / 4.0;
-    let mut ranks = [0u64; 64];
-    for (rank, seat) in ranks.iter_mut().zip(members(candidates)) {
-        let occupant = seats.get(file, seat);
-        let is_costly =
-            occupant.dirty && flow.frequency(input.problem.values[occupant.value].block) > colder;
-        // A use that seems past was an estimate for a later one, so wrapping round is apt.
-        let ticks = u64::from(occupant.next_use.wrapping_sub(site.now)) << FRACTION_BITS;
-        let distance = match input.problem.recomputed.cost(occupant.value) {
-            Some(cost) => ticks * u64::from(MEMORY_COST) / u64::from(cost),
-            None => ticks >> (u32::from(is_costly) * input.problem.tuning.store_halvings),
-        };
-        *rank = distance << 6 | u64::from(seat);
+
+    fn member(&self) -> Members {
+        1 << (self.0 as Member)
     }
-    let ranks = &mut ranks[..total as usize];
-    let bit = |rank: &u64| 1 << (rank & 63);
-    if count == 1 {
-        return ranks.iter().max().map_or(0, bit);
-    }
-    ranks.sort_unstable();
-    ranks[(total - count) as usize..].iter().map(bit).sum()
 }
 
-/// The candidates that a guide does not keep, if there is a guide and there are any.
+#[derive(Default)]
+pub(super) struct Ranking {
+    /// The urgencies at the end of this block. Most blocks evict nothing, and never need them.
+    block: BlockId,
+    at_exit: Vec<f32>,
+    ranks: Vec<Rank>,
+}
+
+impl Ranking {
+    pub fn reset(&mut self) {
+        self.block = BlockId::NONE;
+    }
+
+    /// The `count` best victims. Under a policy there may be fewer: ask again if they do not suffice.
+    #[inline]
+    pub fn furthest(
+        &mut self,
+        input: Input<'_>,
+        site: Site,
+        (set, draft): (&RegisterSet, &Draft),
+        candidates: Members,
+        count: u32,
+    ) -> Members {
+        let candidates = unprotected(input, site, set, candidates);
+        let Some(kept) = candidates.count_ones().checked_sub(count).filter(|&kept| kept > 0) else {
+            return candidates;
+        };
+        self.ranks.clear();
+        for member in members(candidates) {
+            let ticks = match set.next_uses[usize::from(member)] {
+                LATER => self.ticks_to_later_use(input, site, set[member].value),
+                time => time.wrapping_sub(site.now),
+            };
+            let cost =
+                eviction_cost(input, draft, site.block, set[member].value, set[member].is_dirty);
+            self.ranks.push(Rank::new(ticks as f32 / cost, member));
+        }
+        if count == 1 {
+            return self.ranks.iter().max().map_or(0, Rank::member);
+        }
+        self.ranks.sort_unstable();
+        self.ranks[kept as usize..].iter().map(Rank::member).sum()
+    }
+
+    #[inline]
+    fn ticks_to_later_use(&mut self, input: Input<'_>, site: Site, value: Value) -> Time {
+        let Input { problem, analysis, .. } = input;
+        let columns = &analysis.liveness.columns;
+        if core::mem::replace(&mut self.block, site.block) != site.block {
+            analysis.next_uses.at_exit(
+                problem,
+                &analysis.flow,
+                columns,
+                site.block,
+                &mut self.at_exit,
+            );
+        }
+        let urgency = self.at_exit.get(columns.of(value).index()).copied().unwrap_or(0.0);
+        duration(&problem.blocks[site.block], &problem.tuning) - site.now + distance(urgency)
+    }
+}
+
+/// What evicting a value in `block` costs, where its reload is 1.
 #[inline]
-fn unguarded(
+pub(super) fn eviction_cost(
     input: Input<'_>,
-    site: Site,
-    seats: &Seats,
-    file: usize,
-    candidates: SeatSet,
-) -> SeatSet {
-    let Some(guide) = &input.analysis.guide else { return candidates };
-    let may_go = |&seat: &u8| !guide.keeps(seats.get(file, seat).value, site.inst);
-    match members(candidates).filter(may_go).map(|seat| 1 << seat).sum() {
+    draft: &Draft,
+    block: BlockId,
+    value: Value,
+    is_dirty: bool,
+) -> f32 {
+    let Input { problem, analysis, .. } = input;
+    match problem.recomputed.cost(value) {
+        Some(cost) => f32::from(cost) / f32::from(MEMORY_COST),
+        None if is_dirty => {
+            let cost = analysis.flow.cost(block);
+            1.0 + problem.tuning.store_weight * store_cost(input, draft, value, cost) / cost
+        }
+        None => 1.0,
+    }
+}
+
+/// What one more store of a value adds, at a place where an edit has this `cost`. One store at the
+/// definition serves all evictions, so together they never cost more than that.
+#[inline]
+pub(super) fn store_cost(input: Input<'_>, draft: &Draft, value: Value, cost: f32) -> f32 {
+    let at_definition = input.analysis.flow.cost(input.problem.values[value].block);
+    (at_definition - draft.eviction_costs[value]).max(0.0).min(cost)
+}
+
+/// The candidates that a policy does not protect, if there is a policy and there are any.
+#[inline]
+fn unprotected(input: Input<'_>, site: Site, set: &RegisterSet, candidates: Members) -> Members {
+    let Some(policy) = input.policy else { return candidates };
+    let may_go = |&member: &Member| !policy.protects(set[member].value, site.inst);
+    match members(candidates).filter(may_go).map(|member| 1 << member).sum() {
         0 => candidates,
-        unguarded => unguarded,
+        unprotected => unprotected,
     }
 }

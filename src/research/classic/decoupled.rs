@@ -13,7 +13,7 @@ use crate::options::{Classic, Split};
 use crate::pipeline::analysis::Analysis;
 use crate::pipeline::assign::Plan;
 use crate::pipeline::problem::{Edge, Problem};
-use crate::pipeline::spill::{Link, Origin, Residence};
+use crate::research::by_block::{Link, Origin, Residence};
 use crate::{Error, Options};
 
 pub(crate) struct Splitter {
@@ -22,7 +22,7 @@ pub(crate) struct Splitter {
 }
 
 impl Splitter {
-    /// `None` if no form is asked for. It comes before the spiller, which may change the liveness.
+    /// `None` if no form is asked for.
     pub fn new(
         options: &Options,
         problem: &Problem,

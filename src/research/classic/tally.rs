@@ -3,9 +3,9 @@
 use super::colour::Conflicts;
 use crate::inspect::measure::totals;
 use crate::machine::NO_REGISTER;
-use crate::pipeline::assign::{Assignment, Plan};
-use crate::pipeline::problem::Problem;
-use crate::pipeline::spill::{Origin, Residence, SegmentId};
+use crate::pipeline::assign::Plan;
+use crate::pipeline::patch::Decisions;
+use crate::research::by_block::{Residence, SegmentId};
 use crate::research::graph::select::Colouring;
 
 totals! {
@@ -55,12 +55,8 @@ impl Tally {
 
     /// Compares what the scan did with the colouring. The scan places only what is legal, so no
     /// deviation means that the colouring is proper.
-    pub(crate) fn audit(
-        &mut self,
-        problem: &Problem,
-        (residence, plan): (&Residence, &Plan),
-        assignment: &Assignment,
-    ) {
+    pub(crate) fn audit(&mut self, residence: &Residence, plan: &Plan, outcome: Decisions<'_>) {
+        let Decisions { problem, assignment, .. } = outcome;
         let differs = |segment: SegmentId, register| {
             let colour = plan.registers.get(segment.index());
             colour.is_some_and(|&colour| colour != NO_REGISTER && colour != register)
@@ -74,13 +70,12 @@ impl Tally {
                     && !has_copy(problem.operands[id].value)
             })
         });
-        let entries = residence.segments.ids().filter(|&id| {
-            residence.segments[id].origin == Origin::Entry && differs(id, assignment.entries[id])
-        });
+        let entries = outcome.residence.entries.iter().zip(assignment.entries.iter());
+        let entries = entries.filter(|&(entry, &register)| differs(entry.segment, register));
         let exits = residence.links.iter().filter(|link| {
             link.from.is_some()
                 && link.to.is_some()
-                && differs(link.from, assignment.exits[link.from])
+                && differs(link.from, assignment.registers[link.from])
         });
         self.deviations = (operands.count() + entries.count() + exits.count()) as u64;
         debug_assert!(self.deviations == 0 || self.uncoloured > 0, "the colouring is not proper");

@@ -3,7 +3,7 @@
 use super::budget::{past_budget, within_budget};
 use crate::Error;
 use crate::index::{Run, Table, define_index};
-use crate::pipeline::analysis::Analysis;
+use crate::pipeline::analysis::{Analysis, Owners, columns_in};
 use crate::pipeline::problem::{BlockId, Edge, EdgeId, Problem, Value};
 use alloc::vec::Vec;
 
@@ -62,15 +62,26 @@ pub(super) struct Subject<'a> {
 
 impl LiveUnits {
     pub fn new(problem: &Problem, analysis: &Analysis) -> Result<Self, Error> {
-        if analysis.liveness.has_far_values() {
+        if analysis.liveness.columns.has_untracked {
             return Err(past_budget("its exact liveness is too costly to compute"));
         }
         let mut units = Self::default();
         units.first.reset(problem.values.len(), UnitId::NONE);
-        problem.blocks.ids().for_each(|block| units.add_block(problem, analysis, block));
-        let entering = |edge: &Edge| analysis.liveness.live_in(edge.to).len();
-        within_budget("values on edges", problem.edges.iter().map(entering).sum())?;
-        problem.edges.ids().for_each(|edge| units.add_edge(problem, analysis, edge));
+        let live_in = |edge: &Edge| analysis.liveness.live_in(edge.to);
+        let entering =
+            problem.edges.iter().flat_map(live_in).map(|word| word.count_ones() as usize);
+        within_budget("values on edges", entering.sum())?;
+        let mut owners = Owners::default();
+        owners.start(&analysis.liveness.columns);
+        for block in problem.blocks.ids() {
+            owners.advance(&analysis.liveness.columns, block);
+            let words = analysis.liveness.live_in(block).iter().enumerate();
+            let columns = words.flat_map(|(index, &word)| columns_in(index, word));
+            let mut passing: Vec<_> = columns.map(|column| owners.values[column]).collect();
+            passing.sort_unstable();
+            units.add_block(problem, block, passing);
+        }
+        problem.edges.ids().for_each(|edge| units.add_edge(problem, edge));
         Ok(units)
     }
 
@@ -97,15 +108,15 @@ impl LiveUnits {
         self.passages.ids().flat_map(of_edge)
     }
 
-    fn add_block(&mut self, problem: &Problem, analysis: &Analysis, block: BlockId) {
+    fn add_block(&mut self, problem: &Problem, block: BlockId, passing: Vec<Value>) {
         let start = self.all.end();
         let operands = || {
             let insts = problem.insts[problem.blocks[block].insts].iter();
             insts.flat_map(|inst| &problem.operands[inst.operands])
         };
-        let passing = analysis.liveness.live_in(block).iter().map(|outlook| outlook.value);
         let parameters = problem.blocks[block].parameters.iter();
-        let entering = passing.chain(parameters.filter(|&value| problem.values[value].used));
+        let entering =
+            passing.into_iter().chain(parameters.filter(|&value| problem.values[value].used));
         let defined = operands().filter(|operand| operand.is_def()).map(|def| (def.value, false));
         for (value, enters) in entering.map(|value| (value, true)).chain(defined) {
             let next = self.first[value];
@@ -119,10 +130,12 @@ impl LiveUnits {
         }
     }
 
-    fn add_edge(&mut self, problem: &Problem, analysis: &Analysis, edge: EdgeId) {
+    fn add_edge(&mut self, problem: &Problem, edge: EdgeId) {
         let (from, to) = (problem.edges[edge].from, problem.edges[edge].to);
-        let passing = analysis.liveness.live_in(to).iter().map(|live| (live.value, live.value));
-        let passages = passing.chain(problem.bindings(edge)).map(|(target, source)| {
+        let passing =
+            self.all[self.of_block[to]].iter().filter(|unit| unit.is_continuation(problem));
+        let passing: Vec<_> = passing.map(|unit| (unit.value, unit.value)).collect();
+        let passages = passing.into_iter().chain(problem.bindings(edge)).map(|(target, source)| {
             let passage = Passage { source: self.get(from, source), target: self.get(to, target) };
             let unit = &mut self.all[passage.source];
             unit.leaves = true;

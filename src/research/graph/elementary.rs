@@ -15,7 +15,7 @@ use crate::machine::puzzle::NO_PIECE;
 use crate::options::{Merge, Options};
 use crate::pipeline::analysis::Analysis;
 use crate::pipeline::problem::{BlockId, InstId, OperandId, Problem, Value};
-use crate::pipeline::spill::{Origin, Residence, SegmentId};
+use crate::research::by_block::{Origin, Residence, SegmentId};
 use alloc::vec::Vec;
 
 /// What the graph is made from.

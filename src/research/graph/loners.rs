@@ -10,7 +10,7 @@ use super::merging::Proposal;
 use super::step::{Member, Step};
 use crate::index::Table;
 use crate::pipeline::problem::{Constraint, Problem};
-use crate::pipeline::spill::{Residence, SegmentId};
+use crate::research::by_block::{Residence, SegmentId};
 use alloc::vec::Vec;
 
 #[derive(Default)]

@@ -23,8 +23,9 @@ pub use summary::GraphSize;
 use crate::Error;
 use crate::machine::NO_REGISTER;
 use crate::options::Assign;
-use crate::pipeline::assign::{Assignment, Plan, Relocation};
-use crate::pipeline::spill::{Origin, Residence};
+use crate::pipeline::assign::{Plan, Relocation};
+use crate::pipeline::patch::Decisions;
+use crate::research::by_block::Residence;
 use alloc::string::String;
 use elementary::Layout;
 use interference::Graph;
@@ -58,24 +59,30 @@ impl Colourer {
         self.colouring.write_plan(input.problem, input.residence, &self.layout.first, plan);
         plan.relocations.extend(self.layout.splits.iter().filter_map(|&(inst, segment, nodes)| {
             let [before, register] = nodes.map(|node| self.colouring.register(node));
-            (before != register).then_some(Relocation { inst, segment, register })
+            (before != register).then_some(Relocation {
+                file: input.residence.segments[segment].file,
+                inst,
+                segment,
+                register,
+            })
         }));
         plan.relocations.sort_unstable();
     }
 
     /// Whether the scan kept to the colouring at every operand and at both ends of every block. It
     /// places only what is legal, so that shows the colouring to be proper and complete.
-    pub fn was_followed(&self, residence: &Residence, assignment: &Assignment) -> bool {
+    pub fn was_followed(&self, residence: &Residence, outcome: Decisions<'_>) -> bool {
         let Layout { first, trails, operands, has_parted, .. } = &self.layout;
+        let assignment = outcome.assignment;
         let colour = |node| self.colouring.register(node);
-        let mut entries =
-            residence.segments.ids().filter(|&id| residence.segments[id].origin == Origin::Entry);
+        let mut entries = outcome.residence.entries.iter().zip(assignment.entries.iter());
         let mut exits =
             residence.links.iter().filter(|link| link.from.is_some() && link.to.is_some());
         *has_parted
             || (operands.iter().map(|&node| colour(node)).eq(assignment.operands.iter().copied())
-                && entries.all(|id| assignment.entries[id] == colour(first[id]))
-                && exits.all(|link| assignment.exits[link.from] == colour(trails[link.from].node)))
+                && entries.all(|(entry, &register)| register == colour(first[entry.segment]))
+                && exits
+                    .all(|link| assignment.registers[link.from] == colour(trails[link.from].node)))
     }
 
     /// The last graph in Graphviz's language. Coalescing consumed it, so it is built again.

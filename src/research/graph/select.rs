@@ -5,7 +5,7 @@ use crate::index::Table;
 use crate::machine::{Machine, NO_REGISTER, Register, Units, members, span};
 use crate::pipeline::assign::Plan;
 use crate::pipeline::problem::Problem;
-use crate::pipeline::spill::{Residence, SegmentId};
+use crate::research::by_block::{Residence, SegmentId};
 use alloc::vec::Vec;
 
 /// Moves the nodes to the stack. Where none is simplifiable, `blocked` may name one to go anyway.
@@ -78,8 +78,8 @@ impl Colouring {
         nodes: &Table<SegmentId, NodeId>,
         plan: &mut Plan,
     ) {
-        plan.reset(problem, residence);
-        (plan.is_complete, plan.cheap) = (true, self.cheap);
+        plan.reset(problem, residence.segments.len());
+        plan.cheap = self.cheap;
         for (register, &node) in plan.registers.iter_mut().zip(nodes.iter()) {
             *register = self.register(node);
         }

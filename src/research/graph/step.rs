@@ -5,7 +5,7 @@ use crate::index::Table;
 use crate::machine::puzzle::{NO_PIECE, Puzzle, Resident, Shape};
 use crate::machine::{NO_REGISTER, Register, Units};
 use crate::pipeline::problem::{InstId, Problem};
-use crate::pipeline::spill::{Residence, SegmentId};
+use crate::research::by_block::{Residence, SegmentId};
 use crate::research::squeeze::Component;
 use alloc::vec::Vec;
 

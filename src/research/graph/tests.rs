@@ -8,7 +8,7 @@ use super::select::{Colouring, simplify};
 use super::step::{Member, Step, Trail};
 use crate::machine::puzzle::tests::small_machine;
 use crate::machine::{ClassId, Machine, NO_REGISTER, span};
-use crate::pipeline::spill::SegmentId;
+use crate::research::by_block::SegmentId;
 use crate::research::squeeze::{Palette, Squeeze};
 use alloc::vec::Vec;
 use tessera_testkit::Dice;

@@ -9,7 +9,7 @@ use crate::machine::{Units, span};
 use crate::pipeline::analysis::Analysis;
 use crate::pipeline::pieces::limit_of;
 use crate::pipeline::problem::{BlockId, Constraint, InstId, Point, Problem, Role};
-use crate::pipeline::spill::{Origin, Residence, Segment, SegmentId};
+use crate::research::by_block::{Origin, Residence, Segment, SegmentId};
 use crate::research::classic::budget::within_budget;
 use crate::research::graph::interference::{Affinity, Graph, NodeId};
 use crate::research::squeeze::Palette;
@@ -79,7 +79,7 @@ impl Conflicts {
             let class = problem.touched_class_of(segment.value);
             let allowed = class.registers & problem.class_of(segment.value).registers;
             let palette = Palette { allowed, width: class.width };
-            let has_node = segment.origin != Origin::Absent && segment.needs_register();
+            let has_node = segment.needs_register();
             if has_node && of_leader[leader] == NodeId::NONE {
                 of_leader[leader] = self.graph.add(segment.file.into(), palette);
             }

@@ -5,13 +5,14 @@
 //! slot is no reference: it only keeps its value live.
 
 use super::sequence::{Cost, Evictions, Sequence, Step, Variable, VariableId};
+use super::spare::Spare;
 use crate::index::{Run, Table};
 use crate::pipeline::analysis::Analysis;
 use crate::pipeline::analysis::next_use::NEVER;
 use crate::pipeline::problem::{
     BlockId, Constraint, InstId, MEMORY_COST, OperandId, Problem, Role, Value,
 };
-use crate::pipeline::spill::{Origin, Residence, Segment, Spare};
+use crate::research::by_block::{Origin, Residence, Segment};
 use alloc::collections::BTreeMap;
 use alloc::vec::Vec;
 
@@ -58,8 +59,7 @@ impl BlockProblem {
             (segment.value, begins, read(segment.until), segment.needs_slot)
         };
         let segments = residence.segments[residence.segments_of(self.block)].iter();
-        let mut spans: Vec<_> =
-            segments.filter(|segment| segment.origin != Origin::Absent).map(span).collect();
+        let mut spans: Vec<_> = segments.map(span).collect();
         spans.sort_unstable();
         self.sequence.evicting(|range| {
             let range = &self.sequence.ranges[range];
@@ -137,8 +137,7 @@ impl Builder<'_> {
     /// What lives on and is not in a register at the exit must be in memory.
     fn leave(&mut self, block: BlockId, residence: &Residence) {
         for segment in &residence.segments[residence.segments_of(block)] {
-            let leaves = segment.origin != Origin::Absent
-                && segment.until > self.problem.blocks[block].insts.end;
+            let leaves = segment.until > self.problem.blocks[block].insts.end;
             if leaves && segment.file == self.file {
                 let draft = self.refer(segment.value, self.steps.len() - 1, true);
                 draft.lives_on = false;
@@ -165,13 +164,11 @@ impl Builder<'_> {
         } else if !self.problem.is_fixed_outside(&operand) {
             self.write(operand.value, write, true);
         }
-        self.draft(operand.value).lives_on = self.analysis.liveness.next_use[id] != NEVER;
+        self.draft(operand.value).lives_on = self.analysis.uses.next[id] != NEVER;
     }
 
     fn write(&mut self, value: Value, step: usize, is_dirty: bool) {
-        // A far value is stored where it is defined, whatever happens here.
-        let is_free =
-            self.analysis.liveness.is_far(value) || self.problem.recomputed.cost(value).is_some();
+        let is_free = self.problem.recomputed.cost(value).is_some();
         self.refer(value, step, false).variable.store =
             if is_dirty && !is_free { MEMORY_COST.into() } else { 0 };
     }

@@ -8,9 +8,10 @@ use super::program::Program;
 use super::relaxation::relax;
 use super::sequence::Cost;
 use crate::options::Boundary;
-use crate::pipeline::analysis::{Analyser, Analysis};
+use crate::pipeline::analysis::Analysis;
 use crate::pipeline::problem::{Lowering, MEMORY_COST, Problem};
-use crate::pipeline::spill::{Residence, Spiller};
+use crate::pipeline::spill::{self, Spiller};
+use crate::research::by_block::Residence;
 use crate::{Error, Options};
 use alloc::vec::Vec;
 use regalloc2::{Function, MachineEnv};
@@ -78,11 +79,12 @@ impl Survey {
     /// If the function is invalid, cannot be allocated on `env`, or is past a limit.
     pub fn add(&mut self, function: &dyn Function, env: &MachineEnv) -> Result<(), Error> {
         let (mut problem, mut analysis, mut residence) =
-            <(Problem, Analysis, Residence)>::default();
+            <(Problem, Analysis, spill::Residence)>::default();
         problem.machine.load(env, function);
         Lowering::default().run(function, &[], &mut problem)?;
-        Analyser::default().run(&problem, &mut analysis)?;
-        Spiller::default().run(&problem, &analysis, &mut residence)?;
+        analysis.compute(&problem)?;
+        Spiller::default().run(&problem, &analysis, None, &mut residence)?;
+        let residence = Residence::cut(&problem, &analysis, &residence);
         let global = (self.options.boundary() == Boundary::Global).then_some(&residence);
         for local in block_problems(&problem, &analysis, global) {
             self.add_sequence(&local, global, analysis.flow.frequency(local.block));

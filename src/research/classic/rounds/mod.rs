@@ -18,7 +18,8 @@ use crate::options::Classic;
 use crate::pipeline::analysis::Analysis;
 use crate::pipeline::assign::Plan;
 use crate::pipeline::problem::Problem;
-use crate::pipeline::spill::{Residence, SegmentId, Spiller};
+use crate::pipeline::spill::{self, Spiller};
+use crate::research::by_block::{Residence, SegmentId};
 use crate::research::graph::interference::NodeId;
 use crate::research::graph::select::Colouring;
 use crate::{Error, Options};
@@ -54,7 +55,12 @@ pub(crate) fn allocate(
             tally.count_result(&round.conflicts, &round.colouring);
             if tally.uncoloured() > 0 {
                 // If an instruction has no solution at all, the spiller can say why.
-                Spiller::default().run(problem, analysis, &mut Residence::default())?;
+                Spiller::default().run(
+                    problem,
+                    analysis,
+                    None,
+                    &mut spill::Residence::default(),
+                )?;
             }
             return Ok(tally);
         }

@@ -7,7 +7,7 @@ use super::ranges::{Draft, Ranges};
 use crate::index::Table;
 use crate::machine::{NO_REGISTER, Units, span};
 use crate::pipeline::problem::BlockId;
-use crate::pipeline::spill::SegmentId;
+use crate::research::by_block::SegmentId;
 use crate::research::classic::colour::{Conflicts, is_global, weight};
 use crate::research::classic::components::components;
 use crate::research::classic::units::{Subject, UnitId};

@@ -2,7 +2,7 @@
 
 use super::spill_code;
 use crate::index::Table;
-use crate::pipeline::spill::{Origin, Residence, SegmentId};
+use crate::research::by_block::{Origin, Residence, SegmentId};
 use crate::research::classic::colour::{Conflicts, Length};
 use crate::research::classic::components::components;
 use crate::research::classic::units::{LiveUnits, Passage, Subject, UnitId};

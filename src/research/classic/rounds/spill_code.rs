@@ -6,7 +6,7 @@
 
 use crate::index::{Run, Table};
 use crate::pipeline::problem::{BlockId, Constraint, EdgeId, InstId, OperandId};
-use crate::pipeline::spill::{Link, Origin, Residence, Segment, SegmentId};
+use crate::research::by_block::{Link, Origin, Residence, Segment, SegmentId};
 use crate::research::classic::units::{Passage, Subject, UnitId};
 use alloc::vec::Vec;
 
@@ -40,7 +40,6 @@ pub(super) fn write(
     let (residence, segments, owners) = Default::default();
     let mut writer = Writer { subject, in_memory, residence, segments, owners };
     writer.residence.reset(problem);
-    writer.residence.uses_memory = true;
     writer.segments.reset(in_memory.len(), SegmentId::NONE);
     problem.blocks.ids().for_each(|block| writer.write_block(block));
     let dirty = writer.place_stores();

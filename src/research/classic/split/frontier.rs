@@ -2,7 +2,7 @@
 
 use crate::Error;
 use crate::index::Table;
-use crate::pipeline::analysis::dominance::immediate_dominators;
+use crate::pipeline::analysis::lengauer_tarjan::immediate_dominators;
 use crate::pipeline::problem::{BlockId, Problem};
 use crate::research::classic::budget::within_budget;
 use alloc::vec::Vec;

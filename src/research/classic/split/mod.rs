@@ -9,7 +9,7 @@ pub use form::{Extent, Inserted};
 use super::units::{LiveUnits, UnitId};
 use crate::Error;
 use crate::index::Table;
-use crate::pipeline::analysis::{Analyser, Analysis};
+use crate::pipeline::analysis::Analysis;
 use crate::pipeline::problem::{Lowering, Problem, Value};
 use alloc::vec::Vec;
 use regalloc2::{Block, Function, Inst, MachineEnv, RegAllocError, VReg};
@@ -50,7 +50,7 @@ impl Converter {
         let (mut problem, mut analysis) = (Problem::default(), Analysis::default());
         problem.machine.load(env, function);
         Lowering::keeping_blocks().run(function, &[], &mut problem)?;
-        Analyser::default().run(&problem, &mut analysis)?;
+        analysis.compute(&problem)?;
         let units = LiveUnits::new(&problem, &analysis)?;
         let mut values = alloc::vec![Value::NONE; function.num_vregs()];
         problem.values.ids().rev().for_each(|value| values[problem.vregs[value].vreg()] = value);

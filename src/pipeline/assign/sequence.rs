@@ -5,8 +5,10 @@
 //! memory passes through a free register, or else borrows one. Registers may overlap and differ in
 //! width; two slots are the same or disjoint.
 
-use super::slots::Frame;
+use super::edits::{Slot, SlotId};
+use crate::index::Table;
 use crate::machine::{ClassId, Machine, Register, Units, fitting};
+use crate::pipeline::problem::Value;
 use alloc::vec::Vec;
 use core::ops::Range;
 
@@ -14,7 +16,7 @@ use core::ops::Range;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Place {
     Register(Register),
-    Slot(u32),
+    Slot(SlotId),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -27,7 +29,7 @@ pub(crate) struct Move {
 /// The surroundings of a parallel copy within one file.
 pub(super) struct Setting<'a> {
     pub machine: &'a Machine,
-    pub frame: &'a mut Frame,
+    pub slots: &'a mut Table<SlotId, Slot>,
     /// Units that hold something afterwards, whether or not the copy writes them.
     pub kept: Units,
     /// Units that cost nothing more to write.
@@ -46,7 +48,7 @@ const UNTOUCHED: Cell = Cell { readers: 0, writer: u32::MAX };
 #[derive(Default)]
 pub(super) struct Sequencer {
     /// The moves of the last copy, in order.
-    pub moves: Vec<Move>,
+    moves: Vec<Move>,
     /// The 64 units, then the slots.
     cells: Vec<Cell>,
     pending: Vec<Option<Move>>,
@@ -59,26 +61,21 @@ pub(super) struct Sequencer {
     temporaries: Vec<Temporary>,
 }
 
-/// A slot that serves copies only.
+/// A slot that serves the current copy only.
 struct Temporary {
-    slot: u32,
+    slot: SlotId,
     class: ClassId,
     is_used: bool,
 }
 
 impl Sequencer {
-    /// Forgets the temporary slots of the function before.
-    pub fn reset(&mut self) {
-        self.temporaries.clear();
-    }
-
     /// No two destinations may overlap, and no move may lead from a place to itself.
-    pub fn sequence(&mut self, copy: &[Move], setting: &mut Setting<'_>) {
-        self.moves.clear();
+    pub fn sequence<'a>(&'a mut self, copy: &'a [Move], setting: &mut Setting<'_>) -> &'a [Move] {
         if is_in_order(copy, setting.machine) {
-            self.moves.extend_from_slice(copy);
-            return;
+            return copy;
         }
+        self.moves.clear();
+        self.temporaries.clear();
         self.prepare(copy, setting);
         let mut first = 0;
         loop {
@@ -92,11 +89,12 @@ impl Sequencer {
             self.step_aside(first, setting);
         }
         self.load();
+        &self.moves
     }
 
     fn prepare(&mut self, copy: &[Move], setting: &mut Setting<'_>) {
         let machine = setting.machine;
-        self.cells.resize(self.cells.len().max(64 + setting.frame.size as usize), UNTOUCHED);
+        self.cells.resize(self.cells.len().max(64 + setting.slots.len()), UNTOUCHED);
         self.pending.clear();
         self.loads.clear();
         (self.unread, self.written) = (0, 0);
@@ -106,7 +104,7 @@ impl Sequencer {
                 .for_each(|cell| cell.writer = 0);
         }
         for &one in copy {
-            let is_spared = |slot: u32| self.cells[64 + slot as usize].writer == u32::MAX;
+            let is_spared = |slot: SlotId| self.cells[64 + slot.index()].writer == u32::MAX;
             let is_load = matches!(one.from, Place::Slot(slot) if is_spared(slot));
             if is_load && !is_memory(one.to, one.class, machine) {
                 setting.kept &= !units(one.to, one.class, machine);
@@ -237,15 +235,15 @@ impl Sequencer {
             .map(|tier| tier.trailing_zeros() as Register)
     }
 
-    fn temporary(&mut self, class: ClassId, setting: &mut Setting<'_>) -> u32 {
+    fn temporary(&mut self, class: ClassId, setting: &mut Setting<'_>) -> SlotId {
         let is_free = |temporary: &&mut Temporary| temporary.class == class && !temporary.is_used;
         if let Some(temporary) = self.temporaries.iter_mut().find(is_free) {
             temporary.is_used = true;
             return temporary.slot;
         }
-        let slot = setting.frame.add(setting.machine.classes[class].slot_size);
+        let slot = setting.slots.push(Slot { leader: Value::NONE, class });
         self.temporaries.push(Temporary { slot, class, is_used: true });
-        self.cells.resize(self.cells.len().max(64 + setting.frame.size as usize), UNTOUCHED);
+        self.cells.resize(self.cells.len().max(64 + setting.slots.len()), UNTOUCHED);
         slot
     }
 }
@@ -257,7 +255,7 @@ fn is_in_order(copy: &[Move], machine: &Machine) -> bool {
     copy.iter().all(|one| {
         let is_intact = match one.from {
             Place::Slot(slot) => {
-                let (before, mark) = (loaded, 1 << (slot % 64));
+                let (before, mark) = (loaded, 1 << (slot.index() % 64));
                 loaded |= mark;
                 !has_stored && before & mark == 0
             }
@@ -284,7 +282,7 @@ fn cells(place: Place, class: ClassId, machine: &Machine) -> Range<usize> {
         Place::Register(register) => {
             usize::from(register)..usize::from(register + machine.classes[class].width)
         }
-        Place::Slot(slot) => 64 + slot as usize..65 + slot as usize,
+        Place::Slot(slot) => 64 + slot.index()..65 + slot.index(),
     }
 }
 

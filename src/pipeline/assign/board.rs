@@ -1,0 +1,55 @@
+//! What the registers of one file hold at the scan's current point.
+//!
+//! A register that a segment has left, or that a fixed operand was copied to, holds its value until
+//! something overwrites it. The board remembers those too, so that no edit puts a value where it is.
+
+use crate::machine::{NO_REGISTER, Register, Units, bit, members};
+use crate::pipeline::problem::Value;
+use crate::pipeline::spill::SegmentId;
+
+pub(super) struct Board {
+    /// The registers of the segments that go on, and those segments.
+    pub occupied: Units,
+    pub segments: [SegmentId; 64],
+    /// The registers whose values are known, and those values.
+    pub known: Units,
+    pub values: [Value; 64],
+    /// The registers that nothing but edits and operands can change. Where registers alias, none.
+    knowable: Units,
+}
+
+impl Board {
+    pub fn new(knowable: Units) -> Self {
+        Self {
+            occupied: 0,
+            segments: [SegmentId::NONE; 64],
+            known: 0,
+            values: [Value::NONE; 64],
+            knowable,
+        }
+    }
+
+    #[inline]
+    pub fn occupy(&mut self, register: Register, segment: SegmentId) {
+        self.occupied |= bit(register);
+        self.segments[usize::from(register % 64)] = segment;
+    }
+
+    #[inline]
+    pub fn write(&mut self, register: Register, value: Value) {
+        self.known |= bit(register) & self.knowable;
+        self.values[usize::from(register % 64)] = value;
+    }
+
+    #[inline]
+    pub fn holds(&self, register: Register, value: Value) -> bool {
+        self.known & bit(register) != 0 && self.values[usize::from(register % 64)] == value
+    }
+
+    /// A register that holds a value which has no segment now, or `NO_REGISTER`.
+    #[inline]
+    pub fn find(&self, value: Value) -> Register {
+        let mut left = members(self.known & !self.occupied);
+        left.find(|&register| self.holds(register, value)).unwrap_or(NO_REGISTER)
+    }
+}

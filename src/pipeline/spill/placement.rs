@@ -1,0 +1,236 @@
+//! Places the loads and stores, all at once and for the least cost, as a minimum cut.
+//!
+//! The walk has fixed the evictions. Two kinds of question are left, and each is a node:
+//!
+//! - Is a tentative segment *held*, so that its value is in a register at the join?
+//! - Is a segment *dirty*, so that its slot may lack the value? A join is asked twice: on arrival,
+//!   and after a store at its head.
+//!
+//! Each edit that the answers can cause is an arc, at the cost of the place where it would stand:
+//!
+//! | edit | needed if |
+//! |---|---|
+//! | a reload at a first use | the join is not held |
+//! | a load on an edge | the join is held, and the source is not |
+//! | a store after a definition | its segment is not dirty |
+//! | a store at the head of a join | it is dirty on arrival, and not afterwards |
+//! | a store on an edge | the source is dirty, and the target is not, or has no register |
+//! | a store for an eviction | the segment is dirty |
+//!
+//! A value that is dirty must be held: that is an arc of infinite cost. Congruent values share a
+//! slot, so a clean argument makes a clean parameter. Any other argument counts as dirty.
+
+use super::min_cut::{MinCut, NodeId};
+use super::{Draft, Input, Link, Origin, Residence, Segment, SegmentId};
+use crate::index::{Run, Table};
+
+/// A store at the definition frees the register soonest, so it wins a tie.
+const AT_DEFINITION: f32 = 0.99;
+
+/// The nodes of one segment; `NONE` until something depends on them.
+#[derive(Clone, Copy)]
+struct Nodes {
+    held: NodeId,
+    arrives_dirty: NodeId,
+    dirty: NodeId,
+}
+
+#[derive(Default)]
+pub(super) struct Placement {
+    graph: MinCut,
+    nodes: Table<SegmentId, Nodes>,
+}
+
+impl Placement {
+    pub fn run(&mut self, input: Input<'_>, draft: &mut Draft, residence: &mut Residence) {
+        let none = NodeId::NONE;
+        self.graph.clear();
+        self.nodes.reset(
+            residence.segments.len(),
+            Nodes { held: none, arrives_dirty: none, dirty: none },
+        );
+        // If no value ever leaves the registers, every node would be true.
+        if !draft.stores.is_empty() || draft.links_reach_slots {
+            self.build(input, draft, residence);
+            self.graph.solve();
+            self.place_stores(input, draft, residence);
+        }
+        self.finish_links(input, draft, residence);
+        self.withdraw(input, draft, residence);
+    }
+
+    fn build(&mut self, input: Input<'_>, draft: &Draft, residence: &Residence) {
+        let Input { problem, analysis, file, .. } = input;
+        let segments = &residence.segments;
+        for &(reload, cost) in &draft.first_uses {
+            let held = self.held(segments[reload].parent);
+            self.graph.charge_if_false(held, cost);
+        }
+        for &(block, segment) in &draft.stores {
+            let dirty = self.dirty(input, &segments[segments[segment].parent]).dirty;
+            self.graph.charge_if_true(dirty, analysis.flow.cost(block));
+        }
+        for edge in problem.edges.ids().filter(|&edge| !residence.links_of(file, edge).is_empty()) {
+            let cost = analysis.flow.edge_cost(problem, edge);
+            for link in &residence.links[residence.links_of(file, edge)] {
+                self.charge_load(input, link, cost, segments);
+                if link.dirty {
+                    self.charge_store(input, link, cost, segments);
+                }
+            }
+        }
+    }
+
+    #[inline]
+    fn charge_load(
+        &mut self,
+        input: Input<'_>,
+        link: &Link,
+        cost: f32,
+        segments: &Table<SegmentId, Segment>,
+    ) {
+        let is_tentative = |id: SegmentId| id.is_some() && segments[id].is_tentative;
+        let source = is_tentative(link.from).then(|| self.held(link.from));
+        if !input.analysis.congruence.are_congruent(link.source, link.target) {
+            // From one slot to another, the value passes through a register all the same.
+            source.inspect(|&source| self.graph.charge_if_false(source, cost));
+        } else if is_tentative(link.to) {
+            let target = self.held(link.to);
+            match source {
+                Some(source) => self.graph.charge_if_only(target, source, cost),
+                None if !link.from.is_some() => self.graph.charge_if_true(target, cost),
+                None => {}
+            }
+        }
+    }
+
+    #[inline]
+    fn charge_store(
+        &mut self,
+        input: Input<'_>,
+        link: &Link,
+        cost: f32,
+        segments: &Table<SegmentId, Segment>,
+    ) {
+        let target = segments.get(link.to.index()).filter(|target| target.may_be_dirty);
+        let target = target.map(|target| self.dirty(input, target).arrives_dirty);
+        if !input.analysis.congruence.are_congruent(link.source, link.target) {
+            target.inspect(|&target| self.graph.charge_if_false(target, cost));
+            return;
+        }
+        let source = self.dirty(input, &segments[segments[link.from].parent]).dirty;
+        match target {
+            Some(target) => self.graph.charge_if_only(source, target, cost),
+            None => self.graph.charge_if_true(source, cost),
+        }
+    }
+
+    #[inline]
+    fn held(&mut self, segment: SegmentId) -> NodeId {
+        if !self.nodes[segment].held.is_some() {
+            self.nodes[segment].held = self.graph.add_node();
+        }
+        self.nodes[segment].held
+    }
+
+    /// The nodes of a definition or a join, with those for its dirtiness.
+    #[inline]
+    fn dirty(&mut self, Input { problem, analysis, .. }: Input<'_>, segment: &Segment) -> Nodes {
+        let id = segment.parent;
+        if self.nodes[id].dirty.is_some() {
+            return self.nodes[id];
+        }
+        let (dirty, cost) = (self.graph.add_node(), analysis.flow.cost(segment.block));
+        self.nodes[id].dirty = dirty;
+        if segment.origin == Origin::Join {
+            let arrives_dirty = self.graph.add_node();
+            self.nodes[id].arrives_dirty = arrives_dirty;
+            self.graph.charge_if_only(arrives_dirty, dirty, cost);
+            if segment.is_tentative {
+                let held = self.held(id);
+                self.graph.charge_if_only(arrives_dirty, held, f32::INFINITY);
+            }
+        } else if segment.first == problem.blocks[segment.block].insts.last() {
+            // No edit can follow a branch.
+            self.graph.charge_if_false(dirty, f32::INFINITY);
+        } else if problem.recomputed.cost(segment.value).is_none() {
+            self.graph.charge_if_false(dirty, AT_DEFINITION * cost);
+        }
+        self.nodes[id]
+    }
+
+    /// Marks the definitions that are stored, and leaves the stores at the heads of blocks in `draft`.
+    /// An eviction's store costs the same anywhere in its block, and frees the register sooner there.
+    fn place_stores(&self, input: Input<'_>, draft: &mut Draft, residence: &mut Residence) {
+        let Residence { segments, files, .. } = residence;
+        draft.stores.retain_mut(|(block, id)| {
+            *id = segments[*id].parent;
+            let (is_dirty, segment) = (self.is_dirty(*id), &mut segments[*id]);
+            let is_defined_here = segment.origin == Origin::Def && segment.block == *block;
+            segment.stores |= is_dirty && is_defined_here;
+            is_dirty && !is_defined_here
+        });
+        for id in files[usize::from(input.file)].segments.iter() {
+            let (nodes, segment) = (self.nodes[id], &mut segments[id]);
+            if !self.is_true(nodes.dirty) && self.is_true(nodes.arrives_dirty) {
+                match segment.origin {
+                    Origin::Join => draft.stores.push((segment.block, id)),
+                    _ => segment.stores = true,
+                }
+            }
+        }
+        draft.stores.sort_unstable();
+    }
+
+    fn finish_links(&self, input: Input<'_>, draft: &Draft, residence: &mut Residence) {
+        let Residence { segments, links, .. } = residence;
+        let all = Run::new(draft.first_link, links.end());
+        for link in &mut links[all] {
+            let is_foreign = !input.analysis.congruence.are_congruent(link.source, link.target);
+            let stays_dirty = link.to.is_some()
+                && segments[link.to].may_be_dirty
+                && self.is_true(self.nodes[link.to].arrives_dirty);
+            link.dirty = link.dirty && (is_foreign || self.is_dirty(segments[link.from].parent));
+            link.stores = link.dirty && !stays_dirty;
+            (link.from, link.to) =
+                (self.survivor(link.from, segments), self.survivor(link.to, segments));
+        }
+    }
+
+    /// A join that is not held disappears, and its first uses become reloads. Those of any other
+    /// become part of it.
+    fn withdraw(&self, input: Input<'_>, draft: &Draft, residence: &mut Residence) {
+        let Residence { segments, files, .. } = residence;
+        for &(reload, _) in &draft.first_uses {
+            let parent = self.survivor(reload, segments);
+            let origin = if parent == reload { Origin::Reload } else { Origin::Absent };
+            (segments[reload].parent, segments[reload].origin) = (parent, origin);
+        }
+        let all = files[usize::from(input.file)].segments;
+        for (segment, nodes) in segments[all].iter_mut().zip(&self.nodes[all]) {
+            segment.is_needed &= self.is_true(nodes.held);
+        }
+    }
+
+    /// The segment that a segment of the walk ends up as.
+    #[inline]
+    fn survivor(&self, id: SegmentId, segments: &Table<SegmentId, Segment>) -> SegmentId {
+        match segments.get(id.index()).map(|segment| segment.parent) {
+            Some(parent) if self.is_true(self.nodes[parent].held) => parent,
+            Some(parent) if parent != id => id,
+            _ => SegmentId::NONE,
+        }
+    }
+
+    /// A node that nothing depends on is true.
+    #[inline]
+    fn is_true(&self, node: NodeId) -> bool {
+        !node.is_some() || self.graph.is_true(node)
+    }
+
+    #[inline]
+    fn is_dirty(&self, segment: SegmentId) -> bool {
+        let nodes = &self.nodes[segment];
+        self.is_true(nodes.dirty) && self.is_true(nodes.arrives_dirty)
+    }
+}

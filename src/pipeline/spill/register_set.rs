@@ -1,0 +1,101 @@
+//! The values of one file that are in registers at the walk's current point.
+
+use super::SegmentId;
+use crate::index::Table;
+use crate::machine::members;
+use crate::pipeline::analysis::next_use::{LATER, Time};
+use crate::pipeline::problem::Value;
+
+/// An index into the set. It is not a register: the spiller only counts those.
+pub(super) type Member = u8;
+/// A bit for each member.
+pub(crate) type Members = u64;
+
+#[derive(Clone, Copy, Default)]
+pub(super) struct Occupant {
+    pub value: Value,
+    pub segment: SegmentId,
+    /// The value may not be in its slot.
+    pub is_dirty: bool,
+    /// The segment began at a join, and on some path nothing has read it since.
+    pub is_unread: bool,
+}
+
+pub(super) struct RegisterSet {
+    occupants: [Occupant; 64],
+    pub next_uses: [Time; 64],
+    pub all: Members,
+    pub count: u32,
+    /// Right only for the values in the set, so it is never cleared (Briggs and Torczon, 1993).
+    of_value: Table<Value, Member>,
+}
+
+impl Default for RegisterSet {
+    fn default() -> Self {
+        let (occupants, of_value) = ([Occupant::default(); 64], Table::default());
+        Self { occupants, next_uses: [LATER; 64], all: 0, count: 0, of_value }
+    }
+}
+
+impl RegisterSet {
+    pub fn reset(&mut self, values: usize) {
+        self.clear();
+        self.of_value.resize(values, 0);
+    }
+
+    #[inline]
+    pub fn clear(&mut self) {
+        (self.all, self.count) = (0, 0);
+    }
+
+    #[inline]
+    pub fn find(&self, value: Value) -> Option<Member> {
+        let member = self.of_value[value] % 64;
+        (self.all >> member & 1 != 0 && self[member].value == value).then_some(member)
+    }
+
+    #[inline]
+    pub fn is_full(&self) -> bool {
+        self.all == Members::MAX
+    }
+
+    #[inline]
+    pub fn insert(&mut self, occupant: Occupant, next_use: Time) -> Member {
+        debug_assert!(!self.is_full() && self.find(occupant.value).is_none());
+        let member = self.all.trailing_ones() as Member % 64;
+        self.all |= 1 << member;
+        self.count += 1;
+        self.of_value[occupant.value] = member;
+        self[member] = occupant;
+        self.next_uses[usize::from(member)] = next_use;
+        member
+    }
+
+    #[inline]
+    pub fn remove(&mut self, leaving: Members) {
+        debug_assert_eq!(leaving & !self.all, 0);
+        self.all &= !leaving;
+        self.count -= leaving.count_ones();
+    }
+
+    #[inline]
+    pub fn iter(&self) -> impl Iterator<Item = &Occupant> {
+        members(self.all).map(|member| &self[member])
+    }
+}
+
+impl core::ops::Index<Member> for RegisterSet {
+    type Output = Occupant;
+
+    #[inline]
+    fn index(&self, member: Member) -> &Occupant {
+        &self.occupants[usize::from(member % 64)]
+    }
+}
+
+impl core::ops::IndexMut<Member> for RegisterSet {
+    #[inline]
+    fn index_mut(&mut self, member: Member) -> &mut Occupant {
+        &mut self.occupants[usize::from(member % 64)]
+    }
+}
