@@ -38,10 +38,10 @@ class Steps:
 class Embedder:
     """A Wasmtime program that has not heard of Tessera, in a folder beside the checkout."""
 
-    def __init__(self, checkout: Path, name: str) -> None:
+    def __init__(self, checkout: Path, name: str, fixture: str = "wasmtime") -> None:
         self.steps = Steps.read(checkout / "README.md")
         self.folder = checkout.parent / name
-        shutil.copytree(checkout / "scripts/fixtures/wasmtime", self.folder)
+        shutil.copytree(checkout / "scripts/fixtures" / fixture, self.folder)
         (self.folder / "manifest.toml").rename(self.folder / "Cargo.toml")
 
     def lock(self) -> None:

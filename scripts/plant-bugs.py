@@ -1,7 +1,9 @@
 #!/usr/bin/env python3
-"""Plant a bug in each phase of the allocator, one at a time, and see that the tests notice.
+"""Plant a bug in each phase of the allocator, one at a time, and see that it is noticed.
 
-It works on a copy of the sources under target/, and rebuilds the allocator once for each bug.
+The verifier must let no wrong allocation out. A bug that makes no wrong code must fail the tests.
+The bugs are in planted-bugs.toml. It works on a copy of the sources under target/, and rebuilds
+the allocator once for each bug.
 """
 
 import argparse
@@ -9,11 +11,13 @@ import os
 import re
 import shutil
 import subprocess
+import tomllib
 from dataclasses import dataclass
 
 from common import ROOT, Failure, run_main
 
 COPY = ROOT / "target" / "planted"
+LIST = ROOT / "scripts" / "planted-bugs.toml"
 MANIFEST = '[workspace]\nmembers = ["crates/testkit"]'
 
 
@@ -28,79 +32,19 @@ class Bug:
     wrong: str
 
 
-BUGS = [
-    Bug(
-        "problem",
-        "inputs beside a tied one are not kept to the end",
-        "src/pipeline/problem/constraints.rs",
-        "operand.role = Role::LateUse;",
-        "operand.role = Role::EarlyUse;",
-    ),
-    Bug(
-        "analysis",
-        "values that are live together may share a slot",
-        "src/pipeline/analysis/groups.rs",
-        "if one.end <= other.start {",
-        "if one.start <= other.start {",
-    ),
-    Bug(
-        "budget",
-        "a value that liveness forgets in a huge function is not stored",
-        "src/pipeline/spill/walk.rs",
-        "let is_far = input.analysis.liveness.is_far(def.value);",
-        "let is_far = false;",
-    ),
-    Bug(
-        "spill",
-        "a value read from its slot is not stored first",
-        "src/pipeline/spill/walk.rs",
-        "residence.stays[occupant.stay].needs_slot = true;",
-        "",
-    ),
-    Bug(
-        "puzzle",
-        "an early def does not hold its register early",
-        "src/pipeline/pieces/mod.rs",
-        "early: operand.role != Role::LateDef,",
-        "early: !operand.is_def(),",
-    ),
-    Bug(
-        "merge",
-        "nothing is merged across an edge",
-        "src/pipeline/merge/mod.rs",
-        "self.join(link.from, link.to);",
-        "",
-    ),
-    Bug(
-        "assign",
-        "a result may take the register of a late use",
-        "src/pipeline/assign/follow.rs",
-        "let mut taken = claims.late | (",
-        "let mut taken = (",
-    ),
-    Bug(
-        "patch",
-        "a cycle of moves may be broken through a register in use",
-        "src/pipeline/patch/sequence.rs",
-        "setting.kept | self.unread | self.written",
-        "self.unread | self.written",
-    ),
-    Bug(
-        "debug",
-        "a location lasts over the moves before a jump",
-        "src/pipeline/patch/debug.rs",
-        "if joins { block.insts.last() }",
-        "if joins { block.insts.end }",
-    ),
-]
+def read_bugs() -> list[Bug]:
+    try:
+        return [Bug(name, **fields) for name, fields in tomllib.loads(LIST.read_text()).items()]
+    except (tomllib.TOMLDecodeError, TypeError) as error:
+        raise Failure(f"{LIST}: {error}") from None
 
 
-def planted(bug: Bug) -> str:
-    """The source of the bug's file, with the bug in it."""
-    source = (ROOT / bug.path).read_text()
-    if source.count(bug.right) != 1:
-        raise Failure(f"bug {bug.name}: {bug.path} should have `{bug.right}` exactly once")
-    return source.replace(bug.right, bug.wrong)
+def staleness(bug: Bug) -> str | None:
+    """Why the bug cannot be planted, if it cannot."""
+    if not (ROOT / bug.path).is_file():
+        return f"{bug.name}: there is no {bug.path}"
+    count = (ROOT / bug.path).read_text().count(bug.right)
+    return None if count == 1 else f"{bug.name}: {bug.path} has `{bug.right}` {count} times"
 
 
 def copy_sources() -> None:
@@ -115,18 +59,32 @@ def copy_sources() -> None:
     (COPY / "Cargo.toml").write_text(manifest)
 
 
-def failing_tests() -> list[str]:
-    """Run the random tests and those of quality on the copy, and name those that fail."""
-    # Without assertions the allocator cannot give itself away: the tests must see the wrong code.
+def cargo(*words: str) -> "subprocess.CompletedProcess[str]":
+    """Run Cargo on the copy."""
+    # Without assertions the allocator cannot give itself away: the wrong code must be seen.
     options = ["--config", "profile.dev.package.tessera-regalloc.debug-assertions=false"]
-    result = subprocess.run(
-        ["cargo", "test", *options, "--no-fail-fast", "--test=random", "--test=quality"],
+    return subprocess.run(
+        ["cargo", *options, *words],
         cwd=COPY,
         env={**os.environ, "TESSERA_RANDOM_ALLOCATOR": "default", "CARGO_TARGET_DIR": "target"},
         capture_output=True,
         text=True,
         check=False,
     )
+
+
+def verify() -> tuple[int, str]:
+    """Allocate random problems as a user does. Return the count of faults, and all the counts."""
+    result = cargo("run", "-p", "tessera-testkit", "--example", "escapes")
+    caught = re.search(r"(\d+) caught", result.stdout)
+    if result.returncode != 0 or not caught:
+        raise Failure(f"{result.stderr[-4000:]}\n{result.stdout}")
+    return int(caught[1]), result.stdout.strip()
+
+
+def failing_tests() -> list[str]:
+    """Run the random tests and those of quality, and name those that fail."""
+    result = cargo("test", "--no-fail-fast", "--test=random", "--test=quality")
     if "test result:" not in result.stdout:
         raise Failure(f"the tests did not run\n{result.stderr}")
     return re.findall(r"^test (\S+) \.\.\. FAILED", result.stdout, re.MULTILINE)
@@ -134,30 +92,36 @@ def failing_tests() -> list[str]:
 
 def is_noticed(bug: Bug) -> bool:
     """Plant one bug, report what notices it, and take it out again."""
-    (COPY / bug.path).write_text(planted(bug))
-    failed = failing_tests()
+    print(f"{bug.name:9} {bug.effect}", flush=True)
+    (COPY / bug.path).write_text((ROOT / bug.path).read_text().replace(bug.right, bug.wrong))
+    caught, counts = verify()
+    failed = [] if caught else failing_tests()
     shutil.copy(ROOT / bug.path, COPY / bug.path)
-    verdict = f"noticed by {len(failed)}" if failed else "NOT NOTICED"
-    print(f"{bug.name:9} {bug.effect}: {verdict}", flush=True)
-    return bool(failed)
+    print(f"{'':9} {counts}" + ("" if caught else f"; {len(failed)} tests fail"), flush=True)
+    return bool(caught or failed)
 
 
 def main() -> None:
     """Plant the bugs that the command line names, or all."""
+    bugs = read_bugs()
+    names = [bug.name for bug in bugs]
     parser = argparse.ArgumentParser(description=__doc__)
-    names = [bug.name for bug in BUGS]
     parser.add_argument("names", nargs="*", metavar="BUG", help=", ".join(names))
-    chosen = parser.parse_args().names or names
-    if unknown := sorted(set(chosen) - set(names)):
+    parser.add_argument("--stale", action="store_true", help="only see that each can be planted")
+    arguments = parser.parse_args()
+    if unknown := sorted(set(arguments.names) - set(names)):
         raise Failure(f"there is no bug {unknown[0]}; the bugs are {', '.join(names)}")
-    bugs = [bug for bug in BUGS if bug.name in chosen]
-    for bug in bugs:
-        planted(bug)
+    bugs = [bug for bug in bugs if bug.name in (arguments.names or names)]
+    if stale := [reason for bug in bugs if (reason := staleness(bug))]:
+        raise Failure("\n  ".join([f"{LIST.name} no longer fits the sources:", *stale]))
+    if arguments.stale:
+        return
     copy_sources()
-    if failed := failing_tests():
-        raise Failure(f"tests fail without any planted bug: {', '.join(failed)}")
+    caught, counts = verify()
+    if failed := [counts] if caught else failing_tests():
+        raise Failure(f"there are failures without any planted bug: {', '.join(failed)}")
     if missed := [bug.name for bug in bugs if not is_noticed(bug)]:
-        raise Failure(f"the tests do not notice: {', '.join(missed)}")
+        raise Failure(f"nothing notices: {', '.join(missed)}")
 
 
 if __name__ == "__main__":

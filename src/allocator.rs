@@ -8,8 +8,8 @@ mod proof;
 mod runner;
 
 use crate::check::{CheckError, Verifier};
-use crate::machine::ClassId;
 use crate::machine::bank::{Bank, BankOutput};
+use crate::machine::{ClassId, Machine};
 use crate::options::Verify;
 use crate::pipeline::Request;
 use crate::pipeline::patch::Decisions;
@@ -29,6 +29,8 @@ use runner::Runner;
 #[derive(Default)]
 pub struct Allocator {
     runner: Runner,
+    /// The pipeline works on a copy, so that it cannot change what the verifier reads.
+    machine: Machine,
     verifier: Box<Verifier>,
     fault: Option<CheckError>,
     fault_count: usize,
@@ -37,7 +39,7 @@ pub struct Allocator {
 impl Allocator {
     /// An allocator that runs the pipeline which `options` select.
     pub fn new(options: Options) -> Self {
-        Self { runner: Runner::new(options), verifier: Box::default(), fault: None, fault_count: 0 }
+        Self { runner: Runner::new(options), ..Self::default() }
     }
 
     /// The options that it was made with.

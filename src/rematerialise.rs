@@ -110,14 +110,16 @@ impl Rematerialised {
         env: &MachineEnv,
         marks: &Marks,
     ) -> Result<(), CheckError> {
-        self.judge(function, env, marks, |subject| check_subject(subject, Depth::DebugLocations))
+        self.judge(function, &Machine::of(env, function), marks, |subject| {
+            check_subject(subject, Depth::DebugLocations)
+        })
     }
 
     /// Puts it in the form that the verifier takes, and asks for a `verdict` on that.
     pub(crate) fn judge(
         &self,
         function: &dyn Function,
-        env: &MachineEnv,
+        machine: &Machine,
         marks: &Marks,
         verdict: impl FnOnce(&Subject) -> Result<(), CheckError>,
     ) -> Result<(), CheckError> {
@@ -137,8 +139,7 @@ impl Rematerialised {
             output.edits.push((point, regalloc2::Edit::Move { from, to }));
             values.push(value);
         }
-        let machine = Machine::of(env, function);
-        verdict(&Subject { recomputed: &values, ..Subject::new(function, &machine, &output) })
+        verdict(&Subject { recomputed: &values, ..Subject::new(function, machine, &output) })
     }
 
     /// Takes the edits out of the output, and the phantom slots out of everything.

@@ -5,8 +5,8 @@ use super::runner::Runner;
 use crate::Error;
 use crate::check::{CheckError, Classes, Subject, Verifier};
 use crate::inspect::record::{self, Listing, Problem};
-use crate::machine::ClassId;
 use crate::machine::bank::{Bank, BankOutput, Class};
+use crate::machine::{ClassId, Machine};
 use crate::pipeline::Request;
 use crate::rematerialise::{Marks, Rematerialised};
 use alloc::borrow::ToOwned;
@@ -28,13 +28,16 @@ impl Job for Plain<'_> {
         self.request.function
     }
 
+    fn load(&self, machine: &mut Machine) {
+        machine.load(self.env, self.request.function);
+    }
+
     fn allocate(&mut self, runner: &mut Runner) -> Result<(), Error> {
-        runner.pipeline.problem.machine.load(self.env, self.request.function);
         runner.run(self.request, self.output)
     }
 
-    fn verify(&self, verifier: &mut Verifier) -> Result<(), CheckError> {
-        verifier.verify(self.request.function, self.env, self.output)
+    fn verify(&self, machine: &Machine, verifier: &mut Verifier) -> Result<(), CheckError> {
+        verifier.verify_subject(&Subject::new(self.request.function, machine, self.output))
     }
 
     fn record(&self) -> (&'static str, Vec<u8>) {
@@ -54,17 +57,20 @@ impl Job for Rematerialising<'_> {
         self.function
     }
 
+    fn load(&self, machine: &mut Machine) {
+        machine.load(self.env, self.function);
+    }
+
     fn allocate(&mut self, runner: &mut Runner) -> Result<(), Error> {
-        runner.pipeline.problem.machine.load(self.env, self.function);
         runner.pipeline.problem.recomputed.marks.clone_from(&self.marks.costs);
         let outcome = runner.run(Request::new(self.function), &mut self.result.output);
         runner.pipeline.problem.recomputed.marks.clear();
         outcome.map(|()| self.result.remove_phantoms(&runner.pipeline.problem))
     }
 
-    fn verify(&self, verifier: &mut Verifier) -> Result<(), CheckError> {
+    fn verify(&self, machine: &Machine, verifier: &mut Verifier) -> Result<(), CheckError> {
         self.result
-            .judge(self.function, self.env, self.marks, |subject| verifier.verify_subject(subject))
+            .judge(self.function, machine, self.marks, |subject| verifier.verify_subject(subject))
     }
 
     fn record(&self) -> (&'static str, Vec<u8>) {
@@ -84,17 +90,20 @@ impl Job for OnBank<'_> {
         self.function
     }
 
+    fn load(&self, machine: &mut Machine) {
+        machine.clone_from(&self.bank.machine);
+    }
+
     fn allocate(&mut self, runner: &mut Runner) -> Result<(), Error> {
-        runner.pipeline.problem.machine.clone_from(&self.bank.machine);
         let request = Request { classes: self.classes, ..Request::new(self.function) };
         let outcome = runner.run(request, &mut self.result.output);
         runner.pipeline.patcher.edit_classes().clone_into(&mut self.result.edit_classes);
         outcome
     }
 
-    fn verify(&self, verifier: &mut Verifier) -> Result<(), CheckError> {
+    fn verify(&self, machine: &Machine, verifier: &mut Verifier) -> Result<(), CheckError> {
         let classes = Some(Classes { values: self.classes, edits: &self.result.edit_classes });
-        let subject = Subject::new(self.function, &self.bank.machine, &self.result.output);
+        let subject = Subject::new(self.function, machine, &self.result.output);
         verifier.verify_subject(&Subject { classes, ..subject })
     }
 

@@ -3,6 +3,7 @@
 use super::Allocator;
 use super::runner::Runner;
 use crate::check::{CheckError, Verifier};
+use crate::machine::Machine;
 use crate::options::{Assign, Spill, Verify};
 use crate::{Error, Options};
 use alloc::vec::Vec;
@@ -12,11 +13,14 @@ use regalloc2::Function;
 pub(super) trait Job {
     fn function(&self) -> &dyn Function;
 
-    /// Overwrites the result.
+    /// Makes `machine` the one to allocate on.
+    fn load(&self, machine: &mut Machine);
+
+    /// Overwrites the result. The runner holds the machine.
     fn allocate(&mut self, runner: &mut Runner) -> Result<(), Error>;
 
     /// Proves the result as the client will see it.
-    fn verify(&self, verifier: &mut Verifier) -> Result<(), CheckError>;
+    fn verify(&self, machine: &Machine, verifier: &mut Verifier) -> Result<(), CheckError>;
 
     /// The extension and the contents of a file that poses the problem again.
     #[cfg_attr(not(all(feature = "std", any(unix, windows))), expect(dead_code))]
@@ -39,11 +43,13 @@ impl Allocator {
 
     pub(super) fn run_and_prove(&mut self, job: &mut impl Job) -> Result<(), Error> {
         self.fault = None;
+        job.load(&mut self.machine);
+        self.runner.pipeline.problem.machine.clone_from(&self.machine);
         job.allocate(&mut self.runner)?;
         if self.options().verify() == Verify::Off {
             return Ok(());
         }
-        job.verify(&mut self.verifier).or_else(|fault| self.retry(job, &fault))
+        job.verify(&self.machine, &mut self.verifier).or_else(|fault| self.retry(job, &fault))
     }
 
     #[cold]
@@ -61,12 +67,14 @@ impl Allocator {
         // Its buffers are new too, in case the fault came from stale ones.
         let simplest =
             Options::default().with_spill(Spill::Everywhere).with_assign(Assign::Punctual);
-        if let Err(error) = job.allocate(&mut Runner::new(simplest.clone())) {
+        let mut runner = Runner::new(simplest.clone());
+        runner.pipeline.problem.machine.clone_from(&self.machine);
+        if let Err(error) = job.allocate(&mut runner) {
             return Err(Error::unproved(format_args!(
                 "{first}; then `{simplest}` failed: {error}"
             )));
         }
-        let second = job.verify(&mut Verifier::default());
+        let second = job.verify(&self.machine, &mut Verifier::default());
         second.map_err(|fault| {
             Error::unproved(format_args!("{first}; and so did `{simplest}`: {fault}"))
         })

@@ -6,7 +6,7 @@
 use super::error::CheckError;
 use super::flow::{Conflict, Flow};
 use super::places::Place;
-use super::program::{Kind, Program, Step};
+use super::program::{Action, Program, Step, Time};
 use super::subject::Subject;
 use alloc::format;
 use alloc::string::String;
@@ -18,20 +18,23 @@ pub(super) fn blame(subject: &Subject, program: &mut Program, flow: &mut Flow) -
     let (index, conflict) = first_failure(steps.len(), |count| {
         program.steps.clear();
         for (extent, original) in program.blocks.iter_mut().zip(&blocks) {
-            let kept = original.steps.clone().filter(|&at| at < count || !is_read(steps[at]));
+            let kept =
+                original.steps.clone().filter(|&at| at < count || steps[at].action != Action::Read);
             let first = program.steps.len();
             program.steps.extend(kept.map(|at| steps[at]));
             extent.steps = first..program.steps.len();
         }
-        flow.reset(subject, program);
-        flow.run(subject, program)
+        flow.reset(program);
+        flow.run(program)
     });
     let (read, inst) = (steps[index], Inst(steps[index].origin));
-    let cause = match conflict.step.filter(|step| step.kind != Kind::Move && step.origin == inst.0)
-    {
-        Some(write) if write.kind <= read.kind => within_instruction(subject, program, read, write),
-        _ => cause(subject, program, read.what, conflict),
-    };
+    let cause =
+        match conflict.step.filter(|step| step.action != Action::Move && step.origin == inst.0) {
+            Some(write) if write.time <= read.time && read.time != Time::Edit => {
+                within_instruction(subject, program, read, write)
+            }
+            _ => cause(subject, program, read.what, conflict),
+        };
     subject.operand_error(inst, operand_of(subject, program, read), cause)
 }
 
@@ -49,18 +52,14 @@ pub(super) fn first_failure(
     (passing, trial(failing).expect_err("it has failed before"))
 }
 
-fn is_read(step: Step) -> bool {
-    matches!(step.kind, Kind::EarlyUse | Kind::FixedUse | Kind::LateUse | Kind::Result)
-}
-
 /// Why `read` fails, when `write` is of the same instruction and comes first.
 fn within_instruction(subject: &Subject, program: &Program, read: Step, write: Step) -> String {
-    if write.kind == Kind::Clobber {
+    if write.action == Action::Clobber {
         return "the instruction clobbers that register".into();
     }
     let def = subject.describe_operand(Inst(write.origin), operand_of(subject, program, write));
-    match read.kind {
-        Kind::Result => format!("it overlaps {def}"),
+    match read.time {
+        Time::ReadBack => format!("it overlaps {def}"),
         _ => format!("{def} may overwrite it before it is read"),
     }
 }
@@ -75,8 +74,8 @@ pub(super) fn cause(
     let (places, value) = (&program.places, program.places.split(token).0);
     let reason = match conflict.step {
         None => "nothing brings it there on some path from the entry".into(),
-        Some(Step { kind: Kind::Clobber, origin, .. }) => format!("inst{origin} clobbers it"),
-        Some(Step { kind: Kind::Move, origin, .. }) => {
+        Some(Step { action: Action::Clobber, origin, .. }) => format!("inst{origin} clobbers it"),
+        Some(Step { action: Action::Move, origin, .. }) => {
             format!("{} overwrites it", subject.describe_edit(origin as usize))
         }
         Some(def) => {
@@ -114,7 +113,7 @@ pub(super) fn location(subject: &Subject, program: &Program, place: Place) -> Op
 /// The index of the operand that a read or a write stands for.
 fn operand_of(subject: &Subject, program: &Program, step: Step) -> usize {
     let (inst, (value, part)) = (Inst(step.origin), program.places.split(step.what));
-    let is_use = is_read(step) && step.kind != Kind::Result;
+    let is_use = step.action == Action::Read && step.time != Time::ReadBack;
     let kind = if is_use { OperandKind::Use } else { OperandKind::Def };
     let operands = subject.function.inst_operands(inst).iter().enumerate();
     let alike: Vec<usize> = operands

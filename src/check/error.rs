@@ -70,12 +70,26 @@ impl Subject<'_> {
         format!("edit {index} ({from} -> {to} {})", describe_point(point))
     }
 
+    /// The allocations of `inst` are not at `offset`, or do not all exist.
     #[cold]
-    pub(super) fn describe_counts(&self) -> String {
+    pub(super) fn offset_error(&self, inst: Inst, offset: usize) -> CheckError {
+        match self.output.inst_alloc_offsets[inst.index()] {
+            found if found as usize == offset => self.count_error(),
+            found => {
+                CheckError::new(format_args!("inst{} has offset {found}, not {offset}", inst.0))
+            }
+        }
+    }
+
+    #[cold]
+    pub(super) fn count_error(&self) -> CheckError {
         let instructions = (0..self.function.num_insts()).map(Inst::new);
         let operands: usize =
             instructions.map(|inst| self.function.inst_operands(inst).len()).sum();
-        format!("{} allocations for {operands} operands", self.output.allocs.len())
+        CheckError::new(format_args!(
+            "{} allocations for {operands} operands",
+            self.output.allocs.len()
+        ))
     }
 }
 
@@ -89,12 +103,19 @@ pub(super) fn describe_point(point: ProgPoint) -> String {
     format!("{side} inst{}", point.to_index() / 2)
 }
 
+/// Keeps the making of a message out of the hot code.
+#[cold]
+#[inline(never)]
+pub(super) fn cold(message: impl FnOnce() -> String) -> String {
+    message()
+}
+
 /// Returns the formatted message as an error unless the condition holds.
 macro_rules! require {
     ($condition:expr, $($message:tt)+) => {{
         let holds: bool = $condition;
         if !holds {
-            return Err(alloc::format!($($message)+));
+            return Err($crate::check::error::cold(move || alloc::format!($($message)+)));
         }
     }};
 }

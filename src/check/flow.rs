@@ -18,14 +18,15 @@
 //! A demand for a value that passes its def in another place needs no rule. A value has one def, so
 //! on the path by which the entry first reaches that def, nothing can meet the demand.
 
+use super::parameters::{Finder, Passed};
 use super::places::{Place, Token};
-use super::program::{Kind, Program, Step};
-use super::sets::{EMPTY, NOTHING, Set, Sets, Tokens};
-use super::subject::Subject;
+use super::program::{Action, Program, Step};
+use super::sets::{EMPTY, NOTHING, Set, Sets};
 use alloc::collections::BinaryHeap;
 use alloc::vec::Vec;
 use core::cmp::Reverse;
-use regalloc2::Block;
+use core::hint::{black_box, select_unpredictable};
+use regalloc2::{Block, PRegSet};
 
 /// A demand on `place` that cannot be met.
 #[derive(Clone, Copy)]
@@ -43,23 +44,12 @@ enum Progress {
     Walked,
 }
 
-/// A demand for a block parameter at the start of its block.
-#[derive(Clone, Copy)]
-pub(super) struct Passed {
-    pub place: Place,
-    /// Which of the block's parameters, and which part of it.
-    pub parameter: usize,
-    pub part: u32,
-}
-
 #[derive(Default)]
 pub(super) struct Flow {
     pub sets: Sets,
     /// By block, the demands at its end. They only grow.
     pub at_end: Vec<Set>,
-    /// What `take_parameters` took.
-    pub passed: Vec<Passed>,
-    sightings: Sightings,
+    pub parameters: Finder,
     progress: Vec<Progress>,
     /// Ranks of blocks that the present sweep has yet to reach.
     sweep: BinaryHeap<Reverse<u32>>,
@@ -69,7 +59,7 @@ pub(super) struct Flow {
 
 impl Flow {
     /// Starts with no demands.
-    pub fn reset(&mut self, subject: &Subject, program: &Program) {
+    pub fn reset(&mut self, program: &Program) {
         let (blocks, places) = (program.graph.layout.len(), program.places.end());
         self.sets.reset(places, blocks);
         self.at_end.clear();
@@ -78,21 +68,21 @@ impl Flow {
         self.progress.resize(blocks, Progress::Unvisited);
         self.sweep.clear();
         self.back_edges.clear();
-        self.sightings.reset(subject.function.num_vregs(), places, &program.parameters);
+        self.parameters.reset(program);
     }
 
     /// Walks blocks until no demands grow. A sweep goes up the postorder. Back edges wait for it to
     /// end, and the outermost loop goes first: its sweep then serves the loops within, however many.
-    pub fn run(&mut self, subject: &Subject, program: &Program) -> Result<(), Conflict> {
+    pub fn run(&mut self, program: &Program) -> Result<(), Conflict> {
         let postorder = &program.graph.postorder;
-        postorder.iter().try_for_each(|&block| self.visit(subject, program, block))?;
+        postorder.iter().try_for_each(|&block| self.visit(program, block))?;
         while let Some((header, latch)) = self.back_edges.pop() {
             self.sweep.push(Reverse(latch));
             if self.back_edges.peek().is_some_and(|next| next.0 == header) {
                 continue;
             }
             while let Some(Reverse(rank)) = self.sweep.pop() {
-                self.visit(subject, program, postorder[rank as usize])?;
+                self.visit(program, postorder[rank as usize])?;
             }
         }
         assert!(postorder.iter().all(|block| self.progress[block.index()] == Progress::Walked));
@@ -100,37 +90,37 @@ impl Flow {
     }
 
     /// Carries the demands from the end of a block to the ends of its predecessors.
-    fn visit(
-        &mut self,
-        subject: &Subject,
-        program: &Program,
-        block: Block,
-    ) -> Result<(), Conflict> {
+    fn visit(&mut self, program: &Program, block: Block) -> Result<(), Conflict> {
         if core::mem::replace(&mut self.progress[block.index()], Progress::Walked)
             == Progress::Walked
         {
             return Ok(());
         }
-        let mut demands = self.at_end[block.index()];
-        self.undo(program, program.steps_of(block), &mut demands)?;
-        if block == program.entry
-            && let Some(place) = self.sets.find(demands, Place::MAX, |_| true)
+        self.sets.open(self.at_end[block.index()]);
+        self.undo(program, program.steps_of(block))?;
+        let mut demands = self.sets.close();
+        if block == program.graph.entry()
+            && let Some(place) = self.sets.find(self.sets.root(demands), Place::MAX, &mut |_| true)
         {
             return Err(Conflict { place, step: None });
         }
-        self.take_parameters(program, block, &mut demands);
-        self.sets.freeze();
-        for edge in program.graph.edges_into(block) {
+        // All parameters go before any argument comes, for an argument may be another parameter.
+        self.parameters.find(program, &self.sets, block, demands);
+        if !self.parameters.passed.is_empty() {
+            self.parameters
+                .passed
+                .iter()
+                .for_each(|passed| self.sets.remove(passed.place, passed.token));
+            demands = self.sets.close();
+        }
+        let extent = &program.blocks[block.index()];
+        for (index, edge) in program.graph.edges_into(block).enumerate() {
             let before = self.at_end[edge.source.index()];
             let mut after = self.sets.union(before, demands);
-            if !self.passed.is_empty() {
-                let arguments = subject.arguments(edge.source, edge.index as usize);
-                for index in 0..self.passed.len() {
-                    let Passed { place, parameter, part } = self.passed[index];
-                    let token = program.places.token(arguments[parameter]) + part;
-                    self.demand(program, &mut after, place, token);
-                }
-                self.sets.freeze();
+            if !self.parameters.passed.is_empty() {
+                let arguments =
+                    &program.arguments[extent.first_argument + index * extent.parameters..];
+                after = self.with_arguments(program, arguments, after);
             }
             if after != before {
                 self.at_end[edge.source.index()] = after;
@@ -138,6 +128,19 @@ impl Flow {
             }
         }
         Ok(())
+    }
+
+    /// `demands`, and the argument in each place where a parameter is demanded.
+    fn with_arguments(&mut self, program: &Program, arguments: &[Token], demands: Set) -> Set {
+        self.sets.open(demands);
+        for &Passed { place, token, position } in &self.parameters.passed {
+            let token = arguments[position as usize] + program.places.split(token).1;
+            // Even an idle change makes a new set, which would count as growth.
+            if !self.sets.contains(self.sets.draft(), place, token) {
+                self.sets.add(place, token);
+            }
+        }
+        self.sets.close()
     }
 
     #[inline]
@@ -152,148 +155,60 @@ impl Flow {
         }
     }
 
-    /// Turns the demands after some steps into those before them.
+    /// Turns the draft from the demands after some steps into those before them.
     #[inline]
-    pub fn undo(
-        &mut self,
-        program: &Program,
-        steps: &[Step],
-        demands: &mut Set,
-    ) -> Result<(), Conflict> {
+    pub fn undo(&mut self, program: &Program, steps: &[Step]) -> Result<(), Conflict> {
         for step in steps.iter().rev() {
             let conflict = |place| Conflict { place, step: Some(*step) };
-            match step.kind {
-                Kind::EarlyUse | Kind::FixedUse | Kind::LateUse | Kind::Result => {
-                    self.demand(program, demands, step.place, step.what);
+            if program.places.may_overlap(step.place) && step.action != Action::Read {
+                self.require_no_overlap(program, step.place).map_err(conflict)?;
+            }
+            if step.action == Action::Move {
+                match self.sets.replace(step.place, NOTHING) {
+                    NOTHING => {}
+                    tokens => self.sets.add(step.what, tokens),
                 }
-                Kind::EarlyDef | Kind::TiedDef | Kind::LateDef => {
-                    let tokens = self.overwrite(program, demands, step.place).map_err(conflict)?;
-                    if tokens != NOTHING && tokens != step.what {
-                        return Err(conflict(step.place));
-                    }
-                }
-                Kind::Move => {
-                    let tokens = self.overwrite(program, demands, step.place).map_err(conflict)?;
-                    if tokens != NOTHING {
-                        self.demand(program, demands, step.what, tokens);
-                    }
-                }
-                Kind::Clobber => {
-                    let (places, clobbers) =
-                        (&program.places, &program.clobbers[step.what as usize]);
-                    let is_lost = |place| clobbers.contains(places.unit(place));
-                    if let Some(place) =
-                        self.sets.find(*demands, places.end_of_registers(), is_lost)
-                    {
-                        return Err(conflict(place));
-                    }
-                }
+            } else if step.action == Action::Clobber {
+                self.require_no_loss(program, &program.clobbers[step.what as usize])
+                    .map_err(conflict)?;
+            } else if !self.access(step) {
+                return Err(conflict(step.place));
             }
         }
         Ok(())
     }
 
-    #[inline]
-    pub fn demand(&mut self, program: &Program, demands: &mut Set, place: Place, tokens: Tokens) {
-        let before = self.sets.get(*demands, place);
-        let after = self.sets.join(before, tokens);
-        if after != before {
-            self.sets.put(demands, place, after);
-            for &token in self.sets.members(&tokens) {
-                self.sightings.add(program.places.split(token).0, token, place);
-            }
+    /// A read makes the demand for its token, and a write meets it. Returns false if a write meets
+    /// another. They share their code, because a branch between them could not be predicted.
+    #[inline(always)]
+    fn access(&mut self, step: &Step) -> bool {
+        let is_read = step.action == Action::Read;
+        let demanded =
+            self.sets.replace(step.place, select_unpredictable(is_read, step.what, NOTHING));
+        // Without `black_box` this becomes two branches, neither of which can be predicted.
+        if black_box((demanded == NOTHING) | (demanded == step.what)) {
+            return true;
         }
+        self.sets.add(step.place, demanded);
+        is_read
     }
 
-    /// Takes the demands on a place that is written. Fails with any overlapping place that has some.
-    #[inline]
-    fn overwrite(
-        &mut self,
-        program: &Program,
-        demands: &mut Set,
-        place: Place,
-    ) -> Result<Tokens, Place> {
-        if program.places.may_overlap(place) {
-            self.require_no_overlap(program, *demands, place)?;
-        }
-        let tokens = self.sets.get(*demands, place);
-        if tokens != NOTHING {
-            self.sets.put(demands, place, NOTHING);
-        }
-        Ok(tokens)
-    }
-
+    /// Fails with a place that is demanded, and that a write to `place` destroys besides.
     #[inline(never)]
-    fn require_no_overlap(
-        &self,
-        program: &Program,
-        demands: Set,
-        place: Place,
-    ) -> Result<(), Place> {
+    fn require_no_overlap(&self, program: &Program, place: Place) -> Result<(), Place> {
         let mut others = program.places.overlapping(place);
-        others.find(|&other| self.sets.get(demands, other) != NOTHING).map_or(Ok(()), Err)
+        others.find(|&other| self.sets.get(self.sets.draft(), other) != NOTHING).map_or(Ok(()), Err)
     }
 
-    /// Moves the demands for the block's parameters to `passed`. All are taken before any is
-    /// renamed, for an argument may be another parameter.
-    #[inline]
-    pub fn take_parameters(&mut self, program: &Program, block: Block, demands: &mut Set) {
-        self.passed.clear();
-        for (parameter, value) in program.parameters_of(block).iter().enumerate() {
-            for (place, token) in self.sightings.of(value.vreg()) {
-                let tokens = self.sets.get(*demands, place);
-                if self.sets.members(&tokens).contains(&token) {
-                    let others = self.sets.without(tokens, token);
-                    self.sets.put(demands, place, others);
-                    self.passed.push(Passed {
-                        place,
-                        parameter,
-                        part: program.places.split(token).1,
-                    });
-                }
-            }
-        }
-    }
-}
-
-/// Everywhere that each block parameter has been demanded, which finds its demands without a search.
-/// Were one missed, it would reach the entry: a mistake here cannot make the proof accept.
-#[derive(Default)]
-struct Sightings {
-    /// By value, the head of its list in `all`.
-    first: Vec<u32>,
-    /// A place, a token and the next in the list.
-    all: Vec<(Place, Token, u32)>,
-    /// By place, the token of its latest sighting. It keeps most repeats out of the lists.
-    latest: Vec<Token>,
-}
-
-impl Sightings {
-    const NOT_A_PARAMETER: u32 = u32::MAX;
-    const END: u32 = u32::MAX - 1;
-
-    fn reset(&mut self, values: usize, places: Place, parameters: &[regalloc2::VReg]) {
-        self.first.clear();
-        self.first.resize(values, Self::NOT_A_PARAMETER);
-        parameters.iter().for_each(|parameter| self.first[parameter.vreg()] = Self::END);
-        self.all.clear();
-        self.latest.clear();
-        self.latest.resize(places as usize, NOTHING);
-    }
-
-    #[inline]
-    fn add(&mut self, value: usize, token: Token, place: Place) {
-        let first = &mut self.first[value];
-        if *first != Self::NOT_A_PARAMETER && self.latest[place as usize] != token {
-            self.latest[place as usize] = token;
-            self.all.push((place, token, *first));
-            *first = self.all.len() as u32 - 1;
-        }
-    }
-
-    fn of(&self, value: usize) -> impl Iterator<Item = (Place, Token)> {
-        let first = self.all.get(self.first[value] as usize);
-        core::iter::successors(first, |&&(_, _, next)| self.all.get(next as usize))
-            .map(|&(place, token, _)| (place, token))
+    /// Fails with a place that is demanded, and that is among `clobbers`.
+    #[inline(never)]
+    fn require_no_loss(&self, program: &Program, clobbers: &PRegSet) -> Result<(), Place> {
+        let mut is_lost = |place| clobbers.contains(program.places.unit(place));
+        let lost = self.sets.find(
+            self.sets.root(self.sets.draft()),
+            program.places.end_of_registers(),
+            &mut is_lost,
+        );
+        lost.map_or(Ok(()), Err)
     }
 }

@@ -16,7 +16,7 @@ pub(super) struct Graph {
     /// By block.
     nodes: Vec<Node>,
     edges: Vec<Edge>,
-    /// The search's path: each block, and how many of its edges have been followed.
+    /// The search's path: each block, and its next edge to follow, or `NONE`.
     path: Vec<(Block, u32)>,
 }
 
@@ -47,14 +47,22 @@ impl Graph {
         self.search(function)
     }
 
+    #[inline]
+    pub fn entry(&self) -> Block {
+        self.postorder[self.postorder.len() - 1]
+    }
+
+    #[inline]
     pub fn is_reachable(&self, block: Block) -> bool {
         self.nodes[block.index()].is_reachable
     }
 
+    #[inline]
     pub fn rank(&self, block: Block) -> u32 {
         self.nodes[block.index()].rank
     }
 
+    #[inline]
     pub fn edges_into(&self, block: Block) -> impl Iterator<Item = &Edge> {
         let first = self.edges.get(self.nodes[block.index()].first_edge as usize);
         core::iter::successors(first, |edge| self.edges.get(edge.next as usize))
@@ -88,16 +96,19 @@ impl Graph {
         self.path.clear();
         self.path.push((function.entry_block(), 0));
         self.nodes[function.entry_block().index()].is_reachable = true;
-        'path: while let Some((source, followed)) = self.path.pop() {
-            let successors = &function.block_succs(source)[followed as usize..];
-            for (&target, index) in successors.iter().zip(followed..) {
+        'path: while let Some((source, next)) = self.path.pop() {
+            let successors = if next == NONE { &[] } else { function.block_succs(source) };
+            for index in next..successors.len() as u32 {
+                let target = successors[index as usize];
                 let number = target.0 as usize;
                 require!(number < self.nodes.len(), "the successor block{number} does not exist");
                 let node = &mut self.nodes[number];
                 self.edges.push(Edge { source, index, next: node.first_edge });
                 node.first_edge = self.edges.len() as u32 - 1;
                 if !core::mem::replace(&mut node.is_reachable, true) {
-                    self.path.extend([(source, index + 1), (target, 0)]);
+                    let is_last = index as usize + 1 == successors.len();
+                    self.path
+                        .extend([(source, if is_last { NONE } else { index + 1 }), (target, 0)]);
                     continue 'path;
                 }
             }

@@ -4,7 +4,7 @@ use super::Proof;
 use super::blame::location;
 use super::error::CheckError;
 use super::places::Place;
-use super::program::Kind;
+use super::program::Action;
 use super::rules::{Reserved, Rules};
 use super::sets::Set;
 use super::subject::{Classes, Subject};
@@ -37,17 +37,16 @@ impl Proof {
     /// The demands at a block's end, and then before each of its edits and instructions, last first.
     fn history(&mut self, subject: &Subject, block: Block) -> Vec<Set> {
         let mut steps = self.program.steps_of(block);
-        let mut demands = self.flow.at_end[block.index()];
-        let mut history = alloc::vec![demands];
+        self.flow.sets.open(self.flow.at_end[block.index()]);
+        let mut history = alloc::vec![self.flow.sets.close()];
         let mut undo = |is_edit: bool, origin: usize| {
             let own = steps.iter().rev();
             let own = own.take_while(|step| {
-                (step.kind == Kind::Move, step.origin as usize) == (is_edit, origin)
+                (step.action == Action::Move, step.origin as usize) == (is_edit, origin)
             });
             let (earlier, own) = steps.split_at(steps.len() - own.count());
-            assert!(self.flow.undo(&self.program, own, &mut demands).is_ok(), "it has been proved");
-            self.flow.sets.freeze();
-            history.push(demands);
+            assert!(self.flow.undo(&self.program, own).is_ok(), "it has been proved");
+            history.push(self.flow.sets.close());
             steps = earlier;
         };
         let edits = &subject.output.edits;
@@ -71,7 +70,7 @@ impl Proof {
         demands: Set,
     ) -> Vec<(VReg, Allocation)> {
         let (sets, mut held) = (&self.flow.sets, Vec::new());
-        sets.find(demands, Place::MAX, |place| {
+        sets.find(sets.root(demands), Place::MAX, &mut |place| {
             for &token in sets.members(&sets.get(demands, place)) {
                 if let (number, 0) = self.program.places.split(token) {
                     let value =

@@ -4,8 +4,9 @@
 //! docs/verification.md has the argument. Whether it accepts depends on these modules alone:
 //!
 //! 1. `translate` applies the `rules` to each operand and edit, and turns the allocation into a
-//!    `program`: a `graph` of blocks that only read and write `places`.
-//! 2. `flow` proves that on every path each read finds its value. It keeps its state in `sets`.
+//!    `program`: a `graph` of blocks that only read and write `places`, or their `parts`.
+//! 2. `flow` proves that on every path each read finds its value. It keeps its state in `sets`,
+//!    where it finds the demands for block `parameters`.
 //!
 //! `blame` and `error` put a refusal into words. `debug` checks debug locations, and `holdings`
 //! shows the proof to `explain`.
@@ -16,6 +17,8 @@ mod error;
 mod flow;
 mod graph;
 mod holdings;
+mod parameters;
+mod parts;
 mod places;
 mod program;
 mod rules;
@@ -28,7 +31,6 @@ pub(crate) use holdings::holdings;
 pub(crate) use subject::{Classes, Subject, class_of_plain_edit};
 
 use crate::machine::Machine;
-use alloc::vec::Vec;
 use flow::Flow;
 use program::Program;
 use regalloc2::{Function, MachineEnv, Output};
@@ -107,7 +109,7 @@ impl Verifier {
         self.proof.run(&subject, &Rules::new(subject, Reserved::FixedOnly))
     }
 
-    /// The same on a bank, or with rematerialisation.
+    /// The same on any machine, and with rematerialisation.
     pub(crate) fn verify_subject(&mut self, subject: &Subject) -> Result<(), CheckError> {
         self.proof.run(subject, &Rules::new(*subject, Reserved::FixedOnly))
     }
@@ -115,17 +117,16 @@ impl Verifier {
 
 #[derive(Default)]
 struct Proof {
-    values: Vec<translate::Value>,
     program: Program,
     flow: Flow,
 }
 
 impl Proof {
     fn run(&mut self, subject: &Subject, rules: &Rules) -> Result<(), CheckError> {
-        let Self { values, program, flow } = self;
-        translate::translate(subject, rules, values, program)?;
+        let Self { program, flow } = self;
+        translate::translate(subject, rules, program)?;
         debug::check_order(subject, false)?;
-        flow.reset(subject, program);
-        flow.run(subject, program).map_err(|_| blame::blame(subject, program, flow))
+        flow.reset(program);
+        flow.run(program).map_err(|_| blame::blame(subject, program, flow))
     }
 }

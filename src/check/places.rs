@@ -1,15 +1,12 @@
 //! Numbers the places of a machine, and the tokens that they hold.
 //!
 //! On a `MachineEnv` a *place* is a register or a spill slot, and a *token* is a value. Where
-//! registers alias, both are cut into *parts*, so that the proof need not know of widths: AX is the
-//! places AL and AH, and a value in it is two tokens. Part `n` of either is its first plus `n`.
-//!
-//! EAX has the same units as AX, yet a move of AX leaves its upper half alone. So for each class
-//! that has such a *rest*, every unit has one more part, which only wide enough moves carry.
+//! registers alias, each of those is a run of `parts`.
 
+use super::parts::Cut;
 use super::subject::{Location, REGISTERS, Subject};
 use crate::index::Table;
-use crate::machine::{Class, ClassId};
+use crate::machine::ClassId;
 use alloc::vec::Vec;
 use regalloc2::{PReg, VReg};
 
@@ -29,26 +26,9 @@ struct Cell {
     first_slot: u32,
 }
 
-/// How the registers of a class are cut up.
-pub(super) struct Parts {
-    /// The parts that make up a value.
-    pub held: Vec<u32>,
-    /// The parts that a move carries.
-    pub moved: Vec<u32>,
-    /// A def overwrites all parts below this.
-    pub count: u32,
-    /// The first class with the same file, width and slot size.
-    shape: ClassId,
-}
-
 #[derive(Default)]
 pub(super) struct Places {
-    /// The classes for which `parts` and the two counts of bits were worked out.
-    classes: Table<ClassId, Class>,
-    pub parts: Table<ClassId, Parts>,
-    /// A unit has `1 << unit_bits` parts, and the widest register `1 << value_bits`.
-    unit_bits: u32,
-    value_bits: u32,
+    pub cut: Cut,
     first_cell: Place,
     /// In the order in which the allocation names them.
     cells: Vec<Cell>,
@@ -61,74 +41,44 @@ pub(super) struct Places {
 impl Places {
     /// Returns false if the subject has too many places or tokens to number.
     pub fn reset(&mut self, subject: &Subject) -> bool {
-        if self.classes != subject.machine.classes {
-            self.cut(&subject.machine.classes);
+        if self.cut.classes != subject.machine.classes {
+            self.cut = Cut::new(&subject.machine.classes);
+            self.cell_places.resize_with(self.cut.classes.len(), Vec::new);
         }
         self.cells.clear();
         self.cell_places.iter_mut().for_each(Vec::clear);
         self.is_mixed = false;
         let (values, output) = (subject.function.num_vregs(), subject.output);
         let phantoms = if subject.recomputed.is_empty() { 0 } else { values as u32 };
-        self.first_cell = self.end_of_registers().wrapping_add(phantoms << self.value_bits);
+        self.first_cell = self.end_of_registers().wrapping_add(phantoms << self.cut.value_bits);
         let counts = [REGISTERS, values, output.allocs.len(), 2 * output.edits.len()];
         let most = counts.iter().map(|&count| count as u64).sum::<u64>();
-        most + (output.debug_locations.len() as u64) < u64::from(TOKEN_LIMIT >> self.value_bits)
-    }
-
-    fn cut(&mut self, classes: &Table<ClassId, Class>) {
-        let has_rest = |own: &&Class| classes.iter().any(|moved| leaves_rest(moved, own));
-        let rests: Vec<&Class> = classes.iter().filter(has_rest).collect();
-        let per_unit = (1 + rests.len() as u32).next_power_of_two();
-        let widest = classes.iter().map(|class| class.width).max().unwrap_or(1);
-        self.unit_bits = per_unit.ilog2();
-        self.value_bits = self.unit_bits + widest.ilog2();
-        let shape = |class: &Class| (class.file, class.width, class.slot_size);
-        self.parts.clear();
-        for (id, class) in classes.ids().zip(classes.iter()) {
-            let units = (0..u32::from(class.width)).map(|unit| unit * per_unit);
-            let rests = rests.iter().zip(1..);
-            let own = rests.clone().find(|(rest, _)| **rest == class).map(|(_, part)| part);
-            let carried = rests.filter(|(rest, _)| !leaves_rest(class, rest)).map(|(_, part)| part);
-            let carried = core::iter::once(0).chain(carried);
-            self.parts.push(Parts {
-                held: units.clone().chain(own).collect(),
-                moved: units
-                    .flat_map(|unit| carried.clone().map(move |part| unit + part))
-                    .collect(),
-                count: u32::from(class.width) * per_unit,
-                shape: classes
-                    .ids()
-                    .find(|&other| shape(&classes[other]) == shape(class))
-                    .unwrap_or(id),
-            });
-        }
-        self.cell_places.resize_with(classes.len(), Vec::new);
-        self.classes.clone_from(classes);
+        most + (output.debug_locations.len() as u64) < u64::from(TOKEN_LIMIT >> self.cut.value_bits)
     }
 
     /// The first token of a value.
     #[inline]
     pub fn token(&self, value: VReg) -> Token {
-        (value.vreg() as u32 + 1) << self.value_bits
+        (value.vreg() as u32 + 1) << self.cut.value_bits
     }
 
     /// The number of a token's value, and which part of it the token is.
     #[inline]
     pub fn split(&self, token: Token) -> (usize, u32) {
-        ((token >> self.value_bits) as usize - 1, token & ((1 << self.value_bits) - 1))
+        ((token >> self.cut.value_bits) as usize - 1, token & ((1 << self.cut.value_bits) - 1))
     }
 
     /// Whether a token stands for the rest of its value.
     pub fn is_rest(&self, token: Token) -> bool {
-        !token.is_multiple_of(1 << self.unit_bits)
+        !token.is_multiple_of(1 << self.cut.unit_bits)
     }
 
     /// The first place of a location that holds a value of `class`. A slot is named by its first.
-    #[inline]
+    #[inline(always)]
     pub fn place(&mut self, location: Location, class: ClassId) -> Place {
         match location {
-            Location::Register(register) => (register.index() as Place) << self.unit_bits,
-            Location::Slot(slot) => self.cell(self.parts[class].shape, slot),
+            Location::Register(register) => register << self.cut.unit_bits,
+            Location::Slot(slot) => self.cell(self.cut.parts[class].shape, slot),
         }
     }
 
@@ -146,28 +96,29 @@ impl Places {
     }
 
     /// A rematerialisation reads the *phantom* of its value: a place that only the def writes.
-    pub fn phantom(&self, value: VReg) -> Place {
-        self.end_of_registers() + ((value.vreg() as u32) << self.value_bits)
+    pub fn phantom(&self, token: Token) -> Place {
+        self.end_of_registers() + token - (1 << self.cut.value_bits)
     }
 
     pub fn end_of_registers(&self) -> Place {
-        (REGISTERS as Place) << self.unit_bits
+        (REGISTERS as Place) << self.cut.unit_bits
     }
 
     /// All places so far are below this.
     pub fn end(&self) -> Place {
-        self.first_cell + ((self.cells.len() as u32) << self.value_bits)
+        self.first_cell + ((self.cells.len() as u32) << self.cut.value_bits)
     }
 
     /// The unit that a place of a register lies in.
     #[inline]
     pub fn unit(&self, place: Place) -> PReg {
-        PReg::from_index((place >> self.unit_bits) as usize)
+        PReg::from_index((place >> self.cut.unit_bits) as usize)
     }
 
     /// The shape and the first slot of the cell that a place lies in, if it does.
     pub fn slot(&self, place: Place) -> Option<(ClassId, u32)> {
-        let cell = self.cells[(place.checked_sub(self.first_cell)? >> self.value_bits) as usize];
+        let cell =
+            self.cells[(place.checked_sub(self.first_cell)? >> self.cut.value_bits) as usize];
         Some((cell.shape, cell.first_slot))
     }
 
@@ -181,20 +132,13 @@ impl Places {
     /// size, and so never overlap.
     pub fn overlapping(&self, place: Place) -> impl Iterator<Item = Place> {
         self.slot(place).into_iter().flat_map(move |(own, first)| {
-            let end = (first + self.classes[own].slot_size) as usize;
-            self.classes.ids().filter(move |&shape| shape != own).flat_map(move |shape| {
-                let earliest = first.saturating_sub(self.classes[shape].slot_size - 1) as usize;
+            let end = (first + self.cut.classes[own].slot_size) as usize;
+            self.cut.classes.ids().filter(move |&shape| shape != own).flat_map(move |shape| {
+                let earliest = first.saturating_sub(self.cut.classes[shape].slot_size - 1) as usize;
                 let cells = self.cell_places[shape].iter().take(end).skip(earliest);
-                let count = self.parts[shape].count;
+                let count = self.cut.parts[shape].all.len() as u32;
                 cells.filter(|&&cell| cell != 0).flat_map(move |&cell| cell..cell + count)
             })
         })
     }
-}
-
-/// Whether moves of one class can cover the units of a value and yet miss some of it, as AX does of
-/// EAX. Only the slot sizes tell.
-fn leaves_rest(moved: &Class, own: &Class) -> bool {
-    let count = u32::from(own.width / moved.width);
-    moved.file == own.file && count > 0 && count * moved.slot_size < own.slot_size
 }

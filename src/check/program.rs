@@ -1,15 +1,29 @@
 //! An allocated function as the proof sees it: reads and writes of places, and nothing else.
 
 use super::graph::Graph;
-use super::places::{Place, Places};
+use super::places::{Place, Places, Token};
+use crate::machine::ClassId;
 use alloc::vec::Vec;
 use core::ops::Range;
 use regalloc2::{Block, PRegSet, VReg};
 
-/// What a step does. The steps of an instruction run in this order, and that alone keeps its
-/// operands apart: an early def over an input, say, overwrites the place before it is read.
+/// What a step does.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Action {
+    /// Puts a token in a place.
+    Write,
+    /// Needs a token in a place.
+    Read,
+    /// Copies one place to another.
+    Move,
+    /// Destroys some registers.
+    Clobber,
+}
+
+/// When a step of an instruction runs. This order alone keeps the operands apart: an early def over
+/// an input, say, overwrites the place before it is read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Kind {
+pub(super) enum Time {
     EarlyDef,
     EarlyUse,
     /// Any def of a value that reuses an input's register.
@@ -20,15 +34,18 @@ pub(super) enum Kind {
     LateDef,
     Clobber,
     LateUse,
-    /// Reads a def back, so that even a dead one needs a place of its own.
-    Result,
-    /// An edit.
-    Move,
+    /// Each def is read back, so that even a dead one needs a place of its own.
+    ReadBack,
+    /// Between two instructions.
+    Edit,
 }
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Step {
-    pub kind: Kind,
+    pub action: Action,
+    pub time: Time,
+    /// The class of the register that is read or written.
+    pub class: ClassId,
     /// What is read or written.
     pub place: Place,
     /// The token; for a move, the source place; for a clobber, an index in `Program::clobbers`.
@@ -37,39 +54,61 @@ pub(super) struct Step {
     pub origin: u32,
 }
 
+/// What has been seen of a value.
+#[derive(Clone, Copy)]
+pub(super) struct Value {
+    /// The index in `Output::allocs` of its def, `PARAMETER` or `NONE`.
+    pub def: u32,
+    /// The latest instruction at which it is either end of a tie, or `NONE`.
+    pub tied_at: u32,
+}
+
+pub(super) const NONE: u32 = u32::MAX;
+pub(super) const PARAMETER: u32 = u32::MAX - 1;
+
+#[derive(Default)]
 pub(super) struct Program {
-    pub entry: Block,
     pub graph: Graph,
     pub places: Places,
+    /// By value.
+    pub values: Vec<Value>,
     pub steps: Vec<Step>,
     pub clobbers: Vec<PRegSet>,
-    pub parameters: Vec<VReg>,
+    /// Those of the reachable blocks, each with its block and its position there.
+    pub parameters: Vec<(Block, u32, VReg)>,
+    /// For each block, what each edge into it passes, in the order of `Graph::edges_into`.
+    pub arguments: Vec<Token>,
     /// By block.
     pub blocks: Vec<Extent>,
 }
 
-/// A block's share of the steps and of the parameters.
+/// A block's share of the program.
 #[derive(Clone, Default)]
 pub(super) struct Extent {
     pub steps: Range<usize>,
-    pub parameters: Range<usize>,
-}
-
-impl Default for Program {
-    fn default() -> Self {
-        let (graph, places, steps, clobbers, parameters, blocks) = Default::default();
-        Self { entry: Block::invalid(), graph, places, steps, clobbers, parameters, blocks }
-    }
+    /// How many it has.
+    pub parameters: usize,
+    pub first_argument: usize,
 }
 
 impl Program {
-    #[inline]
-    pub fn steps_of(&self, block: Block) -> &[Step] {
-        &self.steps[self.blocks[block.index()].steps.clone()]
+    /// Replaces each step from `first` on, which stands for a whole register, by one for each part.
+    pub fn cut_steps(&mut self, first: usize) {
+        for step in self.steps.split_off(first) {
+            let parts = &self.places.cut.parts[step.class];
+            let parts = match step.action {
+                Action::Read if step.time != Time::ReadBack => &parts.held[..],
+                Action::Read | Action::Write => &parts.all,
+                Action::Move => &parts.moved,
+                Action::Clobber => &[0],
+            };
+            let of_part = |part| Step { place: step.place + part, what: step.what + part, ..step };
+            self.steps.extend(parts.iter().map(of_part));
+        }
     }
 
     #[inline]
-    pub fn parameters_of(&self, block: Block) -> &[VReg] {
-        &self.parameters[self.blocks[block.index()].parameters.clone()]
+    pub fn steps_of(&self, block: Block) -> &[Step] {
+        &self.steps[self.blocks[block.index()].steps.clone()]
     }
 }

@@ -1,12 +1,12 @@
 //! Which locations an operand or an edit may name, whatever they hold.
 
-use super::error::require;
+use super::error::{cold, require};
 use super::subject::{Location, Subject};
-use crate::machine::{Class, ClassId, FILES, Register, Units, members, preg, span};
+use crate::machine::{ClassId, FILES, File, Register, Units, members, preg, span};
 use alloc::format;
 use alloc::string::String;
 use core::cell::OnceCell;
-use regalloc2::{Allocation, Inst, Operand, OperandConstraint, PReg, PRegSet};
+use regalloc2::{Allocation, Inst, Operand, OperandConstraint, OperandKind, PReg, PRegSet};
 
 /// Who may use a *reserved* register: one that is not allocatable, but that a fixed operand names.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -23,6 +23,9 @@ pub(super) struct Rules<'a> {
     reserved: Reserved,
     /// The units of the scratch registers. Only edits may use them, and any instruction destroys them.
     pub scratch: PRegSet,
+    fixed_stack_slots: PRegSet,
+    /// By file, the allocatable registers that are not on the stack. On a bank, none.
+    ordinary: [Units; 3],
     /// By file, the units of reserved registers. Few functions need to know.
     reserved_units: OnceCell<[Units; 3]>,
     names_last_slot: bool,
@@ -30,79 +33,113 @@ pub(super) struct Rules<'a> {
 
 impl<'a> Rules<'a> {
     pub fn new(subject: Subject<'a>, reserved: Reserved) -> Self {
-        let mut scratch = PRegSet::empty();
+        let (mut scratch, mut fixed_stack_slots) = (PRegSet::empty(), PRegSet::empty());
         for class in subject.machine.classes.iter() {
             let file = usize::from(class.file);
             let first = subject.machine.files[file].scratch;
             let units = first.map_or(0, |first| span(first, class.width));
             members(units).for_each(|unit| scratch.add(preg(file, unit)));
+            members(subject.machine.files[file].stack)
+                .for_each(|unit| fixed_stack_slots.add(preg(file, unit)));
         }
+        let ordinary =
+            |file: File| if subject.classes.is_none() { file.allocatable & !file.stack } else { 0 };
         let names_last_slot = subject.function.multi_spillslot_named_by_last_slot();
-        Self { subject, reserved, scratch, reserved_units: OnceCell::new(), names_last_slot }
+        Self {
+            subject,
+            reserved,
+            scratch,
+            fixed_stack_slots,
+            ordinary: subject.machine.files.map(ordinary),
+            reserved_units: OnceCell::new(),
+            names_last_slot,
+        }
     }
 
-    /// Where an operand of class `own` is, if that meets its constraint. `all` are the allocations
-    /// of its instruction.
-    #[inline]
+    /// Where an operand is and the class of that place, if it meets its constraint. `all` are the
+    /// allocations of its instruction.
+    #[inline(always)]
     pub fn operand(
         &self,
         operand: Operand,
-        own: ClassId,
         allocation: Allocation,
         all: &[Allocation],
-    ) -> Result<Location, String> {
-        let constraint = operand.constraint();
-        if let OperandConstraint::FixedReg(register) = constraint {
-            require!(allocation == Allocation::reg(register), "it must be in {register}");
-        }
-        let is_forced =
-            matches!(constraint, OperandConstraint::FixedReg(_) | OperandConstraint::Reuse(_));
-        let (own, is_open) = (self.subject.class(own), self.reserved == Reserved::Open);
-        // In a register, an instruction may touch more than the value.
-        let location = match decode(allocation)? {
-            Location::Register(register) => {
-                let touched = self.subject.class(own.touched);
-                self.register(register, touched, is_forced || is_open, PRegSet::empty())?
-            }
-            Location::Slot(name) => self.slot(name, own)?,
+    ) -> Result<(Location, ClassId), String> {
+        let own = ClassId::new(operand.class() as usize);
+        let (location, class, on_stack) = match self.ordinary(allocation, own) {
+            Some(location) => (location, own, false),
+            None => self.locate(operand, allocation)?,
         };
-        let on_stack = self.is_on_stack(location);
-        match constraint {
-            OperandConstraint::Any | OperandConstraint::FixedReg(_) => {}
+        match operand.constraint() {
+            OperandConstraint::Any => {}
             OperandConstraint::Stack => require!(on_stack, "it must be on the stack"),
             OperandConstraint::Reg => require!(!on_stack, "it must be in a register"),
+            OperandConstraint::FixedReg(register) => {
+                require!(allocation == Allocation::reg(register), "it must be in {register}");
+            }
             OperandConstraint::Limit(limit) => require!(
                 !on_stack && allocation.index() % (PReg::MAX + 1) < limit,
                 "it must be in a register below {limit}"
             ),
             OperandConstraint::Reuse(input) => {
+                require!(
+                    operand.kind() == OperandKind::Def,
+                    "invalid function: a use cannot be tied"
+                );
                 // A fixed stack slot counts, as it does for regalloc2's checker.
                 require!(allocation.is_reg(), "it must be in a register");
                 require!(allocation == all[input], "it must be in the register of operand {input}");
             }
         }
-        Ok(location)
+        Ok((location, class))
     }
 
-    /// Where an edit of `class` that names `allocation` reads or writes.
-    #[inline]
-    pub fn end_of_edit(&self, allocation: Allocation, class: ClassId) -> Result<Location, String> {
-        self.admit(allocation, class, self.scratch)
+    /// An operand's location, the class of that, and whether it is on the stack.
+    #[inline(never)]
+    fn locate(
+        &self,
+        operand: Operand,
+        allocation: Allocation,
+    ) -> Result<(Location, ClassId, bool), String> {
+        let (location, own) = (decode(allocation)?, self.subject.class_of(operand.vreg()));
+        match location {
+            Location::Register(register) => {
+                // An instruction may touch more of a register than the value takes.
+                let touched = self.subject.class(own).touched;
+                if !self.is_allocatable(register, touched) {
+                    self.unallocatable(register, touched, self.may_be_reserved(operand), false)?;
+                }
+                Ok((location, touched, self.is_on_stack(location)))
+            }
+            Location::Slot(name) => Ok((self.slot(name, own)?, own, true)),
+        }
     }
 
-    /// Where `allocation` is, if a value of `class` may be there. It may be in the units `spare`.
-    #[inline]
+    /// The usual case, at less cost: on a `MachineEnv`, an allocatable register of the right file.
+    #[inline(always)]
+    fn ordinary(&self, allocation: Allocation, file: ClassId) -> Option<Location> {
+        let first = Allocation::reg(PReg::from_index(file.index() << PReg::MAX_BITS));
+        let number = allocation.bits().wrapping_sub(first.bits());
+        let is_ordinary = number < Units::BITS && self.ordinary[file.index()] >> number & 1 != 0;
+        is_ordinary.then(|| Location::Register(first.index() as u32 + number))
+    }
+
+    /// Where `allocation` is, if an edit or a debug location may have a value of `class` there.
+    #[inline(always)]
     pub fn admit(
         &self,
         allocation: Allocation,
         class: ClassId,
-        spare: PRegSet,
+        may_be_scratch: bool,
     ) -> Result<Location, String> {
         match decode(allocation)? {
             Location::Register(register) => {
-                self.register(register, self.subject.class(class), true, spare)
+                if !self.is_allocatable(register, class) {
+                    self.unallocatable(register, class, true, may_be_scratch)?;
+                }
+                Ok(Location::Register(register))
             }
-            Location::Slot(name) => self.slot(name, self.subject.class(class)),
+            Location::Slot(name) => self.slot(name, class),
         }
     }
 
@@ -110,48 +147,49 @@ impl<'a> Rules<'a> {
     #[inline]
     pub fn guards(&self, target: Location, class: ClassId) -> bool {
         let Location::Register(register) = target else { return false };
-        self.subject.class(class).registers >> register.hw_enc() & 1 == 0
+        !self.is_allocatable(register, class)
             && self.reserved == Reserved::FixedOnly
-            && !self.scratch.contains(register)
+            && !self.scratch.contains(PReg::from_index(register as usize))
     }
 
     /// Whether it is a spill slot or a fixed stack slot.
     #[inline]
     pub fn is_on_stack(&self, location: Location) -> bool {
         let Location::Register(register) = location else { return true };
-        self.subject.machine.files[register.class() as usize].stack >> register.hw_enc() & 1 != 0
+        self.fixed_stack_slots.contains(PReg::from_index(register as usize))
     }
 
     #[inline]
-    fn register(
-        &self,
-        register: PReg,
-        class: &Class,
-        may_be_reserved: bool,
-        spare: PRegSet,
-    ) -> Result<Location, String> {
-        let is_in_file = register.index() >> PReg::MAX_BITS == usize::from(class.file);
-        if !is_in_file || class.registers >> register.hw_enc() & 1 == 0 {
-            self.unallocatable(register, class, may_be_reserved, spare)?;
-        }
-        Ok(Location::Register(register))
+    fn is_allocatable(&self, register: u32, class: ClassId) -> bool {
+        let class = self.subject.class(class);
+        register >> PReg::MAX_BITS == u32::from(class.file)
+            && class.registers >> (register % Units::BITS) & 1 != 0
+    }
+
+    fn may_be_reserved(&self, operand: Operand) -> bool {
+        self.reserved == Reserved::Open
+            || matches!(
+                operand.constraint(),
+                OperandConstraint::FixedReg(_) | OperandConstraint::Reuse(_)
+            )
     }
 
     #[cold]
     fn unallocatable(
         &self,
-        register: PReg,
-        class: &Class,
+        register: u32,
+        class: ClassId,
         may_be_reserved: bool,
-        spare: PRegSet,
+        may_be_scratch: bool,
     ) -> Result<(), String> {
+        let (register, class) = (PReg::from_index(register as usize), self.subject.class(class));
         let (file, first) = (usize::from(class.file), register.hw_enc() as Register);
         require!(register.class() == FILES[file], "{register} is not of class {:?}", FILES[file]);
         let reserved = if may_be_reserved { self.reserved_units()[file] } else { 0 };
+        let is_scratch = |unit| may_be_scratch && self.scratch.contains(preg(file, unit));
         require!(
             first.is_multiple_of(class.width)
-                && members(class.units(first) & !reserved)
-                    .all(|unit| spare.contains(preg(file, unit))),
+                && members(class.units(first) & !reserved).all(is_scratch),
             "{register} is not an allocatable register of its class"
         );
         Ok(())
@@ -178,9 +216,10 @@ impl<'a> Rules<'a> {
     }
 
     /// The result names the slot by its first.
-    #[inline]
-    fn slot(&self, name: u32, class: &Class) -> Result<Location, String> {
-        let (size, count) = (class.slot_size, self.subject.output.num_spillslots);
+    #[inline(always)]
+    fn slot(&self, name: u32, class: ClassId) -> Result<Location, String> {
+        let (size, count) =
+            (self.subject.class(class).slot_size, self.subject.output.num_spillslots);
         let offset = if self.names_last_slot { size - 1 } else { 0 };
         require!(name % size == offset, "stack{name} is not aligned to its size, {size}");
         let end = u64::from(name - offset) + u64::from(size);
@@ -189,10 +228,12 @@ impl<'a> Rules<'a> {
     }
 }
 
-#[inline]
+#[inline(always)]
 fn decode(allocation: Allocation) -> Result<Location, String> {
-    Location::of(allocation).ok_or_else(|| match allocation == Allocation::none() {
-        true => "it has no allocation".into(),
-        false => format!("the bits {:#x} name no place", allocation.bits()),
+    Location::of(allocation).ok_or_else(|| {
+        cold(move || match allocation == Allocation::none() {
+            true => "it has no allocation".into(),
+            false => format!("the bits {:#x} name no place", allocation.bits()),
+        })
     })
 }

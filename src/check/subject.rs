@@ -65,7 +65,8 @@ impl<'a> Subject<'a> {
 /// An `Allocation`, taken apart.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Location {
-    Register(PReg),
+    /// The index of a `PReg`.
+    Register(u32),
     Slot(u32),
 }
 
@@ -73,14 +74,13 @@ impl Location {
     /// `None` if the bits name no location. regalloc2's accessors may panic on such bits.
     #[inline]
     pub fn of(allocation: Allocation) -> Option<Self> {
-        let index = allocation.index();
-        let register = PReg::from_index(index);
-        if index < REGISTERS && allocation == Allocation::reg(register) {
+        let offset_from = |first: Allocation| allocation.bits().wrapping_sub(first.bits());
+        let register = offset_from(Allocation::reg(PReg::from_index(0)));
+        if (register as usize) < REGISTERS {
             return Some(Self::Register(register));
         }
-        let is_slot =
-            index <= SpillSlot::MAX && allocation == Allocation::stack(SpillSlot::new(index));
-        is_slot.then_some(Self::Slot(index as u32))
+        let slot = offset_from(Allocation::stack(SpillSlot::new(0)));
+        (slot as usize <= SpillSlot::MAX).then_some(Self::Slot(slot))
     }
 }
 
@@ -92,7 +92,7 @@ pub(super) const REGISTERS: usize = 3 << PReg::MAX_BITS;
 pub(crate) fn class_of_plain_edit(&Edit::Move { from, to }: &Edit) -> ClassId {
     match (Location::of(from), Location::of(to)) {
         (Some(Location::Register(register)), _) | (_, Some(Location::Register(register))) => {
-            ClassId::new(register.class() as usize)
+            ClassId::new(register as usize >> PReg::MAX_BITS)
         }
         _ => ClassId::new(0),
     }

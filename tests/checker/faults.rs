@@ -1,6 +1,7 @@
 //! Right allocations, each made wrong in one way.
 
 use regalloc2::{Allocation, Output};
+use tessera_regalloc::Verifier;
 use tessera_regalloc::record::Listing;
 use tessera_testkit::{both_checkers, regalloc2_checker};
 
@@ -387,4 +388,76 @@ fn a_malformed_output_is_an_error() {
     rejects(|output| output.inst_alloc_offsets.clear(), "0 allocation offsets");
     rejects(|output| output.inst_alloc_offsets[1] = 2, "inst1 has offset 2");
     rejects(|output| output.allocs[0] = Allocation::from_bits(u32::MAX), "name no place");
+}
+
+/// Ion needs the freedom that `check` leaves.
+#[test]
+fn tessera_writes_a_reserved_register_only_for_a_fixed_operand() {
+    let right = right(
+        PLAIN,
+        "a:int @r0, b:int @r1 = input
+         op b any @r1
+         @before int r0 -> r4
+         op a in r4 @r4
+         c:int @r2 = op
+         return",
+    );
+    let verdict = |old: &str, new: &str| {
+        let listing = parse(&right.0.replace(old, new));
+        assert_eq!(both_checkers(&listing), Ok(()));
+        let (problem, output) = (listing.problem(), listing.allocation().unwrap().output());
+        Verifier::default()
+            .verify(problem, problem.env(), output)
+            .map_err(|error| error.to_string())
+    };
+    assert_eq!(verdict("return", "return"), Ok(()));
+    for (old, new, cause) in [
+        ("c:int @r2", "c:int @r4", "p4i is not an allocatable register"),
+        ("return", "return a @r4", "p4i is not an allocatable register"),
+        ("return", "@before int r1 -> r4 \n return", "it writes a reserved register"),
+        ("@before int r0", "@before int r1 -> r4 \n @before int r0", "it needs v0"),
+    ] {
+        let error = verdict(old, new).unwrap_err();
+        assert!(error.contains(cause), "{error}");
+    }
+}
+
+/// The proof relies on it: otherwise r0 would pass for the second `a`.
+#[test]
+fn a_value_has_one_def() {
+    let right = right(PLAIN, "a:int @r0 = input \n b:int @r1 = op \n return a @r0");
+    right.wrong("b:int @r1 = op", "op def a @r1", "defined twice");
+    right.wrong("b:int @r1 = op", "b:int early @r1 = op b late @r1", "it uses its own result");
+}
+
+#[test]
+fn any_of_the_values_asked_for_will_do() {
+    let right = right(
+        PLAIN,
+        "a:int @r0, b:int @r1, c:int @r2 = input
+         jump -> next(b)
+         block next(d:int):
+         op
+         return
+         label 7 a from 1 to 4
+         label 7 d from 2 to 4
+         @location 7 r1 from before 2 to before 4",
+    );
+    right.subtly_wrong("7 r1", "7 r2", "debug location 0");
+}
+
+/// Its slot is past the places that the code names, and overlaps one of those.
+#[test]
+fn a_debug_location_may_name_a_slot_that_nothing_else_does() {
+    let fill: String =
+        (0..64).map(|slot| format!("x{slot}:int any @stack{slot} = op \n")).collect();
+    let right = right(
+        PLAIN,
+        &format!(
+            "a:float @f0, b:float @f1, c:int @r0 = input \n {fill} return c @r0 \n @slots 64
+             label 7 a from 1 to 2 \n label 7 b from 1 to 2
+             @location 7 f0 from before 1 to before 2"
+        ),
+    );
+    right.wrong("7 f0", "7 stack0", "debug location 0");
 }

@@ -4,6 +4,8 @@
 //! command's `--allocator`. It alone selects: the compiler's own `RegallocOptions::algorithm`, and
 //! so Cranelift's `single_pass` setting, is ignored. Without the feature `std` there is no
 //! environment, and Tessera's default pipeline runs.
+//!
+//! Every allocation by Tessera is proved before the compiler sees it; see [`faults`].
 
 use crate::Ctx;
 use crate::hook::Request;
@@ -11,27 +13,50 @@ use alloc::format;
 use alloc::string::String;
 use core::fmt;
 use core::sync::atomic::{AtomicUsize, Ordering};
-use tessera_regalloc::{Allocator, Choice};
-use upstream::{Algorithm, RegAllocError};
+use tessera_regalloc::{Allocator, Choice, Error};
+use upstream::{Algorithm, Allocation, Function, Inst, Output, RegAllocError, SpillSlot};
 
 const VARIABLE: &str = "TESSERA_ALLOCATOR";
 
 /// How many functions Tessera has allocated through [`allocate`], on any thread. It wraps.
 static ALLOCATED: AtomicUsize = AtomicUsize::new(0);
 
+static FAULTS: AtomicUsize = AtomicUsize::new(0);
+
+/// How many functions Tessera has allocated wrongly at the first attempt, on any thread.
+///
+/// Each is a bug in Tessera, but no miscompile: the verifier refused that allocation, and the
+/// compiler got a second one that it proved. Each fault is logged as an error, and if
+/// `TESSERA_FAULTS` names a folder, the function is written there.
+///
+/// ```
+/// assert_eq!(regalloc2::tessera::faults(), 0);
+/// ```
+pub fn faults() -> usize {
+    FAULTS.load(Ordering::Relaxed)
+}
+
 /// Allocates a request as the drop-in does. A [hook](crate::hook) may call it to wrap it.
+///
+/// Cranelift panics on any `RegAllocError`, but returns "implementation limit exceeded" for too
+/// large a frame. So for a function past Tessera's limits on size this returns `Ok`, with more than
+/// `SpillSlot::MAX` spill slots and no operand allocated.
 ///
 /// # Panics
 ///
 /// If `TESSERA_ALLOCATOR` is not valid, which `RegAllocError` cannot say. [`prove`] returns that as
-/// an error instead.
+/// an error instead. Also if no allocation could be proved, with the cause.
 pub fn allocate(request: &Request<'_>, ctx: &mut Ctx) -> Result<(), RegAllocError> {
     match choice().unwrap_or_else(|error| panic!("{error}")) {
         Choice::Ion => request.run_upstream(Algorithm::Ion, ctx),
         Choice::Fastalloc => request.run_upstream(Algorithm::Fastalloc, ctx),
         Choice::Tessera(options) => {
             let (allocator, output) = ctx.state(|| Allocator::new(options));
-            allocator.allocate(request.function(), request.env(), output)?;
+            let result = allocator.allocate(request.function(), request.env(), output);
+            if allocator.fault().is_some() {
+                FAULTS.fetch_add(1, Ordering::Relaxed);
+            }
+            result.or_else(|error| report(error, request.function(), output))?;
             ALLOCATED.fetch_add(1, Ordering::Relaxed);
             Ok(())
         }
@@ -39,11 +64,29 @@ pub fn allocate(request: &Request<'_>, ctx: &mut Ctx) -> Result<(), RegAllocErro
     }
 }
 
+/// Passes an error on in the way that tells Cranelift's user the most.
+#[cold]
+fn report(error: Error, function: &dyn Function, output: &mut Output) -> Result<(), RegAllocError> {
+    log::error!("Tessera cannot allocate a function: {error}");
+    assert!(!error.is_unproved(), "Tessera has no proved allocation: {error}");
+    if !error.is_too_large() {
+        return Err(error.into());
+    }
+    *output = Output { num_spillslots: SpillSlot::MAX + 1, ..Output::default() };
+    // Cranelift indexes the allocations before it looks at the frame.
+    for inst in (0..function.num_insts()).map(Inst::new) {
+        output.inst_alloc_offsets.push(output.allocs.len() as u32);
+        output.allocs.extend(function.inst_operands(inst).iter().map(|_| Allocation::none()));
+    }
+    Ok(())
+}
+
 /// Runs `compile`, and returns its result if Tessera allocated a function meanwhile.
 ///
 /// Cargo can leave Cranelift on the real regalloc2 without a word, and this is how a program finds
 /// out. Compilers use thread pools, so allocations on every thread count: call it while nothing
-/// else compiles, such as at start-up.
+/// else compiles, such as at start-up. Under Winch it succeeds too, since Wasmtime still compiles
+/// its trampolines with Cranelift.
 ///
 /// # Errors
 ///

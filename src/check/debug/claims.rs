@@ -9,7 +9,7 @@ use crate::machine::FILES;
 use alloc::collections::{BTreeMap, BTreeSet};
 use alloc::string::String;
 use alloc::vec::Vec;
-use regalloc2::{Block, Inst, PRegSet, ProgPoint, VReg};
+use regalloc2::{Block, Inst, ProgPoint, VReg};
 
 /// A range of program points over which the function wants to know where a value is.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -122,7 +122,7 @@ impl<'a> Requests<'a> {
         let mut refusal = None;
         for value in values {
             let class = self.subject.class_of(value);
-            match self.rules.admit(allocation, class, PRegSet::empty()) {
+            match self.rules.admit(allocation, class, false) {
                 Ok(location) => return Ok((value, places.place(location, class))),
                 Err(cause) => refusal = Some(cause),
             }

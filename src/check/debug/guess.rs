@@ -3,8 +3,8 @@
 use super::claims::Claim;
 use super::probes::point_after;
 use crate::check::flow::Flow;
-use crate::check::program::{Kind, Program, Step};
-use crate::check::sets::{EMPTY, NOTHING, Set, Sets};
+use crate::check::program::{Action, Program, Step};
+use crate::check::sets::{EMPTY, NOTHING, Sets};
 use crate::check::subject::Subject;
 use alloc::vec;
 use alloc::vec::Vec;
@@ -27,8 +27,8 @@ pub(super) fn guess(
     let mut guesses = vec![None; claims.len()];
     for &block in program.graph.postorder.iter().rev() {
         let before = program.graph.edges_into(block).find_map(|edge| at_end[edge.source.index()]);
-        let mut held = before.unwrap_or(EMPTY);
-        name_parameters(program, flow, block, &mut contents, &mut held);
+        contents.open(before.unwrap_or(EMPTY));
+        name_parameters(program, flow, block, &mut contents);
         let range = subject.function.block_insns(block);
         let first = starts.partition_point(|start| start.0 < ProgPoint::before(range.first()));
         let mut steps = program.steps_of(block).iter().peekable();
@@ -36,43 +36,34 @@ pub(super) fn guess(
             starts[first..].iter().take_while(|start| start.0.inst() <= range.last())
         {
             while let Some(step) = steps.next_if(|step| point_after(subject, step) <= point) {
-                execute(step, &mut contents, &mut held);
+                execute(step, &mut contents);
             }
-            let token = contents.get(held, claims[index].place);
+            let token = contents.get(contents.draft(), claims[index].place);
             guesses[index] = (token != NOTHING).then(|| program.places.split(token).0);
         }
-        steps.for_each(|step| execute(step, &mut contents, &mut held));
-        contents.freeze();
-        at_end[block.index()] = Some(held);
+        steps.for_each(|step| execute(step, &mut contents));
+        at_end[block.index()] = Some(contents.close());
     }
     guesses
 }
 
 /// A place from which the code reads a parameter holds that, and no longer just its argument.
-fn name_parameters(
-    program: &Program,
-    flow: &mut Flow,
-    block: Block,
-    contents: &mut Sets,
-    held: &mut Set,
-) {
-    let mut demands = flow.at_end[block.index()];
-    assert!(
-        flow.undo(program, program.steps_of(block), &mut demands).is_ok(),
-        "it has been proved"
-    );
-    flow.take_parameters(program, block, &mut demands);
-    for passed in &flow.passed {
-        let parameter = program.parameters_of(block)[passed.parameter];
-        contents.put(held, passed.place, program.places.token(parameter) + passed.part);
+fn name_parameters(program: &Program, flow: &mut Flow, block: Block, contents: &mut Sets) {
+    flow.sets.open(flow.at_end[block.index()]);
+    assert!(flow.undo(program, program.steps_of(block)).is_ok(), "it has been proved");
+    let demands = flow.sets.close();
+    flow.parameters.find(program, &flow.sets, block, demands);
+    for passed in &flow.parameters.passed {
+        contents.replace(passed.place, passed.token);
     }
 }
 
-fn execute(step: &Step, contents: &mut Sets, held: &mut Set) {
-    match step.kind {
-        Kind::Clobber => {}
-        Kind::Move => contents.put(held, step.place, contents.get(*held, step.what)),
+fn execute(step: &Step, contents: &mut Sets) {
+    let token = match step.action {
+        Action::Clobber => return,
+        Action::Move => contents.get(contents.draft(), step.what),
         // A read too shows what its place holds.
-        _ => contents.put(held, step.place, step.what),
-    }
+        Action::Read | Action::Write => step.what,
+    };
+    contents.replace(step.place, token);
 }

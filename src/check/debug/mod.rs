@@ -50,6 +50,9 @@ pub(super) fn check_truth(
     let requests = claims::Requests::new(subject, rules);
     let mut claims = requests.claims(&mut program.places, |_| None)?;
     if claims.iter().any(|claim| claim.is_ambiguous) {
+        // The claims may have named new places, which the sets of the first proof have no room for.
+        flow.reset(&program);
+        assert!(flow.run(&program).is_ok(), "it has been proved");
         let guesses = guess::guess(subject, &program, &mut flow, &claims);
         claims = requests.claims(&mut program.places, |claim| guesses[claim])?;
     }

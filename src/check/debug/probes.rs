@@ -7,9 +7,10 @@
 use super::claims::Claim;
 use crate::check::flow::{Conflict, Flow};
 use crate::check::places::{Place, Token};
-use crate::check::program::{Extent, Kind, Program, Step};
-use crate::check::sets::{EMPTY, Set};
+use crate::check::program::{Action, Extent, Program, Step, Time};
+use crate::check::sets::EMPTY;
 use crate::check::subject::Subject;
+use crate::machine::ClassId;
 use alloc::collections::BTreeMap;
 use alloc::vec::Vec;
 use core::iter::Peekable;
@@ -27,9 +28,8 @@ pub(super) struct Prober<'a> {
 /// The first or the last point of one part of a claim.
 type Event = (ProgPoint, Place, Token);
 
-/// What the claims that cover a point demand.
+/// The claims that cover a point. What they demand is the draft of the flow's sets.
 struct Active {
-    set: Set,
     /// How many claims make each demand.
     counts: BTreeMap<(Place, Token), usize>,
     /// Those to come, sorted.
@@ -46,8 +46,9 @@ impl<'a> Prober<'a> {
     pub fn prove(&mut self, claims: &[Claim]) -> Result<(), Conflict> {
         let (firsts, lasts) =
             (self.events(claims, |claim| claim.from), self.events(claims, |claim| claim.to.prev()));
-        let mut active = Active { set: EMPTY, counts: BTreeMap::new(), firsts, lasts };
-        self.flow.reset(self.subject, &self.program);
+        let mut active = Active { counts: BTreeMap::new(), firsts, lasts };
+        self.flow.reset(&self.program);
+        self.flow.sets.open(EMPTY);
         let mut probed = core::mem::take(&mut self.program.steps);
         probed.clear();
         for index in 0..self.blocks.len() {
@@ -68,16 +69,15 @@ impl<'a> Prober<'a> {
                     active.read_targets(&self.flow, due, &mut probed);
                 }
                 probed.extend(due);
-                active.pass(&self.program, &mut self.flow, point, &mut probed);
+                active.pass(&mut self.flow, point, &mut probed);
                 if point == last {
-                    self.flow.sets.freeze();
-                    self.flow.at_end[block.index()] = active.set;
+                    self.flow.at_end[block.index()] = self.flow.sets.close();
                 }
             }
             self.program.blocks[block.index()].steps = first..probed.len();
         }
         self.program.steps = probed;
-        self.flow.run(self.subject, &self.program)
+        self.flow.run(&self.program)
     }
 
     fn events(
@@ -88,7 +88,7 @@ impl<'a> Prober<'a> {
         let (places, mut events) = (&self.program.places, Vec::new());
         for claim in claims {
             let (parts, token) =
-                (&places.parts[self.subject.class_of(claim.value)], places.token(claim.value));
+                (&places.cut.parts[self.subject.class_of(claim.value)], places.token(claim.value));
             events.extend(
                 parts.held.iter().map(|part| (point(claim), claim.place + part, token + part)),
             );
@@ -101,44 +101,44 @@ impl<'a> Prober<'a> {
 impl Active {
     /// Reads what is claimed of the places that `steps` are about to write.
     fn read_targets(&self, flow: &Flow, steps: &[Step], probed: &mut Vec<Step>) {
-        let writes = [Kind::EarlyDef, Kind::TiedDef, Kind::LateDef, Kind::Move];
-        for step in steps.iter().filter(|step| writes.contains(&step.kind)) {
-            let tokens = flow.sets.get(self.set, step.place);
+        for step in steps.iter().filter(|step| matches!(step.action, Action::Write | Action::Move))
+        {
+            let tokens = flow.sets.get(flow.sets.draft(), step.place);
             probed.extend(flow.sets.members(&tokens).iter().map(|&token| read(step.place, token)));
         }
     }
 
     /// Starts the claims whose first point this is, and reads and ends those whose last it is.
-    fn pass(
-        &mut self,
-        program: &Program,
-        flow: &mut Flow,
-        point: ProgPoint,
-        probed: &mut Vec<Step>,
-    ) {
+    fn pass(&mut self, flow: &mut Flow, point: ProgPoint, probed: &mut Vec<Step>) {
         while let Some((_, place, token)) = self.firsts.next_if(|event| event.0 == point) {
             *self.counts.entry((place, token)).or_default() += 1;
-            flow.demand(program, &mut self.set, place, token);
+            flow.sets.add(place, token);
         }
         while let Some((_, place, token)) = self.lasts.next_if(|event| event.0 == point) {
             probed.push(read(place, token));
             let count = self.counts.entry((place, token)).or_default();
             *count -= 1;
             if *count == 0 {
-                let others = flow.sets.without(flow.sets.get(self.set, place), token);
-                flow.sets.put(&mut self.set, place, others);
+                flow.sets.remove(place, token);
             }
         }
     }
 }
 
 fn read(place: Place, token: Token) -> Step {
-    Step { kind: Kind::LateUse, place, what: token, origin: Inst::invalid().0 }
+    Step {
+        action: Action::Read,
+        time: Time::Edit,
+        class: ClassId::NONE,
+        place,
+        what: token,
+        origin: Inst::invalid().0,
+    }
 }
 
 /// The first point, as debug locations count them, at which a step has run.
 pub(super) fn point_after(subject: &Subject, step: &Step) -> ProgPoint {
-    if step.kind != Kind::Move {
+    if step.action != Action::Move {
         return ProgPoint::after(Inst(step.origin));
     }
     let point = subject.output.edits[step.origin as usize].0;
