@@ -1,32 +1,21 @@
-//! Time and peak heap of `default` and Ion on a function, and on one ten times its size.
+//! Time, peak heap, edits and frame of `default` and Ion on a function, and on one ten times its size.
 //!
-//! `cargo bench -p tessera-regalloc --bench scale -- [--no-ion] [SHAPE]... [--pair NAME SMALL LARGE]...`
+//! `cargo bench -p tessera-regalloc --bench scale -- [--no-ion | --all-ion] [SHAPE]... [--pair NAME SMALL LARGE]...`
 //!
 //! A pair is two files from `tessera record`. Without shapes or pairs, it runs all our shapes.
 
-// The command's own instruments. Under `cfg(test)`, as here, `heap` installs its counter.
-#[path = "../crates/cli/src/allocation/heap.rs"]
-#[allow(unused_imports)]
-mod heap;
-#[path = "../crates/cli/src/stopwatch.rs"]
-#[allow(unused_imports)]
-mod stopwatch;
+#[expect(dead_code, reason = "only the search weighs edits by frequency")]
+mod cost;
 
-use regalloc2::{Function, Output};
-use std::error::Error;
+use cost::{Cost, Result};
 use std::process::ExitCode;
 use std::time::Duration;
-use tessera_regalloc::Allocator;
 use tessera_regalloc::record::{self, Problem};
 use tessera_testkit::shapes::{SHAPES, Shape};
 
-type Result<T> = std::result::Result<T, Box<dyn Error>>;
-type Allocate = fn(&Problem) -> Result<Output>;
-
-/// A measurement is repeated this often, unless it has taken this long.
-const REPEATS: (usize, Duration) = (9, Duration::from_secs(8));
+const REPEATS: usize = 9;
 /// If Ion takes longer on the small function, it is spared the large one: that could take minutes.
-const ION_PATIENCE: Duration = Duration::from_millis(200);
+const ION_PATIENCE: Duration = Duration::from_millis(50);
 
 /// The recorded functions, small and large.
 struct Pair {
@@ -37,14 +26,16 @@ struct Pair {
 #[derive(Default)]
 struct Arguments {
     skips_ion: bool,
+    waits_for_ion: bool,
     shapes: Vec<&'static Shape>,
     pairs: Vec<Pair>,
 }
 
-#[derive(Clone, Copy)]
-struct Cost {
-    time: Duration,
-    bytes: u64,
+/// What each allocator costs on the small function and on the large one, unless it skips that.
+struct Row {
+    name: String,
+    default: [Option<Cost>; 2],
+    ion: [Option<Cost>; 2],
 }
 
 fn parse(mut words: impl Iterator<Item = String>) -> Result<Arguments> {
@@ -52,8 +43,7 @@ fn parse(mut words: impl Iterator<Item = String>) -> Result<Arguments> {
     while let Some(word) = words.next() {
         let mut next = || words.next().ok_or("--pair takes a name and two files");
         match word.as_str() {
-            // Cargo adds this.
-            "--bench" => {}
+            "--all-ion" => arguments.waits_for_ion = true,
             "--no-ion" => arguments.skips_ion = true,
             "--pair" => arguments.pairs.push(Pair { name: next()?, files: [next()?, next()?] }),
             name => arguments.shapes.push(find_shape(name)?),
@@ -77,69 +67,89 @@ fn load(file: &str) -> Result<Vec<Problem>> {
     Ok(record::decode(&bytes).map_err(|error| format!("{file}: {error}"))?)
 }
 
-fn default(problem: &Problem) -> Result<Output> {
-    let mut output = Output::default();
-    Allocator::default().allocate(problem, problem.env(), &mut output)?;
-    Ok(output)
-}
-
-fn ion(problem: &Problem) -> Result<Output> {
-    Ok(tessera_testkit::ion(problem)?)
-}
-
-/// The least time of the repeats, each with a new allocator.
-fn measure(allocate: Allocate, problems: &[Problem]) -> Result<Cost> {
-    let (mut account, mut times) = (heap::Account::default(), Vec::new());
-    while times.len() < REPEATS.0 && times.iter().sum::<Duration>() < REPEATS.1 {
-        let stopwatch = stopwatch::Stopwatch::start();
-        account.charge(|| problems.iter().try_for_each(|problem| allocate(problem).map(drop)))?;
-        times.push(stopwatch.elapsed());
+impl Row {
+    fn measure(
+        name: String,
+        [small, large]: [&[Problem]; 2],
+        arguments: &Arguments,
+    ) -> Result<Self> {
+        let cost = |allocate, problems, is_wanted: bool| {
+            let cost = is_wanted.then(|| Cost::of(allocate, problems, REPEATS));
+            cost.transpose().map_err(|error| format!("{name}: {error}"))
+        };
+        let default = [cost(cost::default, small, true)?, cost(cost::default, large, true)?];
+        let ion = cost(cost::ion, small, !arguments.skips_ion)?;
+        let is_quick = ion.is_some_and(|cost| arguments.waits_for_ion || cost.time <= ION_PATIENCE);
+        let ion = [ion, cost(cost::ion, large, is_quick)?];
+        Ok(Self { name, default, ion })
     }
-    let bytes = account.peak_bytes().ok_or("no use of the heap was counted")?;
-    Ok(Cost { time: times.into_iter().min().unwrap_or_default(), bytes })
-}
 
-/// The cells for time and for memory.
-fn cells(small: Option<Cost>, large: Option<Cost>) -> [String; 2] {
-    let units: [fn(Cost) -> f64; 2] =
-        [|cost| cost.time.as_secs_f64() * 1e3, |cost| cost.bytes as f64 / 1e6];
-    units.map(|unit| match (small.map(unit), large.map(unit)) {
-        (Some(small), Some(large)) => format!("{small:.1} → {large:.1} (×{:.1})", large / small),
-        (Some(small), None) => format!("{small:.1} → skipped"),
-        (None, _) => "skipped".into(),
-    })
-}
+    /// The cells of `default` and Ion for something that should grow in step with the function.
+    fn growth(&self, unit: fn(&Cost) -> f64) -> String {
+        self.cells(unit, 1, |small, large| format!(" (×{:.1})", large / small))
+    }
 
-fn print_row(name: &str, [small, large]: [&[Problem]; 2], skips_ion: bool) -> Result<()> {
-    let cost = |allocate, problems| {
-        measure(allocate, problems).map_err(|error| format!("{name}: {error}"))
-    };
-    let [time, bytes] = cells(Some(cost(default, small)?), Some(cost(default, large)?));
-    let ion_small = (!skips_ion).then(|| cost(ion, small)).transpose()?;
-    let is_quick = ion_small.is_some_and(|cost| cost.time <= ION_PATIENCE);
-    let [ion_time, ion_bytes] = cells(ion_small, is_quick.then(|| cost(ion, large)).transpose()?);
-    let length: usize = large.iter().map(Function::num_insts).sum();
-    println!("| {name} | {length} | {time} | {ion_time} | {bytes} | {ion_bytes} |");
-    Ok(())
+    fn counts(&self, unit: fn(&Cost) -> f64) -> String {
+        self.cells(unit, 0, |_, _| String::new())
+    }
+
+    fn cells(
+        &self,
+        unit: fn(&Cost) -> f64,
+        digits: usize,
+        remark: fn(f64, f64) -> String,
+    ) -> String {
+        let cell = |costs: [Option<Cost>; 2]| match costs.map(|cost| cost.as_ref().map(unit)) {
+            [Some(small), Some(large)] => {
+                format!("{small:.digits$} → {large:.digits$}{}", remark(small, large))
+            }
+            [Some(small), None] => format!("{small:.digits$} → skipped"),
+            [None, _] => "skipped".into(),
+        };
+        [self.default, self.ion].map(cell).join(" | ")
+    }
+
+    fn print_resources(&self) {
+        let length = self.default[1].map_or(0, |cost| cost.statistics.instructions());
+        let (time, bytes) = (self.growth(Cost::milliseconds), self.growth(Cost::megabytes));
+        println!("| {} | {length} | {time} | {bytes} |", self.name);
+    }
+
+    fn print_code(&self) {
+        let size = |cost: Cost| cost.statistics.instructions() as f64 + cost.edits();
+        let mut pairs = self.default.into_iter().zip(self.ion).rev();
+        let ratio = pairs.find_map(|(default, ion)| Some(size(default?) / size(ion?)));
+        let ratio = ratio.map_or("skipped".into(), |ratio| format!("{ratio:.2}"));
+        let (edits, slots) = (self.counts(Cost::edits), self.counts(Cost::slots));
+        println!("| {} | {edits} | {slots} | {ratio} |", self.name);
+    }
 }
 
 fn run() -> Result<()> {
-    let Arguments { skips_ion, shapes, pairs } = parse(std::env::args().skip(1))?;
+    let (arguments, mut rows) = (parse(cost::arguments())?, Vec::new());
+    let mut add = |name, problems: [&[Problem]; 2]| {
+        Row::measure(name, problems, &arguments)
+            .inspect(Row::print_resources)
+            .map(|row| rows.push(row))
+    };
     println!(
         "| shape, N | instructions at 10 N | `default`, ms | Ion, ms | `default`, MB | Ion, MB |"
     );
     println!("|---|--:|--:|--:|--:|--:|");
-    for Shape { name, size, build } in shapes {
-        print_row(&format!("{name}, {size}"), [&[build(*size)], &[build(10 * size)]], skips_ion)?;
+    for Shape { name, size, build } in &arguments.shapes {
+        add(format!("{name}, {size}"), [&[build(*size)], &[build(10 * size)]])?;
     }
-    for Pair { name, files: [small, large] } in pairs {
-        print_row(&name, [&load(&small)?, &load(&large)?], skips_ion)?;
+    for Pair { name, files: [small, large] } in &arguments.pairs {
+        add(name.clone(), [&load(small)?, &load(large)?])?;
     }
+    println!(
+        "\n| shape, N | `default`, edits | Ion, edits | `default`, slots | Ion, slots | code over Ion's |"
+    );
+    println!("|---|--:|--:|--:|--:|--:|");
+    rows.iter().for_each(Row::print_code);
     Ok(())
 }
 
 fn main() -> ExitCode {
-    run()
-        .inspect_err(|error| eprintln!("error: {error}"))
-        .map_or(ExitCode::FAILURE, |()| ExitCode::SUCCESS)
+    cost::exit_code(run())
 }

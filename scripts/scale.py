@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Print the tables of docs/scale.md: time and memory of `default` and Ion at N and 10 N."""
+"""Print the tables of docs/scale.md: what `default` and Ion take and make at N and 10 N."""
 
 import argparse
 import runpy
@@ -29,7 +29,7 @@ def record(command: Path, clif: str, stem: Path) -> str:
 
 
 def benchmark(*arguments: str) -> None:
-    """Run benches/scale.rs, and print its table."""
+    """Run benches/scale.rs, and print its tables."""
     bench = ("cargo", "bench", "--quiet", "-p", "tessera-regalloc", "--bench", "scale")
     print(run(*bench, "--", *arguments), flush=True)
 

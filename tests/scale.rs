@@ -9,8 +9,8 @@ use regalloc2::{OperandConstraint, OperandKind, OperandPos};
 use std::collections::BTreeSet;
 use tessera_regalloc::record::Problem;
 use tessera_regalloc::{Allocator, Error, Options, check};
-use tessera_testkit::shapes::SHAPES;
-use tessera_testkit::strict;
+use tessera_testkit::shapes::{Recipe, SHAPES};
+use tessera_testkit::{Dice, ion, regalloc2_checker, strict};
 
 const STACK_BYTES: usize = 256 << 10;
 
@@ -46,17 +46,43 @@ fn every_shape_is_allocated_correctly_on_a_small_stack() {
     }
 }
 
-/// At these sizes the lists of live values are past their budget.
+/// At these sizes some live values have no next use, and at the larger one some are untracked.
 #[test]
-fn far_values_are_allocated_correctly() {
-    for name in ["live_across", "live_switch", "live_nest"] {
-        assert_correct(name, 700);
+fn values_past_the_budgets_are_allocated_correctly() {
+    for name in ["live_across", "live_switch", "live_nest", "ladder", "shared_case"] {
+        [700, 2000].into_iter().for_each(|size| assert_correct(name, size));
     }
-    assert_correct("ladder", 1200);
-    assert_correct("shared_case", 1700);
 }
 
-/// A far value has no debug location outside registers, which shows that there are such values.
+/// Variables that stay in their slots round the loop must not be copied on each of its edges.
+#[test]
+fn a_switch_with_many_variables_makes_no_more_code_than_ion() {
+    for cases in [30, 300] {
+        let problem = build("many_locals", cases);
+        let ours = allocate(&mut strict(Options::default()), &problem).unwrap();
+        let [ours, ion] = [ours, ion(&problem).unwrap()].map(|output| output.edits.len());
+        let length = problem.num_insts();
+        assert!(2 * (length + ours) <= 3 * (length + ion), "{ours} edits against {ion} at {cases}");
+    }
+}
+
+#[test]
+fn recipes_make_valid_functions_and_read_back() {
+    let (mut dice, mut limits) = (Dice::from_seed(0), Recipe::greatest());
+    ["statements=60", "variables=40", "cases=20"].iter().for_each(|word| limits.set(word).unwrap());
+    for _ in 0..100 {
+        let (recipe, mut read) =
+            (Recipe::random(&limits, &mut dice).mutated(&limits, &mut dice), Recipe::least());
+        recipe.to_string().split_whitespace().for_each(|word| read.set(word).unwrap());
+        assert_eq!(read, recipe);
+        let problem = recipe.build();
+        let output = allocate(&mut strict(Options::default()), &problem);
+        let output = output.unwrap_or_else(|error| panic!("{recipe}: {error}"));
+        assert_eq!(regalloc2_checker(&problem, &output), Ok(()), "{recipe}");
+    }
+}
+
+/// Past the budget a value has no debug location outside registers.
 #[test]
 fn labelled_values_are_followed_into_slots_within_a_budget() {
     let values_with_slots = |size: usize| {

@@ -1,6 +1,11 @@
-//! Functions of any size whose shapes tempt an allocator to take more than linear time.
+//! Functions of any size whose shapes tempt an allocator to take more than linear time,
+//! and [`Recipe`]s for random ones.
 
 mod builder;
+mod recipe;
+mod structured;
+
+pub use recipe::Recipe;
 
 use builder::Builder;
 use regalloc2::VReg;
@@ -37,6 +42,12 @@ pub const SHAPES: &[Shape] = &[
     Shape { name: "join", size: 2000, build: join },
     Shape { name: "call", size: 2000, build: call },
     Shape { name: "repeats", size: 1500, build: repeats },
+    Shape { name: "two_address", size: 20_000, build: two_address },
+    Shape { name: "wide", size: 5000, build: wide },
+    Shape { name: "swapped_calls", size: 5000, build: swapped_calls },
+    Shape { name: "loop_nest", size: 1000, build: loop_nest },
+    Shape { name: "rotation", size: 2000, build: rotation },
+    Shape { name: "many_locals", size: 300, build: |size| many_locals(size, 300) },
 ];
 
 /// A row of `count` conditionals, across all of which `live` values live.
@@ -219,4 +230,85 @@ fn repeats(count: usize) -> Problem {
     let input = builder.constants(1)[0];
     let results = builder.stutter(input, count);
     builder.finish(input, &results)
+}
+
+/// A chain of `count` operations, each of which overwrites the result of the one before.
+fn two_address(count: usize) -> Problem {
+    let mut builder = Builder::new();
+    let values = builder.constants(2);
+    builder.finish(values[0], &vec![values[1]; count])
+}
+
+/// One block with `count` values live at once, the first to be defined being the last to be used.
+fn wide(count: usize) -> Problem {
+    let mut builder = Builder::new();
+    let mut values = builder.constants(count);
+    values.reverse();
+    builder.finish(values[0], &values[1..])
+}
+
+/// A row of `count` calls. One value is passed to each, by turns as its first and second argument.
+fn swapped_calls(count: usize) -> Problem {
+    let mut builder = Builder::new();
+    let values = builder.constants(2);
+    let result = (0..count).fold(values[1], |result, position| {
+        let mut arguments = [values[0], result];
+        arguments.rotate_left(position % 2);
+        builder.call_for(1, &arguments)[0]
+    });
+    builder.finish(result, &[])
+}
+
+/// Loops nested `depth` deep, with one value that every header and every exit passes on.
+fn loop_nest(depth: usize) -> Problem {
+    let mut builder = Builder::new();
+    let (step, headers) = (builder.constants(1)[0], builder.labels(depth));
+    let mut sum = step;
+    for &header in &headers {
+        builder.jump(header, &[sum]);
+        let parameter = builder.enter(header, 1)[0];
+        sum = builder.combine(parameter, step);
+    }
+    for &header in headers.iter().rev() {
+        let exit = builder.label();
+        builder.branch(step, &[header, exit], &[sum]);
+        sum = builder.enter(exit, 1)[0];
+    }
+    builder.finish(sum, &[])
+}
+
+/// A loop that passes each of its `count` parameters to the one before: a single cycle of copies.
+fn rotation(count: usize) -> Problem {
+    let mut builder = Builder::new();
+    let (values, header) = (builder.constants(count), builder.label());
+    builder.jump(header, &values);
+    let mut parameters = builder.enter(header, count);
+    let arms = builder.fork(parameters[0], 2);
+    parameters.rotate_left(1);
+    builder.enter(arms[0], 0);
+    builder.jump(header, &parameters);
+    builder.enter(arms[1], 0);
+    builder.finish(parameters[0], &parameters[1..])
+}
+
+/// A loop round a switch of `cases`, each of which calls, changes one of `count` variables, and
+/// may leave. All the variables are parameters of both the header and the exit.
+fn many_locals(cases: usize, count: usize) -> Problem {
+    let mut builder = Builder::new();
+    let (zero, header, exit) = (builder.constants(1)[0], builder.label(), builder.label());
+    builder.jump(header, &vec![zero; 1 + count]);
+    let parameters = builder.enter(header, 1 + count);
+    for (position, case) in builder.fork(parameters[0], cases).into_iter().enumerate() {
+        builder.enter(case, 0);
+        let (mut variables, changed) = (parameters.clone(), 1 + position % count);
+        variables[changed] = builder.call(&[variables[1 + position * SCATTER % count]])[0];
+        let arms = builder.fork(variables[changed], 2);
+        builder.enter(arms[0], 0);
+        builder.jump(exit, &variables);
+        builder.enter(arms[1], 0);
+        variables[0] = builder.call(&variables[..1])[0];
+        builder.jump(header, &variables);
+    }
+    let results = builder.enter(exit, 1 + count);
+    builder.finish(results[0], &results[1..])
 }
