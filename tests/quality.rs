@@ -1,14 +1,24 @@
 //! Small problems whose best allocation is known. A fault in a phase that only steers shows here.
 
-use regalloc2::Edit;
+use regalloc2::{Allocation, Edit, Inst, Output, ProgPoint};
 use tessera_regalloc::record::Listing;
 use tessera_testkit::Pipeline;
 
 #[track_caller]
-fn assert_edits(text: &str, moves: usize, spills_and_reloads: usize) {
+fn allocate(text: &str) -> Listing {
     let mut listing = Listing::parse(text, None).unwrap();
     assert_eq!(Pipeline::new("default").runs(&mut listing), Ok(()));
-    let edits = &listing.allocation().unwrap().output().edits;
+    listing
+}
+
+fn output(listing: &Listing) -> &Output {
+    listing.allocation().unwrap().output()
+}
+
+#[track_caller]
+fn assert_edits(text: &str, moves: usize, spills_and_reloads: usize) {
+    let listing = allocate(text);
+    let edits = &output(&listing).edits;
     let found =
         edits.iter().filter(|(_, Edit::Move { from, to })| from.is_reg() && to.is_reg()).count();
     assert_eq!((found, edits.len() - found), (moves, spills_and_reloads), "\n{listing}");
@@ -79,4 +89,110 @@ fn a_parameter_that_few_trips_use_keeps_its_register() {
         block done:
         return";
     assert_edits(&on_four_registers(body), 0, 2);
+}
+
+/// `a` is evicted for `e`, though its register may still hold it at the call.
+#[test]
+fn no_slot_is_written_that_is_never_read() {
+    let body = "
+        a:int in r3 = input
+        b:int = op a \n c:int = op a \n d:int = op a \n e:int = op a
+        call a in r3 clobbers r0..r3
+        use b \n use c \n use d
+        return e";
+    let listing = allocate(&on_four_registers(body));
+    let edits = || output(&listing).edits.iter().map(|(_, Edit::Move { from, to })| (from, to));
+    let spills = edits().filter(|(_, to)| to.is_stack()).count();
+    let reloads = edits().filter(|(from, _)| from.is_stack()).count();
+    assert!(spills >= 4 && reloads == spills, "\n{listing}");
+}
+
+/// Without an edit, the block that only jumps back costs nothing.
+#[test]
+fn a_loop_that_tests_its_old_counter_ends_in_one_branch() {
+    let body = "
+        first:int, limit:int = input
+        jump -> loop(first)
+        block loop(old:int):
+        new:int = op old
+        compare old, limit
+        branch -> again, done
+        block again:
+        jump -> loop(new)
+        block done:
+        return";
+    let listing = allocate(&on_four_registers(body));
+    let sites: Vec<_> = output(&listing).edits.iter().map(|edit| edit.0.inst().index()).collect();
+    assert!(matches!(sites[..], [..=4]), "\n{listing}");
+}
+
+/// Where label 1 is just before each instruction from 1 to `last`.
+#[track_caller]
+fn debug_locations(body: &str, last: usize) -> Vec<Allocation> {
+    let listing =
+        allocate(&on_four_registers(&format!("{body} \n label 1 a from 1 to {}", last + 1)));
+    let place = |inst| {
+        let (point, locations) =
+            (ProgPoint::before(Inst::new(inst)), &output(&listing).debug_locations);
+        let found = locations.iter().find(|(_, from, to, _)| (*from..*to).contains(&point));
+        found.unwrap_or_else(|| panic!("there is no location at {inst}:\n{listing}")).3
+    };
+    (1..=last).map(place).collect()
+}
+
+/// A backtrace looks at a caller while its call runs, when the argument's register is lost.
+#[test]
+fn an_argument_that_lives_on_is_located_in_its_slot_at_the_call() {
+    let body = "
+        a:int in r1 = input
+        call a in r1 clobbers r0..r3
+        use a
+        call a in r0, a in r2 clobbers r0..r3
+        return a in r0";
+    let places = debug_locations(body, 4);
+    assert!(places[0].is_stack() && places[2].is_stack() && places[3].is_reg(), "{places:?}");
+}
+
+#[test]
+fn a_live_value_is_located_at_jumps_in_empty_blocks_and_at_each_return() {
+    let body = "
+        a:int, b:int = input
+        branch b -> empty, rare, early
+        block empty: \n jump -> also_empty
+        block also_empty: \n jump -> loop
+        block rare cold:
+        call clobbers r0..r3
+        jump -> loop
+        block early:
+        return a in r3
+        block loop:
+        c:int, d:int, e:int, f:int = op
+        branch c, d, e, f -> again, done
+        block again: \n jump -> loop
+        block done:
+        return a in r0";
+    let places = debug_locations(body, 10);
+    assert!(places[7].is_stack(), "{places:?}");
+}
+
+/// Two saves and restores on every call cost more than spill code in a loop that seldom runs.
+#[test]
+fn an_early_return_pays_for_no_callee_saved_register() {
+    let listing = allocate(
+        "tessera problem 1 \n file int \n class int: r0..r4 \n saved r3 r4
+        block start:
+        a:int in r0, b:int in r1 = input
+        branch a -> quick, slow
+        block quick: \n return a in r0
+        block slow cold: \n jump -> loop
+        block loop cold:
+        c:int in r0 = call clobbers r1 r2
+        use a, b
+        branch c -> again, done
+        block again cold: \n jump -> loop
+        block done cold: \n return b in r0",
+    );
+    let function = listing.problem();
+    let statistics = tessera_regalloc::measure(function, function.env(), output(&listing)).unwrap();
+    assert_eq!(statistics.callee_saves(), 0, "\n{listing}");
 }
