@@ -2,4 +2,5 @@
 
 pub mod explain;
 pub(crate) mod measure;
+mod phases;
 pub mod record;

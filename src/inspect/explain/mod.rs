@@ -37,6 +37,7 @@ mod spans;
 mod timeline;
 mod uses;
 
+pub use super::phases::phases;
 pub use pressure::Pressure;
 pub use reason::{Cause, Reason};
 pub use spans::Span;

@@ -112,19 +112,19 @@ impl Builder<'_> {
     fn advance(&mut self, block: BlockId, inst: InstId) -> Result<(), Error> {
         let Input { options, problem, analysis, residence } = self.input;
         let (run, file) = (problem.insts[inst].operands, self.step.file);
-        let seated = || {
+        let in_registers = || {
             let operands = problem.operands[run].iter().zip(&residence.operand_segments[run]);
             operands
                 .filter(|(operand, segment)| segment.is_some() && usize::from(operand.file) == file)
         };
         let changes_nothing = self.live.is_empty()
             || (options.merge() != Merge::None && !problem.insts[inst].reserved.is_some());
-        if changes_nothing && seated().next().is_none() {
+        if changes_nothing && in_registers().next().is_none() {
             return Ok(());
         }
         self.step.inst = inst;
         self.step.residents.clone_from(&self.live);
-        for (_, segment) in seated().filter(|pair| pair.0.is_use()) {
+        for (_, segment) in in_registers().filter(|pair| pair.0.is_use()) {
             if !self.step.residents.contains(segment) {
                 self.step.residents.push(*segment);
             }

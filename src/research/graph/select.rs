@@ -122,11 +122,11 @@ impl Colouring {
         });
         for &(_, partner, weight) in partners {
             // A partner that has no colour yet may be able to follow.
-            let (wished, weight) = match self.registers[partner] {
+            let (hinted, weight) = match self.registers[partner] {
                 NO_REGISTER => (graph.nodes[partner].palette.allowed, weight / 2.0),
                 register => (1 << register, weight),
             };
-            members(wished & openings)
+            members(hinted & openings)
                 .for_each(|register| savings[usize::from(register)] += weight);
         }
         let file = usize::from(graph.nodes[nodes[0]].file);

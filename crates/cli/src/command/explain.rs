@@ -6,7 +6,7 @@ use crate::allocation::{Selection, Setup};
 use crate::codegen::annotate::{self, Annotated};
 use crate::codegen::{FunctionFilter, Program};
 use crate::count::{FunctionProfile, Profile};
-use crate::explain::{Sheet, page, text};
+use crate::explain::{Sheet, page, phases, text};
 use crate::input::{self, Text};
 use crate::output;
 use crate::target::TargetOptions;
@@ -22,6 +22,7 @@ use tessera_regalloc::{Allocator, Choice};
 const EXAMPLES: &str = "\
 Examples:
   tessera explain filetests/rare_call.clif --function fuel_check
+  tessera explain filetests/rare_call.clif --function fuel_check --phases
   tessera explain lua.wasm --function 120 -a default -a ion -o lua.html
   tessera explain --count python.wasm -o hot.html -- -c 'print(sum(range(10**6)))'
   tessera explain tests/samples/figure-3-4.problem -o bytes.html
@@ -51,6 +52,10 @@ pub struct Arguments {
     #[arg(long)]
     graph: bool,
 
+    /// Write the state after each phase of the default pipeline instead, as text
+    #[arg(long, conflicts_with_all = ["allocators", "graph"])]
+    phases: bool,
+
     #[command(flatten)]
     filter: FunctionFilter,
     #[command(flatten)]
@@ -61,7 +66,9 @@ pub struct Arguments {
 
 impl Arguments {
     pub fn run(mut self) -> Result<ExitCode> {
-        if self.allocators.is_empty() {
+        if self.phases {
+            self.allocators.push(Selection::default());
+        } else if self.allocators.is_empty() {
             self.allocators.push(allocator_from_environment()?.unwrap_or_default());
         }
         let (functions, profile) = self.allocate()?;
@@ -80,6 +87,9 @@ impl Arguments {
             Some(profile) => hottest_first(functions, profile),
             None => functions.iter().map(|own| (&own[..], None)).collect(),
         };
+        if self.phases {
+            return functions.into_iter().map(|(own, _)| phases::render(&own[0])).collect();
+        }
         let by_function =
             functions.into_iter().map(|(own, runs)| (self.allocators.iter().zip(own), runs));
         if self.graph {

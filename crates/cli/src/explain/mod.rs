@@ -5,6 +5,7 @@
 
 mod lanes;
 pub mod page;
+pub mod phases;
 mod rows;
 mod sheet;
 pub mod text;

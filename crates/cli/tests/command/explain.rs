@@ -239,3 +239,31 @@ fn in_chromium_the_page_of_5000_instructions_draws_only_those_in_view() {
     let found = in_browser(&Folder::with(&[("long", &problem)]), "long", script);
     assert_eq!(found, json!(["#4990", true, true]));
 }
+
+/// The page's first `text` block is a problem file, and its others are the phases of that.
+#[test]
+fn the_page_on_algorithms_shows_the_phases_as_they_are() {
+    const PHASES: [&str; 7] = ["lower", "analyse", "spill", "merge", "plan", "scan", "patch"];
+    let page = include_str!("../../../../docs/algorithms.md");
+    let mut blocks = page.split("```text\n").skip(1).map(|rest| rest.split("```").next().unwrap());
+    let folder = Folder::with(&[("example", blocks.next().unwrap())]);
+    let shown: String = PHASES
+        .iter()
+        .zip(blocks)
+        .map(|(phase, state)| format!("== after {phase}\n{state}\n"))
+        .collect();
+    let text = folder.tessera("explain example --phases").success();
+    assert!(text == shown, "docs/algorithms.md should show:\n{text}");
+}
+
+#[test]
+fn the_phases_use_the_target_s_registers_and_only_the_default_pipeline() {
+    let folder = Folder::with(&[("figure", FIGURE)]);
+    folder.copy_filetest("rare_call.clif");
+    let command = "explain rare_call.clif --function fuel_check --target x86_64 --phases";
+    let text = folder.tessera(command).success();
+    assert_contains(&text, &["== %fuel_check after lower", "v192 in rdi", "slot(v", "-> slot0"]);
+    assert_eq!(text.matches("== ").count(), 7, "{text}");
+    assert_contains(&folder.tessera("explain figure --phases").success(), &["@ah"]);
+    folder.tessera("explain figure --phases -a ion").fails_with(&["cannot be used with"]);
+}

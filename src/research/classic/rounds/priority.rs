@@ -1,7 +1,8 @@
 //! Priority-based colouring, after Chow and Hennessy (1990).
 //!
-//! A live range is a group of values that φ-functions and ties connect. When none can be simplified,
-//! the one that saves least for its size is stacked. One that then finds no register is split.
+//! A live range is a congruence class: values that φ-functions and ties connect. When none can be
+//! simplified, the one that saves least for its size is stacked. One that then finds no register is
+//! split.
 
 use super::ranges::{Draft, Ranges};
 use crate::index::Table;
@@ -24,7 +25,7 @@ const MOVCOST: f32 = 1.0;
 /// Each loop is taken to run this often.
 const TRIPS: f32 = 5.0;
 
-/// One range for each group.
+/// One range for each congruence class.
 pub(super) fn ranges(subject: Subject<'_>) -> Ranges {
     let Subject { problem, analysis, units } = subject;
     let pairs = units.all.ids().map(|unit| {
