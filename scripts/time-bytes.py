@@ -18,11 +18,14 @@ from common import ROOT, Failure, find_command, run, run_main
 # Each kernel is the one function of its file, with the turns that take it a few milliseconds.
 KERNELS = {
     "aes_round": 100_000,
+    "skinny_round": 200_000,
     "pixel_filter": 200_000,
+    "blur_row": 200_000,
     "emulator": 500_000,
     "rotate_tiles": 500_000,
 }
-ALLOCATORS = ["ion", "default", "bytes=high"]
+ALLOCATORS = ["default", "bytes=high", "ion"]
+OVERHEAD = ["moves", "spills", "reloads", "stack_operands", "callee_saves", "jumps"]
 
 Kernel = Callable[[int], int]
 
@@ -52,19 +55,20 @@ def time_rounds(kernels: list[Kernel], turns: int, rounds: int) -> list[list[flo
 def report(tessera: Path, name: str, allocators: list[str], rounds: int) -> None:
     source = ROOT / "filetests" / f"{name}.clif"
     flags = [f"--allocator={allocator}" for allocator in allocators]
-    comparison = json.loads(run(tessera, "compare", source, "--json", "--check", *flags))
+    comparison = json.loads(run(tessera, "compare", source, "--json", "--check", "--count", *flags))
+    counts = comparison["inputs"][0]["allocators"]
+    overheads = [sum(counts[a]["executed"][part] for part in OVERHEAD) for a in allocators]
     with tempfile.TemporaryDirectory() as folder:
         kernels = [
             load(tessera, source, allocator, Path(folder, f"{name}{index}.so"))
             for index, allocator in enumerate(allocators)
         ]
     times = time_rounds(kernels, KERNELS[name], rounds)
-    for allocator, own in zip(allocators, times, strict=True):
-        counts = comparison["inputs"][0]["allocators"][allocator]
+    for allocator, overhead, own in zip(allocators, overheads, times, strict=True):
         low, middle, high = quantiles(a / b for a, b in zip(own, times[0], strict=True))
         print(
-            f"| `{name}` | `{allocator}` | {counts['spills']} | {counts['reloads']} "
-            f"| {counts['moves']} | {median(own):.2f} | {middle:.2f} ({low:.2f} to {high:.2f}) |"
+            f"| `{name}` | `{allocator}` | {overhead:,} | {overhead / overheads[0]:.2f} "
+            f"| {median(own):.2f} | {middle:.2f} ({low:.2f} to {high:.2f}) |"
         )
 
 
@@ -78,8 +82,8 @@ def main() -> None:
         parser.error("quartiles take at least two rounds")
     tessera = find_command(arguments.tessera)
     allocators = list(dict.fromkeys(ALLOCATORS + arguments.allocator))
-    print("| kernel | allocator | spills | reloads | moves | ns a turn | to Ion (quartiles) |")
-    print("|---|---|--:|--:|--:|--:|--:|")
+    print("| kernel | allocator | overhead | to `default` | ns a turn | to `default` (quartiles) |")
+    print("|---|---|--:|--:|--:|--:|")
     for name in KERNELS:
         report(tessera, name, allocators, arguments.rounds)
 

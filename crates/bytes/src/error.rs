@@ -1,6 +1,7 @@
 //! Why a function could not be compiled.
 
 use cranelift_codegen::CodegenError;
+use cranelift_module::ModuleError;
 use std::fmt;
 
 /// A function that could not be compiled with high bytes. It displays as the cause.
@@ -16,6 +17,8 @@ pub enum Error {
     /// The allocation or the rewritten code failed its check. That is a bug in Tessera, or a
     /// Cranelift that emits moves differently.
     Unverified(String),
+    /// The module refuses the definition.
+    Module(Box<ModuleError>),
 }
 
 impl fmt::Display for Error {
@@ -24,6 +27,7 @@ impl fmt::Display for Error {
             Self::Codegen(error) => error.fmt(formatter),
             Self::Unsupported(cause) => formatter.write_str(cause),
             Self::Allocation(error) => error.fmt(formatter),
+            Self::Module(error) => error.fmt(formatter),
             Self::Unverified(cause) => {
                 write!(formatter, "the high bytes fail their check: {cause}")
             }
@@ -36,6 +40,12 @@ impl std::error::Error for Error {}
 impl From<CodegenError> for Error {
     fn from(error: CodegenError) -> Self {
         Self::Codegen(error)
+    }
+}
+
+impl From<ModuleError> for Error {
+    fn from(error: ModuleError) -> Self {
+        Self::Module(Box::new(error))
     }
 }
 

@@ -1,14 +1,16 @@
-//! `bytes=high`: compiles a Cranelift function for x86-64 so that an `i8` which is merely live can
-//! wait in AH, BH, CH or DH, and not on the stack. Cranelift itself is unchanged.
+//! `bytes=high`: compiles a Cranelift function for x86-64 so that an `i8` can live in AH, BH, CH or
+//! DH, and be used there. Cranelift itself is unchanged.
 //!
 //! | module | job |
 //! |---|---|
 //! | `widths` | learns each vreg's width, through debug labels |
-//! | `projection` | poses VCode on a register bank |
+//! | `survey`, `marker`, `encoding` | learn which instructions have a byte form |
+//! | `webs`, `graph`, `price`, `search` | find cheaper places for an allocation with whole registers |
+//! | `projection`, `packing` | pose the result on a register bank, where it is proved |
 //! | `liveness`, `step`, `translate` | turn the bank's edits into moves that x86-64 has |
-//! | `packer` | allocates with and without high bytes, and keeps the cheaper |
-//! | `rewrite` | puts the byte moves into the finished code, and decodes them again |
-//! | `driver`, `hook` | take one function through all that |
+//! | `packer` | does all that for one allocation, and keeps the cheaper |
+//! | `rewrite` | puts the byte instructions into the finished code, and decodes them again |
+//! | `driver`, `hook` | take one function through Cranelift |
 //!
 //! docs/aliasing.md has the method and the measurements.
 
@@ -16,17 +18,27 @@
 
 #[doc(hidden)]
 pub mod driver;
+mod encoding;
 mod error;
+mod graph;
 mod hook;
 mod liveness;
+mod marker;
 mod packer;
+mod packing;
+mod price;
 mod projection;
 mod rewrite;
+mod search;
+mod sets;
 mod step;
+mod survey;
 mod translate;
+mod unit;
 mod view;
+mod webs;
 mod widths;
 
 pub use error::Error;
-pub use hook::compile;
+pub use hook::{compile, define_function};
 pub use tessera_regalloc::Options;

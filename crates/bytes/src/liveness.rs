@@ -1,18 +1,18 @@
 //! Which integer units are still to be read after each edit of a finished allocation.
 
-use crate::projection::Projection;
-use regalloc2::{Allocation, Block, Edit, Inst, OperandKind, PRegSet, ProgPoint, RegClass};
+use crate::packing::Posed;
+use crate::unit::Units;
+use regalloc2::{
+    Allocation, Block, Edit, Function, Inst, OperandKind, PRegSet, ProgPoint, RegClass,
+};
 use tessera_regalloc::bank::{Bank, BankOutput, Class};
 
-/// A set of integer units. Register n has the units 2n and 2n + 1.
-pub(crate) type Units = u64;
-
 /// By edit. An edit counts as reading its source even if its destination is never read.
-pub(crate) fn after_edits(projection: &Projection, bank: &Bank, result: &BankOutput) -> Vec<Units> {
-    let function = projection.function();
+pub(crate) fn after_edits(posed: &Posed<'_>, bank: &Bank, result: &BankOutput) -> Vec<Units> {
+    let function = &posed.view;
     let edit_classes: Vec<_> = result.edit_classes().collect();
     let after_edits = vec![0; edit_classes.len()];
-    let mut walk = Walk { projection, bank, result, edit_classes, after_edits };
+    let mut walk = Walk { posed, bank, result, edit_classes, after_edits };
     let mut at_entry = vec![0; function.num_blocks()];
     let mut pending: Vec<_> = (0..function.num_blocks()).map(Block::new).collect();
     while let Some(block) = pending.pop() {
@@ -27,7 +27,7 @@ pub(crate) fn after_edits(projection: &Projection, bank: &Bank, result: &BankOut
 }
 
 struct Walk<'a> {
-    projection: &'a Projection<'a>,
+    posed: &'a Posed<'a>,
     bank: &'a Bank,
     result: &'a BankOutput,
     edit_classes: Vec<Class>,
@@ -37,7 +37,7 @@ struct Walk<'a> {
 impl Walk<'_> {
     /// From what is live at the block's end, to what is live at its entry.
     fn block(&mut self, block: Block, mut live: Units) -> Units {
-        let insts = self.projection.function().block_insns(block);
+        let insts = self.posed.view.block_insns(block);
         let edits = &self.result.output().edits;
         let mut remaining = edits.partition_point(|edit| edit.0.inst() <= insts.last());
         for inst in insts.iter().rev() {
@@ -63,14 +63,14 @@ impl Walk<'_> {
     }
 
     fn instruction(&self, inst: Inst, live: Units) -> Units {
-        let function = self.projection.function();
+        let function = &self.posed.view;
         let (mut read, mut written) = (0, integer_units(function.inst_clobbers(inst)));
         let places = self.result.output().inst_allocs(inst);
         for (operand, &place) in function.inst_operands(inst).iter().zip(places) {
             if operand.as_fixed_nonallocatable().is_some() {
                 continue;
             }
-            let class = self.projection.classes()[operand.vreg().vreg()];
+            let class = self.posed.classes[operand.vreg().vreg()];
             match operand.kind() {
                 OperandKind::Use => read |= self.units(place, class),
                 OperandKind::Def => written |= self.units(place, self.bank.touched(class)),

@@ -1,38 +1,49 @@
-//! Allocates a function with whole registers and with high bytes, and keeps the cheaper.
+//! Allocates a function with whole registers, packs its bytes, and keeps the cheaper of the two.
 
-use crate::Error;
-use crate::projection::Projection;
-use crate::step::Step;
-use crate::translate::{Translation, is_high, translate};
+use crate::error::verify;
+use crate::graph::{Graph, Input};
+use crate::packing::{self, Packing};
+use crate::price::Price;
+use crate::projection::{Projection, instructions};
+use crate::survey::Findings;
+use crate::translate::{Markers, Translation, translate};
+use crate::unit::{self, HIGH_BYTES, LOW_BYTES, Units};
 use crate::view::View;
-use crate::widths;
-use regalloc2::{Edit, Function, MachineEnv, Output, PReg, PRegSet, RegClass};
+use crate::{Error, search, widths};
+use regalloc2::{
+    Allocation, Block, Edit, Function, MachineEnv, OperandKind, Output, PReg, PRegSet, RegClass,
+};
 use std::sync::LazyLock;
-use tessera_regalloc::bank::{Bank, BankOutput};
+use tessera_regalloc::bank::Bank;
 use tessera_regalloc::options::Bytes;
-use tessera_regalloc::{Allocator, Options, block_profiles};
+use tessera_regalloc::{Allocator, Options, block_profiles, measure};
 
-/// x86-64, and the same with R15 set aside, as Cranelift's `enable_pinned_reg` has it.
+/// The graph has about an edge for each instruction and live web. A larger one is not built.
+const MOST_EDGES: usize = 1 << 22;
+/// The weight of what runs once a call, and the greatest.
+const ONCE: f64 = 64.0;
+const HEAVIEST: f64 = (1 << 20) as f64;
+/// The search gets this many attempts for each instruction of overhead that is estimated to run.
+const ATTEMPTS_EACH: f64 = 40.0;
+const FEWEST_ATTEMPTS: usize = 500;
+const MOST_ATTEMPTS: usize = 20_000;
+
+/// x86-64 with the byte `packing::SWAP`, and the same with R15 set aside, as Cranelift's
+/// `enable_pinned_reg` has it.
 static BANKS: LazyLock<[Bank; 2]> = LazyLock::new(|| {
-    let bank = Bank::shipped("x86-64").expect("this bank is shipped");
-    let pinned = bank.to_string().replacen("file float", "reserved r15\nfile float", 1);
-    [bank, pinned.parse().expect("a register can be reserved")]
+    let shipped = Bank::shipped("x86-64").expect("this bank is shipped").to_string();
+    let text = shipped.replacen("r15b\n", "r15b _ swap\n", 1);
+    let pinned = text.replacen("file float", "reserved r15\nfile float", 1);
+    [text, pinned].map(|text| text.parse().expect("the bank is still valid"))
 });
 
-/// What a context keeps between functions, and between the two emissions of one.
+/// What a context keeps between functions, and between the emissions of one.
 #[derive(Default)]
 pub(crate) struct Packer {
     allocator: Allocator,
-    on_bank: BankOutput,
-    /// Cranelift is going to run regalloc2's checker, which would reject markers.
-    pub is_barred: bool,
-    /// Set if the last output has markers.
+    /// Both are set if the last output is an outline.
+    pub packing: Option<Packing>,
     pub markers: Option<Markers>,
-}
-
-pub(crate) struct Markers {
-    pub probe: Output,
-    pub steps: Vec<Step>,
 }
 
 impl Packer {
@@ -48,68 +59,103 @@ impl Packer {
         if *self.allocator.options() != options {
             self.allocator = Allocator::new(options);
         }
-        self.markers = None;
+        (self.packing, self.markers) = (None, None);
         self.allocator.allocate(&View::new(function), env, output)
     }
 
-    /// Replaces the result of `allocate` if high bytes save spill code. After an error `output` is
-    /// unchanged.
+    /// Replaces the result of `allocate` with an outline, if high bytes lower its overhead. After an
+    /// error `output` is unchanged.
     pub fn improve(
         &mut self,
         function: &dyn Function,
         env: &MachineEnv,
+        findings: &Findings,
         output: &mut Output,
     ) -> Result<(), Error> {
         let spills = output.edits.iter().any(|(_, Edit::Move { to, .. })| to.is_stack());
-        if !spills || !widths::read(function).contains(&1) {
+        let edges = function.num_insts() * (unit::REGISTERS + output.num_spillslots);
+        if !spills || edges > MOST_EDGES || !widths::read(function).contains(&1) {
             return Ok(());
         }
-        let bank = bank_of(env)?;
+        let (view, bank) = (View::new(function), bank_of(env)?);
         let projection = Projection::new(function, bank)?;
-        let (posed, classes) = (projection.function(), projection.classes());
-        bank.allocate(&mut self.allocator, posed, classes, &mut self.on_bank)?;
-        if !self.on_bank.output().edits.iter().any(|(_, Edit::Move { to, .. })| is_high(*to)) {
-            return Ok(());
-        }
-        (bank.check_debug_locations(posed, classes, &self.on_bank))
+        let frequencies: Vec<_> =
+            block_profiles(&view, env, output)?.iter().map(|block| block.frequency()).collect();
+        let weights: Vec<_> =
+            frequencies.iter().map(|runs| (runs * ONCE).clamp(1.0, HEAVIEST) as Price).collect();
+        let (is_byte, usable) = (&bytes_of(&projection, bank), usable(function, env, output));
+        let graph = Graph::new(&Input {
+            function,
+            output,
+            is_byte,
+            forms: &findings.forms,
+            weights: &weights,
+            usable,
+        });
+        let before = overhead(&view, env, output)?;
+        let attempts = ((ATTEMPTS_EACH * before) as usize).clamp(FEWEST_ATTEMPTS, MOST_ATTEMPTS);
+        let packing =
+            Packing::new(function, bank, output, (&graph, &search::places(&graph, attempts)));
+
+        let posed = packing.pose(function, &projection, bank);
+        (bank.check_debug_locations(&posed.view, &posed.classes, &packing.result))
             .map_err(|error| Error::Unverified(error.to_string()))?;
-        let packed = bank.class("packed").expect("the bank has this class");
-        let Translation { marked, probe, steps } =
-            translate(function, &projection, (bank, packed), &self.on_bank);
-        let view = View::new(function);
-        let (with, without) = (spill_code(&view, env, &marked)?, spill_code(&view, env, output)?);
-        if with.0 < without.0 && with.1 <= without.1 {
-            if self.is_barred {
-                let cause = "regalloc2's checker knows no high bytes: turn `regalloc_checker` off";
-                return Err(Error::Unsupported(cause.into()));
-            }
-            *output = marked;
-            self.markers = Some(Markers { probe, steps });
+        let stray = packing.stray_high_byte();
+        verify!(stray.is_none(), "{stray:?} has a high byte, and no form for it");
+        let Translation { outline, markers } =
+            translate(function, findings, (bank, &posed), &packing);
+        if !markers.sites.is_empty() && overhead(&view, env, &outline)? < before {
+            *output = outline;
+            (self.packing, self.markers) = (Some(packing), Some(markers));
         }
         Ok(())
     }
 }
 
-/// Spills, reloads and stack operands: how many there are, and how many are estimated to run.
-fn spill_code(
-    function: &dyn Function,
-    env: &MachineEnv,
-    output: &Output,
-) -> Result<(u64, f64), Error> {
-    Ok(block_profiles(function, env, output)?.iter().fold((0, 0.0), |(written, run), block| {
+/// By vreg, whether it is a byte.
+pub(crate) fn bytes_of(projection: &Projection<'_>, bank: &Bank) -> Vec<bool> {
+    let packed = packing::class(bank, "packed");
+    projection.classes().iter().map(|&class| class == packed).collect()
+}
+
+/// The units of the registers that need no save, or that `output` writes anyway.
+fn usable(function: &dyn Function, env: &MachineEnv, output: &Output) -> Units {
+    let operands = instructions(function).flat_map(|inst| function.inst_operands(inst));
+    let defs = operands.zip(&output.allocs).filter(|pair| pair.0.kind() == OperandKind::Def);
+    let edited = output.edits.iter().map(|(_, Edit::Move { to, .. })| *to);
+    let preferred = env.preferred_regs_by_class[RegClass::Int as usize].into_iter();
+    let places = defs.map(|pair| *pair.1).chain(edited).chain(preferred.map(Allocation::reg));
+    let allocatable = PRegSet::from(env);
+    let places = places.filter(|place| place.as_reg().is_some_and(|own| allocatable.contains(own)));
+    places.filter_map(unit::number).fold(0, |units, own| units | 3 << (2 * own))
+        & (LOW_BYTES | HIGH_BYTES)
+}
+
+/// The instructions that an allocation is estimated to add to one call: edits, stack operands,
+/// saves and restores, and the jumps of blocks that would be skipped if they had no edit.
+fn overhead(function: &dyn Function, env: &MachineEnv, output: &Output) -> Result<f64, Error> {
+    let mut total = 2.0 * measure(function, env, output)?.callee_saves() as f64;
+    for (index, block) in block_profiles(function, env, output)?.iter().enumerate() {
         let counts = block.statistics();
-        let count = counts.spills() + counts.reloads() + counts.stack_operands();
-        (written + count, run + block.frequency() * count as f64)
-    }))
+        let edits = counts.moves() + counts.spills() + counts.reloads();
+        let only_jumps =
+            counts.instructions() == 1 && function.block_succs(Block::new(index)).len() == 1;
+        total += block.frequency()
+            * (edits + counts.stack_operands() + u64::from(only_jumps && edits > 0)) as f64;
+    }
+    Ok(total)
 }
 
 /// The bank with just the registers of `env`.
-pub fn bank_of(env: &MachineEnv) -> Result<&'static Bank, Error> {
+pub(crate) fn bank_of(env: &MachineEnv) -> Result<&'static Bank, Error> {
     let numbered = |unit: PReg| match unit.class() {
         RegClass::Int => PReg::new(unit.hw_enc() / 2, RegClass::Int),
         _ => unit,
     };
-    let registers = |bank: &Bank| PRegSet::from(&bank.env()).into_iter().map(numbered).collect();
+    let registers = |bank: &Bank| {
+        let units = PRegSet::from(&bank.env()).into_iter();
+        units.filter(|&unit| Some(unit) != bank.register("swap")).map(numbered).collect()
+    };
     BANKS.iter().find(|bank| PRegSet::from(env) == registers(bank)).ok_or_else(|| {
         Error::Unsupported("`bytes=high` needs the registers that Cranelift has on x86-64".into())
     })

@@ -3,6 +3,7 @@
 //! The target's register number n is the bank's nth register of the widest class.
 
 use crate::Error;
+use crate::sets::Sets;
 use crate::view::View;
 use crate::widths::{self, WHOLE, Width};
 use regalloc2::{
@@ -197,33 +198,23 @@ fn classify(function: &dyn Function, bank: &Bank, files: &[File; 3]) -> Result<V
 
 /// Sets of values that must have one class, and so take the width of their widest.
 struct Kin {
-    parents: Vec<usize>,
+    sets: Sets,
     widths: Vec<Width>,
 }
 
 impl Kin {
     fn new(widths: Vec<Width>) -> Self {
-        Self { parents: (0..widths.len()).collect(), widths }
-    }
-
-    fn root(&mut self, value: VReg) -> usize {
-        let mut member = value.vreg();
-        while self.parents[member] != member {
-            self.parents[member] = self.parents[self.parents[member]];
-            member = self.parents[member];
-        }
-        member
+        Self { sets: Sets::new(widths.len()), widths }
     }
 
     fn join(&mut self, one: VReg, other: VReg) {
-        let (one, other) = (self.root(one), self.root(other));
-        self.parents[other] = one;
-        self.widths[one] = self.widths[one].max(self.widths[other]);
+        let widest = self.width(one).max(self.width(other));
+        self.sets.join(one.vreg(), other.vreg());
+        self.widths[self.sets.root(one.vreg())] = widest;
     }
 
     fn width(&mut self, value: VReg) -> Width {
-        let root = self.root(value);
-        self.widths[root]
+        self.widths[self.sets.root(value.vreg())]
     }
 }
 

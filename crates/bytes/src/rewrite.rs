@@ -1,57 +1,38 @@
-//! Replaces the markers in finished code with byte moves of the same length.
+//! Replaces the markers in finished code with byte instructions of the same length.
 //!
 //! No offset changes, so relocations, traps, unwind data and debug locations stay as they are.
 
 use crate::Error;
+use crate::encoding::{EXCHANGE, Kind, LOAD_BYTE, Name, Parts, STORE_BYTE, ZERO_EXTEND};
 use crate::error::verify;
-use crate::step::{End, Form, Register, Step};
+use crate::marker::{self, STAND_INS};
+use crate::survey::Form;
+use crate::translate::{Operation, SOURCE, Site, TARGET};
+use crate::unit::{Register, is_high};
 use capstone::Capstone;
 use capstone::arch::{BuildsCapstone, x86::ArchMode};
 use cranelift_codegen::CompiledCode;
 use std::ops::Range;
 
-const REX: u8 = 0x40;
-const REX_W: u8 = 0x48;
-/// The DS segment prefix, which 64-bit code ignores. It takes the place of a REX prefix.
-const PADDING: u8 = 0x3e;
-const STORE: u8 = 0x89;
-const LOAD: u8 = 0x8b;
-const STORE_BYTE: u8 = 0x88;
-const LOAD_BYTE: u8 = 0x8a;
-const SWAP_BYTES: u8 = 0x86;
-const ZERO_EXTEND: [u8; 2] = [0x0f, 0xb6];
 const LONGEST_INSTRUCTION: usize = 15;
 
-/// A step with no regard to which slot it uses: a form, a source and a destination.
-type Shape = (Form, Option<Register>, Option<Register>);
-
-/// Rewrites `code`, which was emitted with a marker for each of `steps`, as `probe` directs.
+/// Rewrites `code`, which was emitted with a marker for each of `sites`, where `probe` differs.
 pub(crate) fn rewrite(
     code: &mut CompiledCode,
     probe: &CompiledCode,
-    steps: &[Step],
+    sites: &[Site],
 ) -> Result<(), Error> {
     let decoder = Decoder::new()?;
-    let (mut found, mut texts) = (Vec::new(), Vec::new());
-    for site in sites(&decoder, code, probe.code_buffer())? {
-        let instruction = &mut code.buffer.data_mut()[site.clone()];
-        let result = replace(&decoder, instruction, &probe.code_buffer()[site.clone()]);
-        let (shape, text) = result
-            .map_err(|cause| Error::Unverified(format!("at offset {:#x}, {cause}", site.start)))?;
-        found.push(shape);
-        texts.push(text);
+    let markers = markers(&decoder, code, probe.code_buffer())?;
+    let (found, planned) = (markers.len(), sites.len());
+    verify!(found == planned, "the code has {found} markers, and not the {planned} planned");
+    let mut texts = Vec::new();
+    for (range, site) in markers.into_iter().zip(sites) {
+        let instruction = &mut code.buffer.data_mut()[range.clone()];
+        let text = replace(&decoder, site, instruction, &probe.code_buffer()[range.clone()]);
+        let fail = |cause| Error::Unverified(format!("at offset {:#x}, {cause}", range.start));
+        texts.push(text.map_err(fail)?);
     }
-    let register = |end| if let End::Register(register) = end { Some(register) } else { None };
-    let mut wanted: Vec<_> =
-        steps.iter().map(|s| (s.form, register(s.from), register(s.to))).collect();
-    found.sort_unstable();
-    wanted.sort_unstable();
-    verify!(
-        found == wanted,
-        "the code's {} byte moves are not the {} planned",
-        found.len(),
-        wanted.len()
-    );
     if let (Some(listing), Some(probed)) = (&mut code.vcode, &probe.vcode) {
         *listing = relist(listing, probed, texts);
     }
@@ -59,7 +40,11 @@ pub(crate) fn rewrite(
 }
 
 /// The instructions in which the code and the probe differ.
-fn sites(decoder: &Decoder, code: &CompiledCode, probe: &[u8]) -> Result<Vec<Range<usize>>, Error> {
+fn markers(
+    decoder: &Decoder,
+    code: &CompiledCode,
+    probe: &[u8],
+) -> Result<Vec<Range<usize>>, Error> {
     let bytes = code.code_buffer();
     verify!(bytes.len() == probe.len(), "the function came out differently when emitted again");
     let stretches = code.buffer.get_srclocs_sorted();
@@ -84,21 +69,27 @@ fn sites(decoder: &Decoder, code: &CompiledCode, probe: &[u8]) -> Result<Vec<Ran
         }
         sites.push(site);
     }
-    let relocations = code.buffer.relocs().iter().map(|relocation| relocation.offset);
-    for offset in relocations.chain(code.buffer.traps().iter().map(|trap| trap.offset)) {
+    // A trap's offset is that of its instruction's first byte, which is still the first.
+    let relocations = code.buffer.relocs().iter().map(|relocation| (relocation.offset, false));
+    for (offset, may_begin) in
+        relocations.chain(code.buffer.traps().iter().map(|trap| (trap.offset, true)))
+    {
         let site = sites.get(sites.partition_point(|site| site.end <= offset as usize));
-        let is_clear = site.is_none_or(|site| site.start > offset as usize);
-        verify!(is_clear, "a byte move covers the relocation or trap at offset {offset:#x}");
+        let is_clear =
+            site.is_none_or(|site| site.start + usize::from(may_begin) > offset as usize);
+        verify!(is_clear, "a marker covers the relocation or trap at offset {offset:#x}");
     }
     Ok(sites)
 }
 
-/// Rewrites one marker, and returns what it decodes as afterwards.
+/// Rewrites one marker, and returns what it decodes as afterwards. The bits come from `encode`, and
+/// the text to expect from `meaning`, which knows nothing of encodings.
 fn replace(
     decoder: &Decoder,
+    site: &Site,
     instruction: &mut [u8],
     probe: &[u8],
-) -> Result<(Shape, String), String> {
+) -> Result<String, String> {
     let text_of = |bytes: &[u8]| {
         let decoded = decoder.decode(bytes).filter(|decoded| decoded.0 == bytes.len());
         decoded
@@ -106,90 +97,110 @@ fn replace(
             .ok_or_else(|| format!("{bytes:02x?} is not one instruction"))
     };
     let marker = text_of(instruction)?;
-    let address =
-        marker.find('[').zip(marker.find(']')).map_or("", |(from, to)| &marker[from..=to]);
-    let shape = read_marker(instruction, probe)
-        .filter(|&(_, from, to)| marker == describe((Form::Whole, from, to), address))
-        .ok_or_else(|| format!("`{marker}` is no marker"))?;
-    encode(shape, instruction);
-    let (text, wanted) = (text_of(instruction)?, describe(shape, address));
-    if text != wanted {
+    let parts = Parts::read(instruction).filter(|parts| is_marker(site, parts, probe));
+    let (parts, wanted) = parts
+        .zip(meaning(site, &marker))
+        .ok_or_else(|| format!("`{marker}` is not the marker that was planned"))?;
+    let bytes = encode(site, &parts).ok_or_else(|| format!("`{wanted}` has no encoding"))?;
+    let text = text_of(&bytes)?;
+    if !is_same(&text, &wanted) {
         return Err(format!("`{wanted}` came out as `{text}`"));
     }
-    Ok((shape, text))
+    instruction.copy_from_slice(&bytes);
+    Ok(text)
 }
 
-/// Both are a REX.W prefix, an opcode, a ModRM byte, and the same rest of an address from RSP.
-fn read_marker(marker: &[u8], probe: &[u8]) -> Option<Shape> {
-    let (&[rex, opcode, modrm], address) = marker.split_first_chunk()?;
-    let (&[probe_rex, STORE, probe_modrm], probe_address) = probe.split_first_chunk()? else {
-        return None;
+/// Whether it has the site's form and just its stand-ins, and the probe has its tag.
+fn is_marker(site: &Site, parts: &Parts, probe: &[u8]) -> bool {
+    let fields = |parts: &Parts, tag: Register| {
+        [parts.reg(), parts.rm()].map(|field| field.map(|register| register ^ tag))
     };
-    let field = |rex: u8, modrm: u8| (rex & 4) << 1 | modrm >> 3 & 7;
-    let rest = |rex: u8, modrm: u8| (rex & !4, modrm & !0x38);
-    let register = field(rex, modrm);
-    let form = *Form::ALL.get(usize::from(register ^ field(probe_rex, probe_modrm)))?;
-    let other = (modrm >> 6 == 3).then_some((rex & 1) << 3 | modrm & 7);
-    let is_plain = rex & !(4 | u8::from(other.is_some())) == REX_W;
-    let is_alike = rest(rex, modrm) == rest(probe_rex, probe_modrm) && address == probe_address;
-    match opcode {
-        _ if !is_plain || !is_alike || form == Form::Whole => None,
-        STORE => Some((form, Some(register), other)),
-        LOAD => Some((form, other, Some(register))),
-        _ => None,
+    let own = fields(parts, 0);
+    let is_named = |position: usize| site.names[position].is_some();
+    let has_form = match site.operation {
+        Operation::Narrowed(form) => Form::of(parts) == Some(form),
+        _ => true,
+    };
+    has_form
+        && parts.length == probe.len()
+        && Parts::read(probe).is_some_and(|probe| fields(&probe, site.tag) == own)
+        && own.iter().flatten().all(|&register| marker::position_of(register).is_some())
+        && (0..STAND_INS.len()).all(|at| is_named(at) == own.contains(&Some(STAND_INS[at])))
+}
+
+fn encode(site: &Site, parts: &Parts) -> Option<Vec<u8>> {
+    let (source, target) = (site.names[SOURCE], site.names[TARGET]);
+    match site.operation {
+        Operation::Move if source.is_none() => parts.encode(LOAD_BYTE, target, None),
+        Operation::Move => parts.encode(STORE_BYTE, source, target),
+        Operation::ZeroExtend => parts.encode(ZERO_EXTEND, target, source),
+        Operation::Exchange => parts.encode(EXCHANGE, source, target),
+        Operation::Narrowed(Form { opcode, reg, rm, .. }) => {
+            let [reg, rm] = [reg, rm].map(|field| site.names[field?]);
+            parts.encode(opcode, reg, rm)
+        }
     }
 }
 
-/// Overwrites the marker's first three bytes. An address stays as it is.
-fn encode((form, from, to): Shape, instruction: &mut [u8]) {
-    let from = from.map(|register| register + 4 * u8::from(form.reads_high()));
-    let to = to.map(|register| register + 4 * u8::from(form.writes_high()));
-    let is_load = from.is_none() || form.widens();
-    let (register, other) = if is_load { (to, from) } else { (from, to) };
-    let register = register.unwrap_or_default();
-    let prefix = match form {
-        Form::LowToLow => REX | register >> 3 << 2 | other.unwrap_or_default() >> 3,
-        _ => PADDING,
-    };
-    let [first, second] = match form {
-        _ if form.widens() => ZERO_EXTEND,
-        Form::Swap => [prefix, SWAP_BYTES],
-        _ => [prefix, if is_load { LOAD_BYTE } else { STORE_BYTE }],
-    };
-    let modrm =
-        other.map_or(instruction[2] & !0x38, |other| 0xc0 | other & 7) | (register & 7) << 3;
-    instruction[..3].copy_from_slice(&[first, second, modrm]);
-}
-
-/// A step in Intel's syntax, as the decoder writes it.
-fn describe((form, from, to): Shape, address: &str) -> String {
-    #[derive(Clone, Copy, PartialEq)]
-    enum Part {
-        Low,
-        High,
-        Dword,
-        Qword,
-    }
-    let name = |register: Option<Register>, part: Part| {
-        let Some(number) = register else {
-            return format!("{} ptr {address}", if part == Part::Qword { "qword" } else { "byte" });
+/// What a site is to be, in the decoder's words: its marker, with the real registers in it.
+fn meaning(site: &Site, marker: &str) -> Option<String> {
+    let (mnemonic, operands) = marker.split_once(' ')?;
+    let operands: Vec<_> = operands.split(", ").collect();
+    let is_move = || {
+        let is_end = |at: usize| {
+            operands[at] == format!("r{}", STAND_INS[at])
+                || operands[at].starts_with("qword ptr [rsp")
         };
-        match (["ax", "cx", "dx", "bx", "sp", "bp", "si", "di"].get(usize::from(number)), part) {
-            (Some(stem), Part::Low) => format!("{}l", stem.trim_end_matches('x')),
-            (Some(stem), Part::High) => stem.replace('x', "h"),
-            (Some(stem), Part::Dword) => format!("e{stem}"),
-            (Some(stem), Part::Qword) => format!("r{stem}"),
-            (None, _) => format!("r{number}{}", ["b", "h", "d", ""][part as usize]),
+        mnemonic == "mov" && operands.len() == 2 && is_end(TARGET) && is_end(SOURCE)
+    };
+    let mnemonic = match site.operation {
+        Operation::Narrowed(Form { kind: Kind::Load, .. }) if mnemonic == "movzx" => "mov",
+        Operation::Narrowed(_) => mnemonic,
+        _ if !is_move() => return None,
+        Operation::Move => "mov",
+        Operation::ZeroExtend => "movzx",
+        Operation::Exchange => "xchg",
+    };
+    let real = |operand: &&str| {
+        let number = operand.trim_end_matches(['b', 'd']).strip_prefix('r');
+        match number.and_then(|number| marker::position_of(number.parse().ok()?)) {
+            Some(position) => site.names[position].map(spell),
+            None => Some(operand.replace("qword ptr", "byte ptr")),
         }
     };
-    let byte = |is_high| if is_high { Part::High } else { Part::Low };
-    let (mnemonic, source, target) = match form {
-        Form::Whole => ("mov", Part::Qword, Part::Qword),
-        Form::Swap => ("xchg", Part::High, Part::Low),
-        _ if form.widens() => ("movzx", byte(form.reads_high()), Part::Dword),
-        _ => ("mov", byte(form.reads_high()), byte(form.writes_high())),
-    };
-    format!("{mnemonic} {}, {}", name(to, target), name(from, source))
+    let operands: Option<Vec<_>> = operands.iter().map(real).collect();
+    Some(format!("{mnemonic} {}", operands?.join(", ")))
+}
+
+fn spell(name: Name) -> String {
+    const STEMS: [&str; 8] = ["ax", "cx", "dx", "bx", "sp", "bp", "si", "di"];
+    match name {
+        Name::Byte(unit) => match STEMS.get(usize::from(unit / 2)) {
+            Some(stem) => {
+                format!("{}{}", stem.trim_end_matches('x'), if is_high(unit) { 'h' } else { 'l' })
+            }
+            None => format!("r{}b", unit / 2),
+        },
+        Name::Dword(register) => match STEMS.get(usize::from(register)) {
+            Some(stem) => format!("e{stem}"),
+            None => format!("r{register}d"),
+        },
+    }
+}
+
+/// Whether two instructions on bytes are the same. Of a constant, only the low byte counts.
+fn is_same(one: &str, other: &str) -> bool {
+    fn split(text: &str) -> Option<(&str, u8)> {
+        let (rest, constant) = text.rsplit_once(", ")?;
+        let digits = constant.trim_start_matches('-');
+        let size = match digits.strip_prefix("0x") {
+            Some(digits) => u64::from_str_radix(digits, 16),
+            None => digits.parse(),
+        };
+        let byte = size.ok()? as u8;
+        Some((rest, if digits == constant { byte } else { byte.wrapping_neg() }))
+    }
+    one == other || split(one).is_some_and(|parts| Some(parts) == split(other))
 }
 
 /// Notes beside each marker of a VCode listing what it has become.
@@ -226,25 +237,78 @@ impl Decoder {
 mod tests {
     use super::*;
 
-    fn rewritten<const N: usize>(mut marker: [u8; N], probe: [u8; N]) -> Result<String, String> {
-        replace(&Decoder::new().unwrap(), &mut marker, &probe).map(|result| result.1)
+    const AL: Option<Name> = Some(Name::Byte(0));
+    const AH: Option<Name> = Some(Name::Byte(1));
+    const CL: Option<Name> = Some(Name::Byte(2));
+    const BH: Option<Name> = Some(Name::Byte(7));
+    const SIL: Option<Name> = Some(Name::Byte(12));
+    const ESI: Option<Name> = Some(Name::Dword(6));
+
+    /// `toggled` are the bits of the byte at `index` that the probe has otherwise.
+    fn rewritten(
+        operation: Option<Operation>,
+        [first, second]: [Option<Name>; 2],
+        marker: &[u8],
+        (index, toggled): (usize, u8),
+    ) -> Result<String, String> {
+        let own = || Operation::Narrowed(Form::of(&Parts::read(marker).unwrap()).unwrap());
+        let site = Site {
+            operation: operation.unwrap_or_else(own),
+            names: [first, second, None, None],
+            tag: 1,
+        };
+        let mut probe = marker.to_vec();
+        probe[index] ^= toggled;
+        replace(&Decoder::new().unwrap(), &site, &mut marker.to_vec(), &probe)
     }
 
     #[test]
     fn markers_become_byte_moves() {
-        assert_eq!(rewritten([0x48, 0x89, 0xc8], [0x48, 0x89, 0xd8]).unwrap(), "mov ah, cl");
-        assert_eq!(rewritten([0x4c, 0x89, 0xcb], [0x4c, 0x89, 0xc3]).unwrap(), "mov bl, r9b");
-        assert_eq!(rewritten([0x48, 0x89, 0xde], [0x48, 0x89, 0xee]).unwrap(), "movzx esi, bh");
-        assert_eq!(rewritten([0x48, 0x89, 0xd2], [0x48, 0x89, 0xea]).unwrap(), "xchg dl, dh");
-        let load = rewritten([0x48, 0x8b, 0x5c, 0x24, 16], [0x48, 0x89, 0x4c, 0x24, 16]);
+        let moved =
+            |operation, names| rewritten(Some(operation), names, &[0x4d, 0x89, 0xc8], (2, 9));
+        assert_eq!(moved(Operation::Move, [AH, CL]).unwrap(), "mov ah, cl");
+        assert_eq!(moved(Operation::Move, [AL, SIL]).unwrap(), "mov al, sil");
+        assert_eq!(moved(Operation::ZeroExtend, [ESI, BH]).unwrap(), "movzx esi, bh");
+        assert_eq!(moved(Operation::Exchange, [CL, BH]).unwrap(), "xchg cl, bh");
+        let load =
+            rewritten(Some(Operation::Move), [BH, None], &[0x4c, 0x8b, 0x44, 0x24, 16], (2, 8));
         assert_eq!(load.unwrap(), "mov bh, byte ptr [rsp + 0x10]");
     }
 
     #[test]
+    fn instructions_become_their_byte_forms() {
+        let narrowed = |names, marker: &[u8], probe| rewritten(None, names, marker, probe).unwrap();
+        assert_eq!(
+            narrowed([AH, None], &[0x4c, 0x0f, 0xb6, 0x47, 3], (3, 8)),
+            "mov ah, byte ptr [rdi + 3]"
+        );
+        assert_eq!(
+            narrowed([AL, None], &[0x4d, 0x0f, 0xb6, 0x06], (3, 8)),
+            "mov al, byte ptr [r14]"
+        );
+        assert_eq!(narrowed([BH, None], &[0x44, 0x88, 0x07], (2, 8)), "mov byte ptr [rdi], bh");
+        assert_eq!(narrowed([AH, CL], &[0x45, 0x01, 0xc8], (2, 9)), "add ah, cl");
+        assert_eq!(narrowed([AH, BH], &[0x45, 0x3a, 0xc1], (2, 9)), "cmp ah, bh");
+        assert_eq!(narrowed([AH, None], &[0x41, 0x83, 0xf0, 0xfe], (2, 1)), "xor ah, 0xfe");
+        assert_eq!(narrowed([BH, None], &[0x41, 0xb8, 200, 0, 0, 0], (1, 1)), "mov bh, 0xc8");
+        assert_eq!(narrowed([ESI, AH], &[0x4d, 0x0f, 0xb6, 0xc1], (3, 9)), "movzx esi, ah");
+    }
+
+    #[test]
     fn what_is_no_marker_or_cannot_be_encoded_is_refused() {
-        let addition = rewritten([0x48, 0x01, 0xc8], [0x48, 0x89, 0xd8]);
-        assert_eq!(addition.unwrap_err(), "`add rax, rcx` is no marker");
-        let from_sil = rewritten([0x48, 0x89, 0xf0], [0x48, 0x89, 0xe0]);
-        assert_eq!(from_sil.unwrap_err(), "`mov ah, sil` came out as `mov ah, dh`");
+        let moved = |names, marker: &[u8], probe| {
+            rewritten(Some(Operation::Move), names, marker, probe).unwrap_err()
+        };
+        assert_eq!(
+            moved([AH, CL], &[0x4d, 0x01, 0xc8], (2, 9)),
+            "`add r8, r9` is not the marker that was planned"
+        );
+        assert_eq!(
+            moved([AH, CL], &[0x4d, 0x89, 0xc8], (2, 18)),
+            "`mov r8, r9` is not the marker that was planned"
+        );
+        assert_eq!(moved([AH, SIL], &[0x4d, 0x89, 0xc8], (2, 9)), "`mov ah, sil` has no encoding");
+        let from_r14 = rewritten(None, [AH, None], &[0x4d, 0x0f, 0xb6, 0x06], (3, 8));
+        assert_eq!(from_r14.unwrap_err(), "`mov ah, byte ptr [r14]` has no encoding");
     }
 }

@@ -3,11 +3,8 @@
 //! An instruction that names a high byte takes no REX prefix, so its other operand is a byte of
 //! RAX to RBX, memory, or a 32-bit register below R8.
 
-use crate::liveness::Units;
+use crate::unit::{Register, Unit, Units, is_high};
 use regalloc2::SpillSlot;
-
-/// A general register, by its hardware number.
-pub(crate) type Register = u8;
 
 /// The registers from this number on have no high byte, and from the next on need a REX prefix.
 const WITHOUT_HIGH_BYTE: Register = 4;
@@ -37,18 +34,6 @@ pub(crate) enum Form {
 }
 
 impl Form {
-    /// In the order of their discriminants.
-    pub const ALL: [Self; 8] = [
-        Self::Whole,
-        Self::LowToLow,
-        Self::LowToHigh,
-        Self::HighToLow,
-        Self::HighToHigh,
-        Self::LowToWhole,
-        Self::HighToWhole,
-        Self::Swap,
-    ];
-
     pub fn reads_high(self) -> bool {
         matches!(self, Self::HighToLow | Self::HighToHigh | Self::HighToWhole | Self::Swap)
     }
@@ -81,6 +66,22 @@ pub(crate) enum Byte {
         slot: SpillSlot,
         is_narrow: bool,
     },
+}
+
+impl Byte {
+    pub fn at(unit: Unit) -> Self {
+        if is_high(unit) { Self::High(unit / 2) } else { Self::Low(unit / 2) }
+    }
+}
+
+/// How many steps a move between two units takes if everything else is live.
+#[inline]
+pub(crate) fn most_steps(from: Unit, to: Unit) -> usize {
+    match (Byte::at(from), Byte::at(to)) {
+        (Byte::High(_), Byte::Low(EXTENDED..))
+        | (Byte::Low(WITHOUT_HIGH_BYTE..), Byte::High(_)) => 3,
+        _ => 1,
+    }
 }
 
 /// The steps of a move that leaves the units in `live` intact, other than its destination.

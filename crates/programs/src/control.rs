@@ -98,6 +98,11 @@ impl Writer<'_, '_, '_> {
         {
             arguments.swap(0, other);
         }
+        // So do up to four bytes, in a ring.
+        let bytes: Vec<_> = (0..arguments.len()).filter(|&at| arguments[at].kind == I8).collect();
+        for pair in bytes.windows(2).take(self.choices.number(0..=3)) {
+            arguments.swap(pair[0], pair[1]);
+        }
         arguments.push(left);
         self.line(format_args!("brif {left}, block{header}({}), block{after}", list(&arguments)));
         self.begin(after, &[], false);

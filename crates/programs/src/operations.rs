@@ -4,8 +4,8 @@ use crate::function::{MEMORY, Value, Writer};
 use cranelift_codegen::ir::Type;
 use cranelift_codegen::ir::types::{I8, I32, I64, I64X2, I128};
 
-/// x86-64's `mov rax, rax`, `mov rax, rcx` and `mov rbx, rbx`, which look like the markers of high bytes.
-const MOVES: [i64; 3] = [0xc089_48c0_8948, 0xc889_48c8_8948, 0xdb89_48db_8948];
+/// x86-64's `mov rax, rax`, `mov r8, r9` and `mov r9, r8`, which look like the markers of high bytes.
+const MOVES: [i64; 3] = [0xc089_48c0_8948, 0xc889_4dc8_894d, 0xc189_4dc1_894d];
 const COMPARISONS: [&str; 6] = ["eq", "ne", "slt", "sge", "ult", "ugt"];
 
 impl Writer<'_, '_, '_> {
@@ -70,6 +70,9 @@ impl Writer<'_, '_, '_> {
             8 => self.load(kind),
             _ => self.operand(kind),
         };
+        if kind == I8 && self.choices.one_in(2) {
+            return self.with_byte_form(old, other);
+        }
         match self.choices.number(0..=15) {
             // With `ireduce`, two live variables now share a vreg.
             14 => other,
@@ -89,6 +92,50 @@ impl Writer<'_, '_, '_> {
                 self.define(kind, format_args!("{operation} {other}, {old}"))
             }
         }
+    }
+
+    /// What x86-64 can do to a high byte where it is.
+    fn with_byte_form(&mut self, old: Value, other: Value) -> Value {
+        let result = match self.choices.number(0..=6) {
+            0 => {
+                let operation = self.choices.pick(&["bnot", "ineg", "bmask.i8"]);
+                self.define(I8, format_args!("{operation} {old}"))
+            }
+            1 | 2 => {
+                let operations =
+                    ["iadd", "isub", "band", "bor", "bxor", "rotl", "ishl", "ushr", "sshr"];
+                let (operation, constant) = (self.choices.pick(&operations), self.constant(I8));
+                self.define(I8, format_args!("{operation} {old}, {constant}"))
+            }
+            3 => self.condition(),
+            4 => {
+                let results = self.new_values(&[I8, I8]);
+                self.line(format_args!(
+                    "{}, {} = uadd_overflow {old}, {other}",
+                    results[0], results[1]
+                ));
+                self.define(I8, format_args!("bxor {}, {}", results[0], results[1]))
+            }
+            5 => {
+                let address = self.address_from(other);
+                self.line(format_args!("store notrap {old}, {address}"));
+                return old;
+            }
+            _ => {
+                let address = self.address_from(old);
+                self.define(I8, format_args!("load.i8 notrap {address}"))
+            }
+        };
+        let operation = self.choices.pick(&["iadd", "isub", "bxor"]);
+        self.define(I8, format_args!("{operation} {result}, {other}"))
+    }
+
+    /// An address in the stack slot that depends on a byte, and so is in registers.
+    fn address_from(&mut self, byte: Value) -> Value {
+        let (base, index) = (self.define(I64, "stack_addr.i64 ss0"), self.convert(byte, I64));
+        let mask = self.define(I64, format_args!("iconst.i64 {}", MEMORY - 1));
+        let offset = self.define(I64, format_args!("band {index}, {mask}"));
+        self.define(I64, format_args!("iadd {base}, {offset}"))
     }
 
     fn shift(&mut self, old: Value) -> Value {

@@ -42,12 +42,11 @@ pub fn run<T>(handler: &mut Handler<'_>, compile: impl FnOnce() -> T) -> Result<
     result
 }
 
-/// Like [`run`], for a compilation by `tessera_bytes::driver`. The handler gets the first request
-/// only: the driver answers a second itself.
+/// Like [`run`], for a compilation by `tessera_bytes::driver`. The handler gets one request: the
+/// driver answers the others itself.
 pub fn run_with_widths<T>(handler: &mut Handler<'_>, compile: impl FnOnce() -> T) -> Result<T> {
-    let mut handler = Some(handler);
     let mut once = |request: &Request<'_>, ctx: &mut Ctx| {
-        handler.take().map_or(Ok(()), |handler| handler(request, ctx))
+        if tessera_bytes::driver::intercept(request, ctx)? { Ok(()) } else { handler(request, ctx) }
     };
     let outer = HAS_WIDTHS.replace(true);
     let result = run(&mut once, compile);

@@ -15,10 +15,10 @@ use regalloc2::{
 };
 use std::collections::BTreeMap;
 use tessera_bytes::driver;
+use tessera_regalloc::Choice;
 use tessera_regalloc::bank::BankOutput;
 use tessera_regalloc::options::Bytes;
 use tessera_regalloc::record::{Listing, Problem};
-use tessera_regalloc::{Allocator, Choice};
 
 /// An allocated function, with what Cranelift knows of it beyond the problem.
 pub struct Annotated {
@@ -70,7 +70,7 @@ pub fn compile(
     }
 }
 
-/// Where `bytes=high` uses high bytes, it is the allocation on their bank that tells the story.
+/// Where `bytes=high` uses high bytes, the allocation is the one on their bank.
 fn annotate_with_widths(
     isa: &dyn TargetIsa,
     function: &ClifFunction,
@@ -82,24 +82,16 @@ fn annotate_with_widths(
         return annotate(isa, function, setup);
     };
     let options = options.clone().with_bytes(Bytes::Whole);
-    let allocator = Choice::Tessera(options.clone()).into();
+    let allocator = Choice::Tessera(options).into();
     let whole = annotate(isa, function, &Setup { allocator, ..setup.clone() })?;
     let mut packed = None;
     let mut handler = |request: &Request<'_>, ctx: &mut Ctx| {
         setup.allocate(request, ctx)?;
-        if driver::has_markers(ctx) {
-            let bank = driver::bank_of(request.env())?;
-            let posed = driver::Projection::new(request.function(), bank)?;
-            packed =
-                Some(Listing::capture(&function.name, posed.function(), bank, posed.classes()));
-        }
+        packed = driver::listing(&function.name, request, ctx)?;
         Ok(())
     };
     clif::Compiler::for_allocator(isa, &setup.allocator)?.compile(function, &mut handler)?;
-    let Some(mut listing) = packed else { return Ok(whole) };
-    let (mut allocator, mut output) = (Allocator::new(options), BankOutput::default());
-    listing.bank().allocate(&mut allocator, listing.problem(), listing.classes(), &mut output)?;
-    listing.set_allocation(Some(output));
+    let Some(listing) = packed else { return Ok(whole) };
     // The rest of each line names the other allocation's registers.
     let mnemonic = |line: &String| line.split(' ').next().unwrap_or_default().into();
     Ok(Annotated { code: whole.code.iter().map(mnemonic).collect(), ..listing.into() })

@@ -68,7 +68,8 @@ impl Column {
     ) -> Result<Self> {
         let (listing, words) = (&annotated.listing, Words(annotated));
         let pipeline = match selection.choice() {
-            // With high bytes the listing is on their bank already.
+            // High bytes come from a search after the pipeline, which keeps no reasons.
+            _ if selection.packs_bytes() && !listing.bank().is_plain() => None,
             Choice::Tessera(options) => Some(options.clone().with_bytes(Bytes::Whole)),
             _ => None,
         };

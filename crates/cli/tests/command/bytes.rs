@@ -2,7 +2,7 @@
 
 #![cfg(target_arch = "x86_64")]
 
-use crate::support::{Folder, HELLO, SQUARE, assert_contains, finish};
+use crate::support::{Folder, HELLO, SQUARE, assert_contains, filetest, finish};
 use std::fmt::Write;
 
 const ARGUMENTS: [u64; 2] = [0x0123_4567_89ab_cdef, 0x0f1e_2d3c_4b5a_6978];
@@ -50,20 +50,80 @@ fn runs_with_high_bytes(text: &str, options: &str) -> String {
     folder.tessera(&compile).success()
 }
 
-#[test]
-fn sixteen_live_bytes_need_no_spill() {
-    let text = crowd(16, "", 0).replace("v6 = bxor", "v99 = iconst.i64 0\nv6 = bxor");
-    assert_contains(&runs_with_high_bytes(&text, ""), &["%ah"]);
-    let folder = Folder::with(&[("f.clif", &text)]);
-    let report =
-        folder.tessera("compare f.clif --check --json -a ion -a default -a bytes=high").success();
+/// The spills, and all edits, with high bytes and without them.
+fn spills_and_edits(text: &str) -> [(u64, u64); 2] {
+    let folder = Folder::with(&[("f.clif", text)]);
+    let report = folder.tessera("compare f.clif --check --json -a default -a bytes=high").success();
     let report: serde_json::Value = serde_json::from_str(&report).unwrap();
-    let count =
-        |name: &str, what: &str| report["inputs"][0]["allocators"][name][what].as_u64().unwrap();
-    assert_eq!((count("bytes=high", "spills"), count("bytes=high", "reloads")), (0, 0));
-    assert!(count("ion", "spills") >= 2 && count("default", "spills") >= 2);
-    // Each of the two bytes that have no register of their own goes up and comes down.
-    assert!(count("bytes=high", "moves") >= 4);
+    ["bytes=high", "default"].map(|name| {
+        let count = |what: &str| report["inputs"][0]["allocators"][name][what].as_u64().unwrap();
+        (count("spills"), count("spills") + count("reloads") + count("moves"))
+    })
+}
+
+#[test]
+fn sixteen_live_bytes_are_loaded_and_stored_where_they_are() {
+    let text = crowd(16, "", 0).replace("v6 = bxor", "v99 = iconst.i64 0\nv6 = bxor");
+    assert_contains(&runs_with_high_bytes(&text, ""), &["h, ", "h\n"]);
+    let [high, whole] = spills_and_edits(&text);
+    assert!(high.0 == 0 && whole.0 >= 2 && high.1 < whole.1, "{high:?} and {whole:?}");
+}
+
+#[test]
+fn fifteen_bytes_wait_through_a_loop_without_a_spill() {
+    let wait = "v50 = iconst.i64 9\njump block1(v50)\nblock1(v51: i64):\nv52 = iconst.i64 1\n\
+                v99 = isub v51, v52\nbrif v99, block1(v99), block2\nblock2:\n";
+    let text = crowd(15, wait, 0);
+    runs_with_high_bytes(&text, "");
+    let [high, whole] = spills_and_edits(&text);
+    assert!(high.0 == 0 && whole.0 >= 2 && high.1 < whole.1, "{high:?} and {whole:?}");
+}
+
+#[test]
+fn a_ring_of_bytes_is_turned_by_exchanges() {
+    // Sixteen bytes change places in pairs, an even number of times.
+    let list = |name: fn(usize) -> String| (0..16).map(name).collect::<Vec<_>>().join(", ");
+    let turn = format!(
+        "v50 = iconst.i64 7\njump block1(v50, {})\nblock1(v51: i64, {}):\nv52 = iconst.i64 1\n\
+         v99 = isub v51, v52\nbrif v99, block1(v99, {}), block2\nblock2:\n",
+        list(|n| format!("v{}", 10 + n)),
+        list(|n| format!("v{}: i8", 60 + n)),
+        list(|n| format!("v{}", 60 + (n ^ 1)))
+    );
+    let store = |text: String, n| {
+        text.replace(&format!("store v{},", 10 + n), &format!("store v{},", 60 + n))
+    };
+    let text = (0..16).fold(crowd(16, &turn, 0), store);
+    // Twelve have registers anyway. A pair from the stack keeps its moves.
+    assert!(runs_with_high_bytes(&text, "").matches("xchgb").count() >= 6);
+    let [high, whole] = spills_and_edits(&text);
+    assert!(2 * high.0 < whole.0 && 2 * high.1 < whole.1, "{high:?} and {whole:?}");
+}
+
+#[test]
+fn no_kernel_executes_more_overhead() {
+    let kernels =
+        ["aes_round", "blur_row", "emulator", "pixel_filter", "rotate_tiles", "skinny_round"];
+    for kernel in kernels {
+        let command = format!("compare {} --count --json", filetest(&format!("{kernel}.clif")));
+        let report = Folder::with(&[]).tessera(&(command + " -a default -a bytes=high")).success();
+        let report: serde_json::Value = serde_json::from_str(&report).unwrap();
+        let [high, whole] = ["bytes=high", "default"].map(|name| {
+            let executed = &report["inputs"][0]["allocators"][name]["executed"];
+            let parts = ["moves", "spills", "reloads", "stack_operands", "callee_saves", "jumps"];
+            parts.map(|part| executed[part].as_u64().unwrap()).iter().sum::<u64>()
+        });
+        assert!(high <= whole, "{kernel}: {high} against {whole}");
+    }
+}
+
+#[test]
+fn regalloc2s_checker_gets_whole_registers() {
+    let folder = Folder::with(&[("f.clif", &crowd(15, "v99 = iconst.i64 0\n", 0))]);
+    let code = |allocator| {
+        folder.tessera(&format!("compile f.clif --set regalloc_checker -a {allocator}")).success()
+    };
+    assert_eq!(code("bytes=high"), code("default"));
 }
 
 #[test]
@@ -75,10 +135,10 @@ fn code_that_does_not_spill_is_left_alone() {
 
 #[test]
 fn constants_that_hold_markers_are_left_alone() {
-    // Every marker between two of RAX to RBX, in an immediate and in the constant pool.
+    // Every move between two stand-ins, in an immediate and in the constant pool.
     let (mut middle, mut extra) = (String::from("v100 = iconst.i64 0\n"), 0u64);
     for index in 0..16 {
-        let marker = 0xc0_8948 | (index / 4) << 19 | (index % 4) << 16;
+        let marker = 0xc0_894d | (index / 4) << 19 | (index % 4) << 16;
         let (bits, number) = (marker << 24 | marker, 100 + 5 * index);
         let [sum, immediate, vector, lane, partial, next] = [0, 1, 2, 3, 4, 5].map(|n| number + n);
         middle += &format!(
@@ -193,9 +253,7 @@ fn bh_survives_a_call_and_an_object_keeps_its_callers_rbx() {
 
 #[test]
 fn where_it_cannot_apply_the_command_says_so() {
-    let crowded = crowd(15, "v99 = iconst.i64 0\n", 0);
-    let folder =
-        Folder::with(&[("f.clif", SQUARE), ("hello.wat", HELLO), ("crowd.clif", &crowded)]);
+    let folder = Folder::with(&[("f.clif", SQUARE), ("hello.wat", HELLO)]);
     let high = |command: &str| folder.tessera(&format!("{command} -a bytes=high"));
     for command in ["compile", "compare"] {
         high(&format!("{command} f.clif --target aarch64"))
@@ -211,6 +269,4 @@ fn where_it_cannot_apply_the_command_says_so() {
     {
         high(command).fails_with(&["`bytes=high` applies only", "not to Wasmtime"]);
     }
-    high("compile crowd.clif --set regalloc_checker")
-        .fails_with(&["function %f", "`regalloc_checker` off"]);
 }

@@ -107,9 +107,8 @@ fn high_bytes_show_in_compiled_code() {
     let folder = Folder::with(&[("f.clif", &function)]);
     let text = folder.tessera("explain f.clif --target x86_64 -a bytes=high").success();
     assert_contains(&text, &["spills 0"]);
-    let fetch =
-        text.lines().find(|line| line.contains("h -> ")).unwrap_or_else(|| panic!("{text}"));
-    assert_contains(fetch, &["requires it there"]);
+    let is_high = |word: &str| ["ah", "bh", "ch", "dh"].contains(&word);
+    assert!(text.split(|letter: char| !letter.is_alphanumeric()).any(is_high), "{text}");
 }
 
 #[test]

@@ -26,6 +26,18 @@ impl Programs {
         Self { folder, count }
     }
 
+    /// Whether an instruction that is no edit names a high byte. An edit's marker is a `movq`.
+    fn has_byte_form(&self, seed: usize) -> bool {
+        let command = format!("compile {seed}.clif --emit vcode -a bytes=high");
+        let listing = self.folder.tessera(&command).success();
+        listing.lines().filter_map(|line| line.split_once("; rewritten as")).any(
+            |(marker, text)| {
+                let is_high = |word| ["ah", "bh", "ch", "dh"].contains(&word);
+                !marker.contains("movq ") && text.split([' ', ',']).any(is_high)
+            },
+        )
+    }
+
     fn pass(&self, allocator: &str) {
         let report = self.folder.tessera(&format!("test . -a {allocator}")).success();
         let executed = format!("{} run lines executed", 3 * self.count);
@@ -66,19 +78,10 @@ fn narrow_programs_agree_with_the_interpreter_and_use_high_bytes() {
     let programs = Programs::new(Types::Narrow, 40);
     programs.pass("ion");
     programs.pass("default");
-    for allocator in crate::bytes::HIGH {
-        programs.pass(allocator);
-        let uses_them = |seed: &usize| {
-            let command = format!("compile {seed}.clif --emit vcode -a {allocator}");
-            let listing = programs.folder.tessera(&command).success();
-            ["ah,", "bh,", "ch,", "dh,"]
-                .iter()
-                .any(|byte| listing.contains(&format!("as mov {byte}")))
-        };
-        let used = (0..programs.count).filter(uses_them).count();
-        println!("{allocator}: high bytes in {used} of {} programs", programs.count);
-        assert!(3 * used >= programs.count);
-    }
+    crate::bytes::HIGH.iter().for_each(|allocator| programs.pass(allocator));
+    let used = (0..programs.count).filter(|&seed| programs.has_byte_form(seed)).count();
+    println!("a high byte is used in place in {used} of {} programs", programs.count);
+    assert!(2 * used > programs.count);
 }
 
 #[test]
