@@ -1,6 +1,6 @@
 //! Live ranges, as sorted lists that are built from the last instruction to the first.
 
-use crate::index::{Id, Table, define_index};
+use crate::index::{Id, Run, Table, define_index};
 
 define_index! {
     /// A live range.
@@ -32,11 +32,12 @@ impl<P: Copy + Default> Ranges<P> {
         &self.all[first_range(item)]
     }
 
-    /// Sets the range in which an item begins.
-    #[inline]
-    pub fn set_first(&mut self, item: impl Id, start: P, end: P) {
-        let first = &mut self.all[first_range(item)];
-        (first.start, first.end) = (start, end);
+    /// Sets the ranges in which the items from `from` on begin.
+    pub fn set_first(&mut self, from: impl Id, ranges: impl Iterator<Item = (P, P)>) {
+        let rest = Run::new(first_range(from), self.all.end());
+ for (first, range) in self.all[rest].iter_mut().zip(ranges) {
+            (first.start, first.end) = range;
+        }
     }
 
     /// Adds a range after the first and before all others.

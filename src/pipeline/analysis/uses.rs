@@ -5,11 +5,11 @@
 //! on which their liveness rows differ are visited.
 
 use super::liveness::{columns_in, insert, remove};
-use super::next_use::{LATER, NEVER, Time, duration};
+use super::next_use::{LATER, NEVER, Time};
 use super::ranges::Ranges;
 use super::{Flow, Liveness, Owners};
-use crate::index::Table;
-use crate::pipeline::problem::{BlockId, Constraint, InstId, OperandId, Point, Problem, Value};
+use crate::index::{Run, Table};
+use crate::pipeline::problem::{Block, BlockId, Constraint, InstId, OperandId, Point, Problem, Value};
 use alloc::vec::Vec;
 
 /// The most live values of one file that are told apart.
@@ -21,9 +21,10 @@ const RANGES_PER_INST: usize = 16;
 /// What the pass knows of one value.
 #[derive(Clone, Copy)]
 struct State {
-    /// Where its open range ends; `NONE` if it has none.
+    /// Its open range, as far as the pass has come. It is open if the value is used after that.
+    start: Point,
     end: Point,
-    /// The earliest instruction met so far that uses it, the time of that use, and of the next.
+    /// The earliest instruction met so far that names it, the time of that use, and of the next.
     inst: InstId,
     time: Time,
     after: Time,
@@ -40,7 +41,7 @@ pub(crate) struct Uses {
     states: Table<Value, State>,
     /// The columns with open ranges, and how many ranges of each file are open.
     open: Vec<u64>,
-    counts: [u32; 3],
+    counts: [u32; 4],
     owners: Owners,
 }
 
@@ -60,38 +61,39 @@ impl Uses {
             let block = &problem.blocks[id];
             let holes = (ranges.all.len() < budget).then_some(&mut *ranges);
             self.cross_border(problem, liveness.live_out(id), block.insts.end.early(), holes);
-            self.walk(problem, id, flow.frequency(id), ranges);
+            self.walk(problem, id, flow.frequency(id));
             for parameter in block.parameters.iter().filter(|&value| problem.values[value].used) {
-                let end = core::mem::replace(&mut self.states[parameter].end, Point::NONE);
-                ranges.set_first(parameter, block.insts.start.early(), end);
+                self.states[parameter].start = block.insts.start.early();
                 self.counts[usize::from(problem.values[parameter].file)] -= 1;
             }
             for first in &problem.first_uses[block.first_uses] {
                 insert(&mut self.open, liveness.columns.of(first.value));
+ self.states[first.value].time = LATER;
             }
             for global in liveness.columns.defined_in(id) {
                 remove(&mut self.open, global.column);
                 self.owners.undo(global);
             }
         }
-        self.is_exact = ranges.all.len() < budget && !liveness.columns.has_untracked;
-        debug_assert_eq!(self.counts, [0; 3], "every range is closed by a definition");
+        ranges.set_first(Value::new(0),self.states.iter().map(|state| (state.start, state.end)));
+ self.is_exact = ranges.all.len() < budget && !liveness.columns.has_untracked;
+        debug_assert_eq!(self.counts, [0; 4], "every range is closed by a definition");
     }
 
     fn reset(&mut self, problem: &Problem, Liveness { columns, .. }: &Liveness) {
-        let unmet = State { end: Point::NONE, inst: InstId::NONE, time: NEVER, after: NEVER };
+        let unmet = State { start: Point::new(0), end: Point::new(0), inst: InstId::NONE, time: NEVER, after: NEVER };
         self.next.reset(problem.operands.len(), NEVER);
         self.across_calls.clear();
         self.across_calls.resize(MAX_PRESSURE + 1, [(0.0, 0); 3]);
         self.states.reset(problem.values.len(), unmet);
         self.open.clear();
         self.open.resize(columns.width().div_ceil(64), 0);
-        self.counts = [0; 3];
+        self.counts = [0; 4];
         self.owners.start_at_end(columns);
         if columns.has_untracked {
             for value in problem.values.ids().filter(|&value| columns.is_untracked(value)) {
-                self.states[value].end =
-                    problem.blocks[columns.last_blocks[value]].insts.end.early();
+                let state = &mut self.states[value];
+ (state.end, state.time) = (problem.blocks[columns.last_blocks[value]].insts.end.early(), LATER);
                 self.counts[usize::from(problem.values[value].file)] += 1;
             }
         }
@@ -109,57 +111,60 @@ impl Uses {
         let Self { states, open, counts, owners, .. } = self;
         for (index, (open, &live)) in open.iter_mut().zip(live_out).enumerate() {
             for value in columns_in(index, live & !*open).map(|column| owners.values[column]) {
-                states[value].end = point;
+                (states[value].end, states[value].time) = (point, LATER);
                 counts[usize::from(problem.values[value].file)] += 1;
             }
             *open |= live;
             let Some(ranges) = &mut holes else { continue };
             for value in columns_in(index, *open & !live).map(|column| owners.values[column]) {
-                ranges.insert(
-                    value,
-                    point,
-                    core::mem::replace(&mut states[value].end, Point::NONE),
-                );
+                ranges.insert(value, point, core::mem::take(&mut states[value].end));
+ states[value].time = NEVER;
                 counts[usize::from(problem.values[value].file)] -= 1;
             }
             *open = live;
         }
     }
 
+    /// Takes the block in stretches that end at its calls, since time jumps there.
     #[inline]
-    fn walk(&mut self, problem: &Problem, id: BlockId, frequency: f32, ranges: &mut Ranges<Point>) {
-        let (block, tuning) = (&problem.blocks[id], &problem.tuning);
-        let (mut now, states) = (duration(block, tuning), self.states.as_mut_slice());
-        for (inst, lowered) in block.insts.iter().zip(&problem.insts[block.insts]).rev() {
-            let is_call = lowered.reserved.is_some() && problem.reserved[lowered.reserved].is_call;
-            now -= 1 + if is_call { tuning.call_ticks } else { 0 };
+    fn walk(&mut self, problem: &Problem, id: BlockId, frequency: f32) {
+        let block = &problem.blocks[id];
+        let (all, mut calls) = (problem.operands_of(block.insts), block.calls);
+        let mut end = all.end;
+        for call in problem.reserved[block.reserved].iter().rev().filter(|reserved| reserved.is_call) {
+            let own = problem.insts[call.inst].operands;
+            self.walk_stretch(problem, block, Run::new(own.end, end), calls);
             let mut crossing = self.counts;
-            let operands = problem.operands[lowered.operands].iter();
-            for (operand, next) in operands.zip(&mut self.next[lowered.operands]) {
-                let Some(state) = states.get_mut(operand.value.index()) else { continue };
-                let (file, is_open) = (usize::from(operand.file), state.end.is_some());
-                *next = if is_open { LATER } else { NEVER };
-                *next = if state.inst < block.insts.end { state.time } else { *next };
-                *next = if state.inst == inst { state.after } else { *next };
-                if operand.is_use() {
-                    let is_fixed = matches!(operand.constraint, Constraint::Fixed(_));
-                    let time = now + u32::from(is_fixed) * tuning.fixed_use_ticks;
-                    let boundary = operand.boundary(inst);
-                    let end = if is_open { state.end.max(boundary) } else { boundary };
-                    *state = State { end, inst, time, after: *next };
-                    self.counts[file] += u32::from(!is_open);
-                } else if operand.is_def() {
-                    // A dead definition needs a place too, while its instruction runs.
-                    let end = if is_open { state.end } else { inst.next().early() };
-                    ranges.set_first(operand.value, operand.boundary(inst), end);
-                    self.counts[file] -= u32::from(is_open);
-                    crossing[file] -= u32::from(is_open);
-                }
+            for def in problem.operands[own].iter().filter(|operand| operand.is_def()) {
+                crossing[usize::from(def.file)] -= u32::from(self.states[def.value].time != NEVER);
             }
-            for (file, count) in crossing.into_iter().enumerate().filter(|_| is_call) {
-                let (runs, calls) = &mut self.across_calls[MAX_PRESSURE.min(count as usize)][file];
-                (*runs, *calls) = (*runs + frequency, *calls + 1);
+            for file in 0..3 {
+                let (runs, sites) = &mut self.across_calls[MAX_PRESSURE.min(crossing[file] as usize)][file];
+                (*runs, *sites) = (*runs + frequency, *sites + 1);
             }
+            (end, calls) = (own.end, calls - 1);
+        }
+        self.walk_stretch(problem, block, Run::new(all.start, end), calls);
+    }
+
+    #[inline(always)]
+    fn walk_stretch(&mut self, problem: &Problem, block: &Block, run: Run<OperandId>, calls: u32) {
+        let origin = (calls * problem.tuning.call_ticks).wrapping_sub(block.insts.start.index() as u32);
+        let (delay, states, counts) = (problem.tuning.fixed_use_ticks, self.states.as_mut_slice(), &mut self.counts);
+        for (operand, next) in problem.operands[run].iter().zip(&mut self.next[run]).rev() {
+            if !(operand.is_use() || operand.is_def()) {
+                continue;
+            }
+            let (state, inst) = (&mut states[operand.value.index()], operand.inst);
+            let (start, is_open) = (operand.boundary(), state.time != NEVER);
+            *next = if state.inst == inst { state.after } else { state.time };
+            // A dead definition needs a place too, while its instruction runs.
+            let end = state.end.max(if operand.is_def() { inst.next().early() } else { start });
+            let is_fixed = matches!(operand.constraint, Constraint::Fixed(_));
+            let time = origin.wrapping_add(inst.index() as u32) + if is_fixed { delay } else { 0 };
+            *state = State { start, end, inst, time, after: *next };
+            let count = &mut counts[usize::from(operand.file % 4)];
+            *count = *count + u32::from(operand.is_use()) - u32::from(is_open);
         }
     }
 }

@@ -44,9 +44,7 @@ impl<'a> Draft<'a> {
     }
 
     #[inline]
-    pub fn take(&mut self, range: Run<Position>, units: Units) {
-        self.occupancy.take(range, units);
-        self.plan.cheap[usize::from(self.input.file)] |= units;
+    pub fn take(&mut self, range: Run<Position>, unit: Register) { self.occupancy.take(range, unit); self.plan.cheap[usize::from(self.input.file)] |= 1 << unit;
     }
 
     /// Runs `place` with the registers that instructions reserve for the web's own values free.

@@ -46,8 +46,7 @@ impl Cursor<'_> {
             self.scan.planned[entry.segment] = self.plan.at_entry(id, entry.segment);
             self.board.write(register, value);
             if entry.stores {
-                self.store(value, register, value);
-                self.emit_before(first, Units::MAX);
+                self.store_before(first, value, register);
             }
             if !entry.ends {
                 self.board.occupy(register, entry.segment);

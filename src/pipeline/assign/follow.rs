@@ -5,16 +5,15 @@
 
 use super::scan::Cursor;
 use crate::machine::{NO_REGISTER, Register, Units, bit, members};
-use crate::pipeline::analysis::next_use::NEVER;
+
 use crate::pipeline::problem::{Constraint, Inst, InstId, OperandId, Role};
 use crate::pipeline::spill::SegmentId;
 
 /// What an instruction's operands do to the file.
 #[derive(Clone, Copy, Default)]
 struct Claims {
-    /// Registers whose segments end here, and those whose values die too.
-    ending: Units,
-    dying: Units,
+    /// Registers whose segments end here.
+ ending: Units,
     /// Registers that hold an operand that is not fixed, in each half.
     early: Units,
     late: Units,
@@ -29,8 +28,52 @@ struct Claims {
 }
 
 impl Cursor<'_> {
+    /// What `follow` comes to for most instructions: plain ones with their inputs in registers, and
+    /// at most one result, which takes no edit. Returns false for any other, having changed nothing.
+    #[inline(always)]
+    pub(super) fn follow_simply(&mut self, lowered: Inst) -> bool {
+        let (run, problem, residence, file) = (lowered.operands, self.problem, self.residence, self.file);
+        if lowered.reserved.is_some() || !self.scan.displaced.is_empty() {
+            return false;
+        }
+        let (operands, segments, ends) = (&problem.operands[run], &residence.operand_segments[run], &residence.ends[run]);
+        let (places, registers) = (&mut self.result.operands[run], self.result.registers.as_slice());
+        let (mut ending, mut late, mut def) = (0, 0, None);
+        for (position, operand) in operands.iter().enumerate() {
+            if operand.file != file {
+                continue;
+            } else if operand.is_use() {
+                let register = registers[segments[position].index()];
+                if register == NO_REGISTER {
+                    return false;
+                }
+                places[position] = register;
+                ending |= Units::from(ends[position]) << (register % 64);
+                late |= Units::from(operand.role == Role::LateUse) << (register % 64);
+            } else if operand.role == Role::EarlyDef || (operand.role == Role::LateDef && def.replace(position).is_some()) {
+                return false;
+            }
+        }
+        let staying = self.board.occupied & !ending;
+        let Some(position) = def else {
+            self.board.occupied = staying;
+            return true;
+        };
+        let register = self.scan.planned[segments[position]];
+        let is_untied = match operands[position].constraint {
+            Constraint::Tied(input) => places[usize::from(input)] != register,
+            _ => false,
+        };
+        if is_untied || bit(register) & !(staying | late) == 0 {
+            return false;
+        }
+        (places[position], self.board.occupied) = (register, staying);
+        self.define(operands[position].inst, OperandId::new(run.start.index() + position));
+        true
+    }
+
     /// Returns false if the instruction needs its puzzle solved.
-    #[inline]
+    #[inline(never)]
     pub(super) fn follow(&mut self, inst: InstId) -> bool {
         if !self.scan.displaced.is_empty() {
             self.move_displaced(inst);
@@ -51,7 +94,7 @@ impl Cursor<'_> {
             self.copy_inputs(inst, &claims);
         }
         self.board.occupied &= !claims.ending;
-        self.board.known &= !(claims.dying | (claims.late & !claims.read_late));
+        self.board.known &= !claims.late | claims.read_late;
         members(claims.defs).for_each(|position| self.define(inst, id(position)));
         true
     }
@@ -77,7 +120,7 @@ impl Cursor<'_> {
             }
             let when = |condition: bool| bit(register) & Units::from(condition).wrapping_neg();
             claims.ending |= when(ends);
-            claims.dying |= when(self.analysis.uses.next[id] == NEVER);
+            
             claims.early |= when(!operand.is_copied());
             if let Constraint::Fixed(fixed) = operand.constraint {
                 claims.own |= when(fixed == register);

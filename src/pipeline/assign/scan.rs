@@ -118,7 +118,8 @@ impl Cursor<'_> {
         self.enter();
         let may_follow = !problem.machine.aliased && self.liberties.strays;
         let is_idle = !block.touches(self.file) && self.board.occupied | self.board.known == 0;
-        for inst in block.insts.iter().filter(|_| !is_idle) {
+        if is_idle { return self.leave(); }
+ for (inst, &lowered) in block.insts.iter().zip(&problem.insts[block.insts]) {
             while let [next, rest @ ..] = relocations
                 && (next.inst, next.file) == (inst, self.file)
             {
@@ -126,7 +127,7 @@ impl Cursor<'_> {
                 self.scan.displaced.push(next.segment);
                 *relocations = rest;
             }
-            if !(may_follow && self.follow(inst)) {
+            if !(may_follow && (self.follow_simply(lowered) || self.follow(inst))) {
                 self.scan.displaced.clear();
                 self.repair(inst)?;
             }
@@ -176,7 +177,14 @@ impl Cursor<'_> {
         self.result.edits.pending.extend((from != to).then_some(Move { from, to, class }));
     }
 
-    /// Emits the pending parallel copy, and leaves the board as it was. Returns the units written.
+    /// Stores a value, as an edit of its own.
+#[inline(never)]
+pub fn store_before(&mut self, inst: InstId, value: Value, register: Register) {
+    self.store(value, register, value);
+    self.emit_before(inst, Units::MAX);
+}
+
+/// Emits the pending parallel copy, and leaves the board as it was. Returns the units written.
     #[inline]
     pub fn emit(&mut self, site: Site, kept: Units) -> Units {
         self.filled = 0;
@@ -197,16 +205,15 @@ impl Cursor<'_> {
     }
 
     /// Begins the segment of a result, once all the edits before its instruction are out.
-    #[inline]
-    pub fn define(&mut self, inst: InstId, operand: OperandId) {
+    #[inline(always)]
+ pub fn define(&mut self, inst: InstId, operand: OperandId) {
         let (id, register) =
             (self.residence.operand_segments[operand], self.result.operands[operand]);
         let segment = &self.residence.segments[id];
         self.result.registers[id] = register;
         self.board.write(register, segment.value);
         if segment.stores {
-            self.store(segment.value, register, segment.value);
-            self.emit_before(inst.next(), Units::MAX);
+            self.store_before(inst.next(), segment.value, register);
         }
         if !self.residence.ends[operand] {
             self.board.occupy(register, id);

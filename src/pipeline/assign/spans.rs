@@ -61,7 +61,7 @@ impl Cursor<'_> {
                 _ if operand.file != self.file => continue,
                 Role::EarlyDef | Role::LateDef => (inst.late(), after),
                 Role::Pinned | Role::Repeat => continue,
-                _ if self.analysis.uses.next[id] == NEVER => (inst.early(), operand.boundary(inst)),
+                _ if self.analysis.uses.next[id] == NEVER => (inst.early(), operand.boundary()),
                 _ => continue,
             };
             self.result.spans.add(Span { value: operand.value, block, from, to, register });

@@ -92,8 +92,9 @@ impl Splitter {
     /// Adds `whole`, or if no register is free for all of it, the longest stretches that have one.
     fn cut(&mut self, draft: &Draft<'_>, whole: Fragment) {
         let Fragment { block, range, class, .. } = whole;
+ let allocatable = draft.input.problem.machine.files[usize::from(class.file)].allocatable;
         let openings =
-            |range| fitting(!draft.occupancy.taken(range), class.width) & class.registers;
+            |range| fitting(draft.occupancy.free(range, allocatable), class.width) & class.registers;
         let mut fragment = Fragment { openings: openings(range), ..whole };
         if fragment.openings == 0 {
             let mut inst = range.start.next_inst(block);
@@ -193,7 +194,7 @@ impl Splitter {
             draft.choose(root.openings, misfits.unwrap_or(draft.webs.hinted))
         });
         if register != NO_REGISTER {
-            draft.take(range, class.units(register));
+            (register..register + class.width).for_each(|unit| draft.take(range, unit));
         }
         if inst.is_some() {
             return draft.plan.relocations.push(Relocation { file, inst, segment, register });

@@ -1,10 +1,10 @@
 //! Adds up the weights of a web's hints, by register.
 
-use crate::machine::{NO_REGISTER, Register, Units, members};
+use crate::machine::{NO_REGISTER, Register, Units, bit, members};
 
 pub(super) struct Tally {
     weights: [f32; 64],
-    hinted: Units,
+    pub hinted: Units,
 }
 
 impl Default for Tally {
@@ -37,7 +37,7 @@ impl Tally {
     }
 
     pub fn weight_besides(&self, register: Register) -> f32 {
-        members(self.hinted & !(1 << register)).map(|other| self.weight(other)).sum()
+        members(self.hinted & !bit(register)).map(|other| self.weight(other)).sum()
     }
 
     /// The candidate with the greatest weight, if any has some.

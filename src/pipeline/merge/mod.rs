@@ -14,12 +14,12 @@
 
 mod order;
 
-pub(crate) use order::Kind;
+
 
 use crate::index::{Table, define_index};
 use crate::machine::{Register, Units, bit};
 use crate::pipeline::analysis::Analysis;
-use crate::pipeline::problem::{BlockId, Constraint, Problem, Role};
+use crate::pipeline::problem::{Constraint, Problem, Role};
 use crate::pipeline::spill::{Position, Residence, SegmentId};
 use order::Order;
 
@@ -92,7 +92,9 @@ impl Webs {
         for (id, hint) in self.hints.ids().zip(self.hints.iter_mut()) {
             hint.next = core::mem::replace(&mut self.first_hints[self.leaders[hint.segment]], id);
         }
-        self.order.compute(input, &self.leaders, |web| self.first_hints[web].is_some());
+        let mut order = core::mem::take(&mut self.order);
+ order.compute(input, self);
+ self.order = order;
     }
 
     #[inline]
@@ -142,11 +144,8 @@ impl Webs {
 
     fn hint_fixed(&mut self, Input { problem, analysis, residence, file }: Input<'_>) {
         self.hinted = 0;
-        let mut block = BlockId::new(0);
-        for reserved in problem.reserved.iter() {
-            while problem.blocks[block].insts.end <= reserved.inst {
-                block = block.next();
-            }
+        let blocks = problem.blocks.ids().zip(problem.blocks.iter()).filter(|pair| pair.1.touches(file));
+for (block, reserved) in blocks.flat_map(|(id, block)| problem.reserved[block.reserved].iter().map(move |reserved| (id, reserved))) {
             let before = Position::of(block, reserved.inst.early()).previous();
             for id in problem.insts[reserved.inst].operands.iter() {
                 let operand = &problem.operands[id];

@@ -95,7 +95,7 @@ impl Lowering {
         let first_value = problem.values.end();
         if is_reachable {
             for &parameter in function.block_params(original) {
-                self.operands.define(parameter, Inst::invalid(), problem)?;
+                self.operands.define_parameter(parameter, Inst::invalid(), problem)?;
             }
         } else {
             self.isolate(function, original, problem)?;
@@ -105,7 +105,8 @@ impl Lowering {
             parameters: Run::new(first_value, problem.values.end()),
             successors: Run::new(problem.edges.end(), problem.edges.end()),
             first_uses: Run::new(problem.first_uses.end(), problem.first_uses.end()),
-            original: original.raw_u32(),
+            reserved: Run::new(problem.reserved.end(), problem.reserved.end()),
+ original: original.raw_u32(),
             original_start: insts.first().raw_u32(),
             cold,
             ..Block::default()
@@ -117,6 +118,7 @@ impl Lowering {
             self.lower_edges(function, last, insts.last(), problem)?;
         }
         block.first_uses.end = problem.first_uses.end();
+ block.reserved.end = problem.reserved.end();
         block.successors.end = problem.edges.end();
         problem.blocks.push(block);
         Ok(())
@@ -137,7 +139,7 @@ impl Lowering {
                 let reads = operand.kind() == OperandKind::Use
                     && operand.as_fixed_nonallocatable().is_none();
                 if reads && self.operands.value(operand.vreg()).is_none_or(|value| value < first) {
-                    self.operands.define(operand.vreg(), inst, problem)?;
+                    self.operands.define_parameter(operand.vreg(), inst, problem)?;
                 }
             }
         }
@@ -178,7 +180,7 @@ impl Lowering {
             };
             let start = problem.arguments.end();
             for &argument in arguments {
-                let value = self.operands.resolve(argument, branch, problem)?;
+                let value = self.operands.resolve(argument, branch)?;
                 problem.arguments.push(value);
             }
             let arguments = Run::new(start, problem.arguments.end());

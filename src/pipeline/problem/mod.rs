@@ -80,7 +80,8 @@ pub(crate) struct Block {
     pub successors: Run<EdgeId>,
     /// In `Problem::incoming`, ordered by source block.
     pub predecessors: Run<ListId>,
-    /// In `Problem::first_uses`.
+    pub reserved: Run<ReservedId>,
+/// In `Problem::first_uses`.
     pub first_uses: Run<ListId>,
     /// The client's index of this block, and of its first instruction.
     pub original: u32,
@@ -180,7 +181,8 @@ pub(crate) enum Constraint {
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Operand {
-    pub value: Value,
+ pub value: Value,
+ pub inst: InstId,
     pub role: Role,
     pub constraint: Constraint,
     pub file: u8,
@@ -210,12 +212,13 @@ impl Operand {
 
     /// Where a use has read its value, or a definition has begun.
     #[inline]
-    pub fn boundary(&self, inst: InstId) -> Point {
-        match self.role {
-            Role::EarlyDef => inst.early(),
-            Role::LateUse => inst.next().early(),
-            _ => inst.late(),
-        }
+    pub fn boundary(&self) -> Point {
+        let halves = match self.role {
+            Role::EarlyDef => 0,
+            Role::LateUse => 2,
+            Role::EarlyUse | Role::LateDef | Role::Pinned | Role::Repeat => 1,
+        };
+        Point::new(self.inst.early().index() + halves)
     }
 }
 
@@ -230,11 +233,11 @@ pub(crate) struct Tie {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct ValueInfo {
     pub block: BlockId,
-    /// The last block with an operand that names it; `NONE` if there is none.
+    /// The last block with an operand that reads it, or else its own.
     pub last_block: BlockId,
     pub class: ClassId,
     pub file: u8,
-    /// Some instruction reads it, directly or through block parameters.
+    /// For a parameter: some instruction reads it, directly or through other parameters.
     pub used: bool,
 }
 
@@ -346,7 +349,13 @@ impl Problem {
         value < self.blocks[self.values[value].block].parameters.end
     }
 
-    /// The files that have any value.
+    /// The operands of consecutive instructions, which must not be none.
+#[inline]
+pub fn operands_of(&self, insts: Run<InstId>) -> Run<OperandId> {
+    Run::new(self.insts[insts.start].operands.start, self.insts[insts.last()].operands.end)
+}
+
+/// The files that have any value.
     pub fn files(&self) -> impl Iterator<Item = u8> + use<> {
         let has_values = self.has_values;
         (0..3).filter(move |&file| has_values[usize::from(file)])

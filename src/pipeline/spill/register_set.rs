@@ -25,7 +25,7 @@ pub(super) struct RegisterSet {
     occupants: [Occupant; 64],
     pub next_uses: [Time; 64],
     pub all: Members,
-    pub count: u32,
+    
     /// Right only for the values in the set, so it is never cleared (Briggs and Torczon, 1993).
     of_value: Table<Value, Member>,
 }
@@ -33,7 +33,7 @@ pub(super) struct RegisterSet {
 impl Default for RegisterSet {
     fn default() -> Self {
         let (occupants, of_value) = ([Occupant::default(); 64], Table::default());
-        Self { occupants, next_uses: [LATER; 64], all: 0, count: 0, of_value }
+        Self { occupants, next_uses: [LATER; 64], all: 0, of_value }
     }
 }
 
@@ -45,7 +45,7 @@ impl RegisterSet {
 
     #[inline]
     pub fn clear(&mut self) {
-        (self.all, self.count) = (0, 0);
+        self.all = 0;
     }
 
     #[inline]
@@ -54,8 +54,15 @@ impl RegisterSet {
         (self.all >> member & 1 != 0 && self[member].value == value).then_some(member)
     }
 
-    #[inline]
-    pub fn is_full(&self) -> bool {
+    /// Whether it has at most so many members.
+#[inline]
+pub fn has_at_most(&self, count: u32) -> bool {
+    // Low indices are taken first, so this mostly saves counting the bits.
+    self.all.unbounded_shr(count) == 0 || self.all.count_ones() <= count
+}
+
+#[inline]
+pub fn is_full(&self) -> bool {
         self.all == Members::MAX
     }
 
@@ -64,7 +71,7 @@ impl RegisterSet {
         debug_assert!(!self.is_full() && self.find(occupant.value).is_none());
         let member = self.all.trailing_ones() as Member % 64;
         self.all |= 1 << member;
-        self.count += 1;
+        
         self.of_value[occupant.value] = member;
         self[member] = occupant;
         self.next_uses[usize::from(member)] = next_use;
@@ -75,7 +82,7 @@ impl RegisterSet {
     pub fn remove(&mut self, leaving: Members) {
         debug_assert_eq!(leaving & !self.all, 0);
         self.all &= !leaving;
-        self.count -= leaving.count_ones();
+        
     }
 
     #[inline]

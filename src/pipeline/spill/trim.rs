@@ -12,12 +12,15 @@ use alloc::vec::Vec;
 /// What the pass knows of one segment.
 #[derive(Clone, Copy)]
 struct State {
-    /// Where its open range ends; `NONE` if it has none.
+    /// Its open range, as far as the pass has come. It has none if that ends at 0.
+    start: Position,
     end: Position,
     /// The last block that it was found to leave, and the instruction at which it last ended.
     leaves: BlockId,
     ends_at: InstId,
 }
+
+const CLOSED: Position = Position::new(0);
 
 #[derive(Default)]
 pub(super) struct Trim {
@@ -28,7 +31,7 @@ pub(super) struct Trim {
 
 impl Trim {
     pub fn run(&mut self, input: Input<'_>, draft: &Draft, residence: &mut Residence) {
-        let closed = State { end: Position::NONE, leaves: BlockId::NONE, ends_at: InstId::NONE };
+        let closed = State { start: CLOSED, end: CLOSED, leaves: BlockId::NONE, ends_at: InstId::NONE };
         self.states.reset(residence.segments.len(), closed);
         residence.ranges[usize::from(input.file)].reset(residence.segments.len());
         self.find_needed_joins(input, draft, residence);
@@ -41,8 +44,10 @@ impl Trim {
             let own = stores.iter().rev().take_while(|store| store.0 == block).count();
             let (earlier, own) = stores.split_at(stores.len() - own);
             self.enter(input, block, own, draft, residence);
-            stores = earlier;
-        }
+            stores = earlier; }
+let segments = residence.files[usize::from(input.file)].segments;
+let ranges = self.states[segments].iter().map(|state| (state.start, state.end));
+residence.ranges[usize::from(input.file)].set_first(segments.start, ranges);
     }
 
     /// A join is needed if it leads to a use or a store, perhaps through other joins.
@@ -93,7 +98,7 @@ impl Trim {
         let mut open = |segment: SegmentId| {
             let state = &mut self.states[segment];
             if core::mem::replace(&mut state.leaves, block) != block {
-                state.end = if state.end.is_some() { state.end } else { end };
+                state.end = state.end.max(end);
                 self.live.push(segment);
             }
         };
@@ -114,7 +119,7 @@ impl Trim {
                 residence.ranges[usize::from(file)].insert(
                     entry.segment,
                     end,
-                    core::mem::replace(&mut state.end, Position::NONE),
+                    core::mem::replace(&mut state.end, CLOSED),
                 );
             }
         }
@@ -128,28 +133,21 @@ impl Trim {
         joins: Run<SegmentId>,
         residence: &mut Residence,
     ) {
-        let Residence { segments, ranges, operand_segments, ends, .. } = residence;
-        let insts = problem.blocks[block].insts;
-        for (inst, lowered) in insts.iter().zip(&problem.insts[insts]).rev() {
-            let run = lowered.operands;
-            let operands =
-                problem.operands[run].iter().zip(&mut operand_segments[run]).zip(&mut ends[run]);
-            for ((operand, id), ends) in
-                operands.filter(|((operand, id), _)| operand.file == file && id.is_some())
-            {
-                *id = segments[*id].parent;
-                let (segment, state) = (&segments[*id], &mut self.states[*id]);
-                let (start, end) = own_points(operand, inst);
-                if !state.end.is_some() {
-                    (state.end, state.ends_at) = (Position::of(block, end), inst);
-                    self.live.extend((*id < joins.end).then_some(*id));
-                }
-                state.end = state.end.max(Position::of(block, end));
-                *ends = state.ends_at == inst;
-                if segment.first == inst {
-                    ranges[usize::from(file)].set_first(*id, Position::of(block, start), state.end);
-                }
+        let run = problem.operands_of(problem.blocks[block].insts);
+        let (segments, states) = (residence.segments.as_slice(), self.states.as_mut_slice());
+        let results = residence.operand_segments[run].iter_mut().zip(&mut residence.ends[run]);
+        for (operand, (id, ends)) in problem.operands[run].iter().zip(results).rev() {
+            let Some(segment) = segments.get(id.index()).filter(|_| operand.file == file) else { continue };
+            *id = segment.parent;
+            let (state, (start, end)) = (&mut states[id.index()], own_points(operand));
+            let is_open = state.end != CLOSED;
+            // A block's joins are the first of the segments that begin in it.
+            if !is_open && *id < joins.end {
+                self.live.push(*id);
             }
+            state.ends_at = if is_open { state.ends_at } else { operand.inst };
+            (state.start, state.end) = (Position::of(block, start), state.end.max(Position::of(block, end)));
+            *ends = state.ends_at == operand.inst;
         }
     }
 
@@ -163,21 +161,20 @@ impl Trim {
         draft: &Draft,
         residence: &mut Residence,
     ) {
-        let Residence { ranges, entries, files, .. } = residence;
+        let Residence { entries, files, .. } = residence;
         let (head, start, read) = (Position::head(problem, block), entries.end(), self.live.len());
         for &(_, segment) in stores {
-            if !self.states[segment].end.is_some() {
+            if self.states[segment].end == CLOSED {
                 self.states[segment].end = head.next();
                 self.live.push(segment);
             }
         }
         let joins = draft.joins[block];
         for (position, &segment) in self.live.iter().enumerate() {
-            // A block's joins are the first of the segments that begin in it.
             if segment < joins.end {
                 let link = segment.index().checked_sub(joins.start.index()).map(|link| link as u8);
                 if link.is_some() {
-                    ranges[usize::from(file)].set_first(segment, head, self.states[segment].end);
+                    self.states[segment].start = head;
                 }
                 let stores = stores.contains(&(block, segment));
                 entries.push(Entry { segment, link, stores, ends: position >= read });
@@ -190,13 +187,17 @@ impl Trim {
 /// From where an operand's segment needs a register of its own if it begins here, and up to where
 /// if it ends here. A fixed or overwritten operand has a register anyway.
 #[inline]
-fn own_points(operand: &Operand, inst: InstId) -> (Point, Point) {
-    let after = inst.next().early();
-    match operand.constraint {
-        Constraint::Fixed(_) if operand.is_def() => (after, after),
-        Constraint::Fixed(_) | Constraint::Overwritten(_) => (inst.early(), inst.early()),
-        Constraint::Tied(_) => (inst.early(), after),
-        _ if operand.is_def() => (operand.boundary(inst), after),
-        _ => (inst.early(), operand.boundary(inst)),
-    }
+fn own_points(operand: &Operand) -> (Point, Point) {
+    // In halves of an instruction, by role: an early use, a late one, and the same for definitions.
+    const FREE: [(u8, u8); 4] = [(0, 1), (0, 2), (0, 2), (1, 2)];
+    const TIED: [(u8, u8); 4] = [(0, 0), (0, 0), (0, 2), (0, 2)];
+    const FIXED: [(u8, u8); 4] = [(0, 0), (0, 0), (2, 2), (2, 2)];
+    let kind = match operand.constraint {
+        Constraint::Fixed(_) => 2,
+        Constraint::Overwritten(_) | Constraint::Tied(_) => 1,
+        Constraint::Register | Constraint::Limit(_) | Constraint::Any | Constraint::Stack => 0,
+    };
+    let (start, end) = (&[FREE, TIED, FIXED])[kind][operand.role as usize % 4];
+    let point = |halves: u8| Point::new(operand.inst.early().index() + usize::from(halves));
+    (point(start), point(end))
 }

@@ -14,7 +14,7 @@ use crate::index::Run;
 use crate::machine::members;
 use crate::machine::puzzle::Puzzle;
 use crate::pipeline::analysis::next_use::{NEVER, time_of};
-use crate::pipeline::problem::{BlockId, Constraint, Inst, Operand, OperandId};
+use crate::pipeline::problem::{BlockId, Constraint, Operand, OperandId, Value};
 
 /// The buffers of the walk.
 #[derive(Default)]
@@ -29,8 +29,8 @@ pub(super) struct Walk {
 struct Cursor<'a> {
     input: Input<'a>,
     capacity: Capacity,
-    /// Members up to which counting shows that a plain instruction fits; none where it cannot.
-    plain_limit: Option<u32>,
+    /// The registers of the file, if counting them tells whether a plain instruction fits; else 0.
+ countable: u32,
     set: &'a mut RegisterSet,
     ranking: &'a mut Ranking,
     puzzle: &'a mut Puzzle,
@@ -56,12 +56,12 @@ impl Walk {
         (draft.first_link, draft.links_reach_slots) = (residence.links.end(), false);
         let first = residence.segments.end();
         let capacity = Capacity::new(problem, analysis, file);
-        let plain_limit = (!problem.machine.aliased && policy.is_none()).then(|| capacity.total());
+        let countable = if problem.machine.aliased || policy.is_some() { 0 } else { capacity.total() };
         let mut cursor =
-            Cursor { input, capacity, plain_limit, set, ranking, puzzle, draft, residence };
+            Cursor { input, capacity, countable, set, ranking, puzzle, draft, residence };
         for block in problem.blocks.ids() {
             entrance.enter(input, block, cursor.set, cursor.draft, cursor.residence);
-            if problem.blocks[block].touches(file) || cursor.set.count > 0 {
+            if problem.blocks[block].touches(file) || cursor.set.all != 0 {
                 cursor.walk_block(block)?;
             }
             entrance.leave(input, block, cursor.set, cursor.draft, cursor.residence);
@@ -81,72 +81,112 @@ impl Cursor<'_> {
                 self.set.next_uses[usize::from(member)] = time_of(first, &problem.tuning);
             }
         }
-        let mut now = 0;
-        for (inst, &lowered) in block.insts.iter().zip(&problem.insts[block.insts]) {
-            self.step(Site { block: id, inst, now }, lowered)?;
-            let is_call = lowered.reserved.is_some() && problem.reserved[lowered.reserved].is_call;
-            now += 1 + if is_call { problem.tuning.call_ticks } else { 0 };
+        let mut origin = 0u32.wrapping_sub(block.insts.start.index() as u32);
+        for (inst, lowered) in block.insts.iter().zip(&problem.insts[block.insts]) {
+            let site = Site { block: id, inst, now: origin.wrapping_add(inst.index() as u32) };
+            // A plain instruction surely fits if each operand could have a register that is free now.
+            let spare = self.countable.checked_sub(lowered.operands.len() as u32);
+            if !lowered.reserved.is_some() && spare.is_some_and(|spare| self.set.has_at_most(spare)) {
+                self.step_freely(site, lowered.operands);
+            } else {
+                self.step(site, lowered.operands)?;
+                origin = origin.wrapping_add(u32::from(problem.is_call(inst)) * problem.tuning.call_ticks);
+            }
         }
         Ok(())
     }
 
-    #[inline]
-    fn step(&mut self, site: Site, lowered: Inst) -> Result<(), Error> {
+    #[inline(always)]
+    fn step_freely(&mut self, site: Site, run: Run<OperandId>) {
         let Input { problem, analysis, file, .. } = self.input;
-        let run = lowered.operands;
-        let (mut leaving, mut defs) = (0, Run::new(run.end, run.end));
-        let operands = run.iter().zip(&problem.operands[run]).zip(&analysis.uses.next[run]);
-        for ((id, operand), &next_use) in operands.filter(|((_, operand), _)| operand.file == file)
-        {
-            if operand.is_def() {
-                defs = Run::new(defs.start.min(id), id.next());
-            } else if operand.is_use()
-                && let Some(member) = self.read(site, operand)?
-            {
+        let mut dying = 0;
+        for (id, operand) in run.iter().zip(&problem.operands[run]) {
+            let next_use = analysis.uses.next[id];
+            if operand.file != file {
+                continue;
+            } else if operand.is_use() {
+                let member = self.read(site, operand);
                 self.set.next_uses[usize::from(member % 64)] = next_use;
                 self.residence.operand_segments[id] = self.set[member].segment;
-                leaving |= Members::from(next_use == NEVER) << member;
+                dying |= Members::from(next_use == NEVER) << member;
+            } else if operand.is_def() {
+                self.define(site, id, operand);
             }
         }
-        // A plain instruction surely fits if each result could have a register that is free now.
-        let needed = self.set.count + defs.len() as u32;
-        if lowered.reserved.is_some() || self.plain_limit.is_none_or(|limit| needed > limit) {
-            return self.step_under_pressure(site, leaving, defs);
+        self.set.remove(dying);
+    }
+
+    #[inline(never)]
+    fn step(&mut self, site: Site, run: Run<OperandId>) -> Result<(), Error> {
+        let Input { problem, file, .. } = self.input;
+        let dying = self.gather_inputs(site, run)?;
+        let Self { input, set, ranking, puzzle, draft, residence, .. } = self;
+        let room = self.capacity.room(problem, site.inst);
+        let mut judge = Judge { input: *input, site, set, room, draft, ranking, puzzle, residence };
+        let staying = judge.make_room(dying)?;
+        if problem.blocks[site.block].allows_slots {
+            self.settle_slot_operands(site);
         }
-        self.set.remove(leaving);
-        for (id, def) in defs.iter().zip(&problem.operands[defs]) {
-            if def.file == file && def.is_def() {
+        self.evict(site, self.set.all & !staying & !dying);
+        self.set.remove(dying);
+        for (id, def) in run.iter().zip(&problem.operands[run]) {
+            if def.file == file && def.is_def() && self.residence.operand_segments[id].is_some() {
                 self.define(site, id, def);
+                if problem.is_fixed_outside(def) {
+                    self.evict_unless_last(site, def);
+                }
+            }
+        }
+        if let Some(policy) = self.input.policy {
+            let operands = problem.operands[run].iter();
+            for operand in operands.filter(|operand| operand.value.is_some() && !policy.admits(operand.value)) {
+                self.evict_unless_last(site, operand);
             }
         }
         Ok(())
     }
 
-    /// The member that holds an input, reloaded if need be. One that may be in a slot is not.
+    /// Reloads the inputs that need registers, and returns the members that die here.
     #[inline]
-    fn read(&mut self, site: Site, operand: &Operand) -> Result<Option<Member>, Error> {
-        let Some(member) = self.set.find(operand.value) else {
-            return (!operand.may_be_in_slot()).then(|| self.reload(site, operand)).transpose();
-        };
-        if self.set[member].is_unread && !operand.may_be_in_slot() {
-            self.read_first(site, operand, member);
+    fn gather_inputs(&mut self, site: Site, run: Run<OperandId>) -> Result<Members, Error> {
+        let Input { problem, analysis, file, .. } = self.input;
+        let mut dying = 0;
+        for (operand, &next_use) in problem.operands[run].iter().zip(&analysis.uses.next[run]) {
+            if operand.file != file || !operand.is_use() {
+                continue;
+            }
+            if self.set.is_full() && !operand.may_be_in_slot() && self.set.find(operand.value).is_none() {
+                dying &= !self.evict_one_idle(site)?;
+            }
+            let member = if operand.may_be_in_slot() { self.set.find(operand.value) } else { Some(self.read(site, operand)) };
+            if let Some(member) = member {
+                self.set.next_uses[usize::from(member % 64)] = next_use;
+                dying |= Members::from(next_use == NEVER) << member;
+            }
         }
-        Ok(Some(member))
+        Ok(dying)
     }
 
-    #[inline]
-    fn reload(&mut self, site: Site, operand: &Operand) -> Result<Member, Error> {
-        if self.set.is_full() {
-            self.evict_one_idle(site)?;
+    /// The member that holds an input, reloaded if need be.
+    #[inline(always)]
+    fn read(&mut self, site: Site, operand: &Operand) -> Member {
+        let Some(member) = self.set.find(operand.value) else { return self.reload(site, operand.value) };
+        if self.set[member].is_unread {
+            self.read_first(site, operand, member);
         }
-        let value = operand.value;
+        member
+    }
+
+    #[inline(never)]
+    fn reload(&mut self, site: Site, value: Value) -> Member {
         let segment = self.residence.begin(value, Origin::Reload, site.block, site.inst);
-        Ok(self.set.insert(Occupant { value, segment, is_dirty: false, is_unread: false }, NEVER))
+        self.set.insert(Occupant { value, segment, is_dirty: false, is_unread: false }, NEVER)
     }
 
     /// The first use after a join. If the value turns out not to be in a register there, this is
     /// where it is reloaded, so a segment begins here that placement either keeps or dissolves.
-    fn read_first(&mut self, site: Site, operand: &Operand, member: Member) {
+    #[inline(never)]
+ fn read_first(&mut self, site: Site, operand: &Operand, member: Member) {
         let Input { problem, analysis, .. } = self.input;
         let (occupant, segments) = (&mut self.set[member], &mut self.residence.segments);
         let join = occupant.segment;
@@ -161,8 +201,8 @@ impl Cursor<'_> {
         }
     }
 
-    #[inline]
-    fn define(&mut self, site: Site, id: OperandId, def: &Operand) {
+    #[inline(always)]
+ fn define(&mut self, site: Site, id: OperandId, def: &Operand) {
         let (value, next_use) = (def.value, self.input.analysis.uses.next[id]);
         let segment = self.residence.begin(value, Origin::Def, site.block, site.inst);
         self.residence.operand_segments[id] = segment;
@@ -170,41 +210,6 @@ impl Cursor<'_> {
             self.set
                 .insert(Occupant { value, segment, is_dirty: true, is_unread: false }, next_use);
         }
-    }
-
-    #[inline(never)]
-    fn step_under_pressure(
-        &mut self,
-        site: Site,
-        dying: Members,
-        defs: Run<OperandId>,
-    ) -> Result<(), Error> {
-        let Input { problem, file, .. } = self.input;
-        let Self { input, set, ranking, puzzle, draft, residence, .. } = self;
-        let room = self.capacity.room(problem, site.inst);
-        let mut judge = Judge { input: *input, site, set, room, draft, ranking, puzzle, residence };
-        let staying = judge.make_room(dying)?;
-        if problem.blocks[site.block].allows_slots {
-            self.settle_slot_operands(site);
-        }
-        self.evict(site, self.set.all & !staying & !dying);
-        self.set.remove(dying);
-        for (id, def) in defs.iter().zip(&problem.operands[defs]) {
-            if def.file == file && def.is_def() && self.residence.operand_segments[id].is_some() {
-                self.define(site, id, def);
-                if problem.is_fixed_outside(def) {
-                    self.evict_unless_last(site, def);
-                }
-            }
-        }
-        if let Some(policy) = self.input.policy {
-            for operand in &problem.operands[problem.insts[site.inst].operands] {
-                if operand.value.is_some() && !policy.admits(operand.value) {
-                    self.evict_unless_last(site, operand);
-                }
-            }
-        }
-        Ok(())
     }
 
     /// Follows the judge's choice for the inputs that may be in slots. One that is read from its slot
@@ -240,7 +245,7 @@ impl Cursor<'_> {
 
     /// Evicts a value that the instruction does not read, when the set has no index left.
     #[cold]
-    fn evict_one_idle(&mut self, site: Site) -> Result<(), Error> {
+    fn evict_one_idle(&mut self, site: Site) -> Result<Members, Error> {
         let problem = self.input.problem;
         let run = problem.insts[site.inst].operands;
         let reads = problem.operands[run]
@@ -253,7 +258,7 @@ impl Cursor<'_> {
         }
         let victim = self.ranking.furthest(self.input, site, (self.set, self.draft), idle, 1);
         self.evict(site, victim);
-        Ok(())
+ Ok(victim)
     }
 
     #[inline]

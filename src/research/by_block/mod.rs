@@ -77,7 +77,7 @@ impl Segment {
         let start = match def.constraint {
             Constraint::Fixed(_) => end,
             Constraint::Tied(_) => inst.early(),
-            _ => def.boundary(inst),
+            _ => def.boundary(),
         };
         Self {
             until: inst.next(),
@@ -91,7 +91,7 @@ impl Segment {
     /// Extends the segment to a use. Uses must come in order.
     #[inline]
     pub fn reach(&mut self, operand: &Operand, inst: InstId) {
-        let end = if operand.is_copied() { inst.early() } else { operand.boundary(inst) };
+        let end = if operand.is_copied() { inst.early() } else { operand.boundary() };
         self.first = self.first.min(inst);
         self.until = inst.next();
         self.end = self.end.max(end);

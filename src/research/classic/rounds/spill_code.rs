@@ -5,6 +5,7 @@
 //! Where a value passes from a register to memory, the edge stores it, unless its slot is still good.
 
 use crate::index::{Run, Table};
+use crate::pipeline::analysis::next_use::NEVER;
 use crate::pipeline::problem::{BlockId, Constraint, EdgeId, InstId, OperandId};
 use crate::research::by_block::{Link, Origin, Residence, Segment, SegmentId};
 use crate::research::classic::units::{Passage, Subject, UnitId};
@@ -107,7 +108,7 @@ impl Writer<'_> {
         }
         // No edit can follow a branch, so its results are held for the edges to store.
         let can_store = inst != problem.blocks[block].insts.last();
-        let needs_slot = self.in_memory[unit] && can_store && problem.values[def.value].used;
+        let needs_slot = self.in_memory[unit] && can_store && self.subject.analysis.uses.next[id] != NEVER;
         self.residence.operand_segments[id] =
             self.begin(unit, Segment { needs_slot, ..Segment::defined(def, block, inst) });
     }
