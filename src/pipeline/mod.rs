@@ -1,4 +1,16 @@
 //! The default pipeline: one function through every phase.
+//!
+//! | phase | decides | result |
+//! |---|---|---|
+//! | `problem` | nothing: it checks the function, and flattens it | `Problem` |
+//! | `analysis` | what is live where, how soon it is used, and how often each block runs | `Analysis` |
+//! | `spill` | which values are in registers at each point | `Residence` |
+//! | `merge` | which of those should keep one register | `Webs` |
+//! | `assign` | which register that is: a planner advises, and the scan decides | `Plan`, `Assignment` |
+//! | `patch` | where the slots lie | regalloc2's `Output` |
+//!
+//! Each reads only the results of those before it. `pieces` states an instruction as a puzzle, for
+//! both `spill` and `assign`.
 
 pub(crate) mod analysis;
 pub(crate) mod assign;
@@ -48,6 +60,8 @@ pub(crate) struct Pipeline {
     scan: Scan,
     pub assignment: Assignment,
     pub patcher: Patcher,
+    /// Each buffer is given back once `run` has no more use for it.
+    pub is_frugal: bool,
     /// Is told the name of each phase as it ends.
     pub observer: Option<fn(&'static str)>,
 }
@@ -68,18 +82,24 @@ impl Pipeline {
         self.lowering.weigh(request.function, request.frequencies, &mut self.problem)?;
         self.problem.apply_marks();
         self.problem.tuning = Tuning::default();
+        release(self.is_frugal, &mut self.lowering);
         self.ended("lower");
         Ok(())
     }
 
     pub fn analyse(&mut self) -> Result<(), Error> {
         self.analysis.compute(&self.problem)?;
+        if self.is_frugal {
+            self.analysis.release_buffers();
+        }
         self.ended("analyse");
         Ok(())
     }
 
     pub fn spill(&mut self, policy: Option<&dyn Policy>) -> Result<(), Error> {
         self.spiller.run(&self.problem, &self.analysis, policy, &mut self.residence)?;
+        release(self.is_frugal, &mut self.spiller);
+        release(self.is_frugal, &mut self.analysis.next_uses);
         self.ended("spill");
         Ok(())
     }
@@ -94,11 +114,13 @@ impl Pipeline {
             self.planner.run(input, &self.webs, &mut self.plan);
             self.ended("plan");
         }
+        release(self.is_frugal, &mut self.webs);
     }
 
     pub fn scan(&mut self, liberties: Liberties) -> Result<(), Error> {
         let input = (&self.problem, &self.analysis, &self.residence);
         self.scan.run(input, &self.plan, liberties, &mut self.assignment)?;
+        release(self.is_frugal, &mut self.plan);
         self.ended("scan");
         Ok(())
     }
@@ -120,5 +142,11 @@ impl Pipeline {
         if let Some(tell) = self.observer {
             tell(phase);
         }
+    }
+}
+
+fn release<T: Default>(is_frugal: bool, buffers: &mut T) {
+    if is_frugal {
+        *buffers = T::default();
     }
 }

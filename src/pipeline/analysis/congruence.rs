@@ -17,7 +17,7 @@ const STEPS_PER_ATTEMPT: usize = 256;
 
 /// Two ways into the list of a class's ranges, besides its head.
 #[derive(Clone, Copy)]
-struct Shortcuts {
+pub(super) struct Shortcuts {
     last: RangeId,
     /// Where the last merge began: the next one tends to be just beyond.
     recent: RangeId,
@@ -37,7 +37,7 @@ pub(crate) struct Congruence {
     leaders: Table<Value, Value>,
     /// Each value's ranges at first. Joining merges them into the leader's list.
     pub(super) ranges: Ranges<Point>,
-    shortcuts: Table<Value, Shortcuts>,
+    pub(super) shortcuts: Table<Value, Shortcuts>,
     queue: Vec<(Reverse<u8>, Copies)>,
     allowance: usize,
 }
@@ -77,7 +77,7 @@ impl Congruence {
             }
         }
         for edge in problem.edges.ids().filter(|&edge| !problem.edges[edge].arguments.is_empty()) {
-            let cost = flow.edge_cost(problem, edge);
+            let cost = flow.edge_cost(edge);
             self.queue.push((Reverse(magnitude(cost)), Copies::Arguments(edge)));
         }
         self.queue.sort_unstable();
@@ -88,6 +88,12 @@ impl Congruence {
         for value in problem.values.ids() {
             self.leaders[value] = self.leaders[self.leaders[value]];
         }
+        debug_assert!(
+            problem.values.ids().filter(|&value| self.leader(value) == value).all(|leader| {
+                self.ranges(leader).is_sorted_by(|one, next| one.end <= next.start)
+            }),
+            "two congruent values are live together"
+        );
     }
 
     fn join_copies(&mut self, problem: &Problem, copies: Copies) {

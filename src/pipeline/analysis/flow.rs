@@ -1,17 +1,8 @@
-//! Finds the loops and estimates how often each block runs.
+//! Finds the loops, and says what an edit costs in each block and on each edge.
 
 use crate::index::{Run, Table};
-use crate::pipeline::problem::{BlockId, Edge, EdgeId, InstId, Problem};
+use crate::pipeline::problem::{BlockId, EdgeId, InstId, Problem};
 use alloc::vec::Vec;
-
-/// How often a loop is taken to run each time it is entered.
-const TRIPS: f32 = 10.0;
-/// The odds of an edge against a sibling that nothing speaks against.
-const EXIT_ODDS: f32 = 1.0 / (TRIPS - 1.0);
-const CALL_ODDS: f32 = 0.3;
-const COLD_ODDS: f32 = 0.01;
-/// Bounds that keep sums of frequencies finite, and quotients defined.
-const FREQUENCIES: (f32, f32) = (1e-6, 1e12);
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct BlockFlow {
@@ -26,7 +17,9 @@ pub(crate) struct BlockFlow {
     /// For a header, the end of its cycle: no edge from there on leads back into the cycle, except
     /// by way of an earlier header.
     pub cycle_end: BlockId,
-    cold: bool,
+    /// For a header, the calls that its loop makes on each trip.
+    pub calls: f32,
+    pub(super) is_cold: bool,
 }
 
 /// The shape and weight of the control flow.
@@ -41,6 +34,7 @@ pub(crate) struct Flow {
     /// Some loop can be entered other than through its header.
     pub is_irreducible: bool,
     size_cost: f32,
+    edge_costs: Table<EdgeId, f32>,
     /// Each block's outermost known loop, while loops are found from the inside out.
     outermost: Table<BlockId, BlockId>,
     worklist: Vec<BlockId>,
@@ -54,17 +48,19 @@ impl Flow {
             depth: 0,
             is_header: false,
             cycle_end: BlockId::NONE,
-            cold: false,
+            calls: 0.0,
+            is_cold: false,
         };
         self.size_cost = problem.tuning.size_cost;
         self.blocks.reset(problem.blocks.len(), plain);
         self.find_loops(problem);
-        if problem.profile.blocks.is_empty() {
-            self.find_cold_blocks(problem);
-            self.estimate(problem);
-        } else {
-            self.follow_profile(problem);
-        }
+        self.weigh(problem);
+        self.count_calls(problem);
+        self.edge_costs.clear();
+        self.edge_costs.extend(problem.edges.ids().zip(problem.edges.iter()).map(|(id, edge)| {
+            let price = if problem.moves_cost_a_jump(id) { problem.tuning.jump_price } else { 0.0 };
+            (self.blocks[edge.from].frequency * self.chance[id] + self.size_cost) * (1.0 + price)
+        }));
     }
 
     #[inline]
@@ -84,11 +80,10 @@ impl Flow {
         self.frequency(block) + self.size_cost
     }
 
-    /// What an edit costs on an edge.
+    /// What an edit costs on an edge, with its share of any jump that it brings back.
     #[inline]
-    pub fn edge_cost(&self, problem: &Problem, edge: EdgeId) -> f32 {
-        let price = if problem.moves_cost_a_jump(edge) { problem.tuning.jump_price } else { 0.0 };
-        (self.edge_frequency(problem, edge) + self.size_cost) * (1.0 + price)
+    pub fn edge_cost(&self, edge: EdgeId) -> f32 {
+        self.edge_costs[edge]
     }
 
     /// The instructions of the cycle that an instruction lies in, if any.
@@ -105,7 +100,7 @@ impl Flow {
 
     /// The header of the innermost loop that a block is part of.
     #[inline]
-    fn loop_of(&self, block: BlockId) -> BlockId {
+    pub(super) fn loop_of(&self, block: BlockId) -> BlockId {
         if self.blocks[block].is_header { block } else { self.blocks[block].enclosing }
     }
 
@@ -149,6 +144,18 @@ impl Flow {
         self.cycles.reverse();
     }
 
+    fn count_calls(&mut self, problem: &Problem) {
+        for id in self.cycles.iter().flat_map(|cycle| cycle.iter()).rev() {
+            let block = &mut self.blocks[id];
+            let (calls, enclosing) =
+                (block.calls + block.frequency * problem.blocks[id].calls as f32, block.enclosing);
+            block.calls = calls / block.frequency;
+            if enclosing.is_some() {
+                self.blocks[enclosing].calls += calls;
+            }
+        }
+    }
+
     /// Walks back from the latches to the header, stepping over inner loops.
     fn collect_body(&mut self, problem: &Problem, header: BlockId) {
         let sources =
@@ -162,76 +169,6 @@ impl Flow {
                 self.blocks[block].enclosing = header;
                 self.worklist.extend(sources(block).filter(|&source| source < block));
             }
-        }
-    }
-
-    /// A block is cold if the client says so, or if it can only end in a trap. A trap looks like a
-    /// return without operands, so it is known only beside a return that has some.
-    fn find_cold_blocks(&mut self, problem: &Problem) {
-        let is_bare = |block: &crate::pipeline::problem::Block| {
-            problem.insts[block.insts.last()].operands.is_empty()
-        };
-        let returns_values =
-            problem.blocks.iter().any(|block| block.successors.is_empty() && !is_bare(block));
-        for id in problem.blocks.ids().rev() {
-            let block = &problem.blocks[id];
-            let ends_cold = match &problem.edges[block.successors] {
-                [] => returns_values && is_bare(block),
-                edges => edges.iter().all(|edge| self.blocks[edge.to].cold),
-            };
-            self.blocks[id].cold = block.cold || ends_cold;
-        }
-    }
-
-    fn estimate(&mut self, problem: &Problem) {
-        self.chance.clear();
-        self.blocks[BlockId::new(0)].frequency = 1.0;
-        for id in problem.blocks.ids() {
-            let BlockFlow { frequency, enclosing, is_header, .. } = self.blocks[id];
-            // Several exits of an inner loop can add up to more than went in.
-            let ceiling = if enclosing.is_some() { self.frequency(enclosing) } else { 1.0 };
-            let frequency = frequency.min(ceiling) * if is_header { TRIPS } else { 1.0 };
-            let frequency = frequency.clamp(FREQUENCIES.0, FREQUENCIES.1);
-            self.blocks[id].frequency = frequency;
-            let successors = problem.blocks[id].successors;
-            let mut total = 0.0;
-            for edge in &problem.edges[successors] {
-                let odds = if successors.len() == 1 { 1.0 } else { self.odds(problem, edge) };
-                self.chance.push(odds);
-                total += odds;
-            }
-            for edge in successors.iter() {
-                self.chance[edge] /= total;
-                if !problem.edges[edge].is_backward() {
-                    self.blocks[problem.edges[edge].to].frequency += frequency * self.chance[edge];
-                }
-            }
-        }
-    }
-
-    fn follow_profile(&mut self, problem: &Problem) {
-        let bounded = |frequency: &f32| frequency.clamp(FREQUENCIES.0, FREQUENCIES.1);
-        self.chance.clear();
-        for id in problem.blocks.ids() {
-            self.blocks[id].frequency = bounded(&problem.profile.blocks[id]);
-            let targets =
-                problem.profile.targets[problem.blocks[id].successors].iter().map(bounded);
-            let total: f32 = targets.clone().sum();
-            self.chance.extend(targets.map(|frequency| frequency / total));
-        }
-    }
-
-    fn odds(&self, problem: &Problem, edge: &Edge) -> f32 {
-        let Edge { from, to, .. } = *edge;
-        let arrival = if edge.is_backward() { to } else { self.blocks[to].enclosing };
-        if self.blocks[to].cold {
-            COLD_ODDS
-        } else if arrival != self.loop_of(from) {
-            EXIT_ODDS
-        } else if problem.blocks[to].calls > 0 && problem.blocks[to].predecessors.len() == 1 {
-            CALL_ODDS
-        } else {
-            1.0
         }
     }
 }

@@ -24,6 +24,7 @@ mod columns;
 mod congruence;
 mod dominance;
 mod flow;
+mod frequency;
 pub(crate) mod lengauer_tarjan;
 mod liveness;
 pub(crate) mod next_use;
@@ -35,9 +36,10 @@ pub(crate) use congruence::{Congruence, magnitude};
 pub(crate) use flow::Flow;
 pub(crate) use liveness::{Liveness, columns_in};
 pub(crate) use ranges::Ranges;
-pub(crate) use uses::{MAX_PRESSURE, Uses};
+pub(crate) use uses::{Histogram, MAX_PRESSURE, Uses};
 
 use crate::Error;
+use crate::index::Table;
 use crate::pipeline::problem::Problem;
 use dominance::Dominance;
 use next_use::NextUses;
@@ -59,9 +61,20 @@ impl Analysis {
         flow.compute(problem);
         dominance.validate(problem, flow)?;
         liveness.compute(problem, flow);
-        next_uses.compute(problem, flow, &liveness.columns);
         uses.compute(problem, flow, liveness, &mut congruence.ranges);
+        next_uses.reset(problem);
+        // Next uses serve only to choose among values, and with registers to spare there is no choice.
+        if uses.has_pressure(problem) {
+            next_uses.compute(problem, flow, &liveness.columns);
+        }
         congruence.compute(problem, flow, &liveness.columns);
         Ok(())
+    }
+
+    /// Gives back what only the phase itself needs.
+    pub fn release_buffers(&mut self) {
+        self.dominance = Dominance::default();
+        self.uses.states = Table::default();
+        self.congruence.shortcuts = Table::default();
     }
 }

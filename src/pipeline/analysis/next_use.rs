@@ -25,7 +25,7 @@ const BITS_PER_TICK: u32 = (1 << 23) / HALF_LIFE;
 /// The longest distance told apart. It keeps products of urgencies normal numbers, which are fast.
 const HORIZON: u32 = 48 * HALF_LIFE;
 /// Ticks added for leaving a loop, so that its own values come first (Braun and Hack, 2009).
-const LOOP_EXIT_TICKS: u32 = 16 * HALF_LIFE;
+pub(crate) const LOOP_EXIT_TICKS: u32 = 16 * HALF_LIFE;
 /// Rows are padded to a multiple of this many columns, which the compiler turns into vectors.
 const CHUNK: usize = 8;
 
@@ -84,7 +84,7 @@ impl NextUses {
         self.parameters[parameter]
     }
 
-    /// Makes `row` the urgencies at the end of `block`.
+    /// Makes `row` the urgencies at the end of `block`. With no successor nothing is live there.
     #[inline]
     pub fn at_exit(
         &self,
@@ -94,14 +94,15 @@ impl NextUses {
         block: BlockId,
         row: &mut Vec<f32>,
     ) {
-        row.clear();
         row.resize(self.width, 0.0);
-        for edge in problem.blocks[block].successors.iter() {
+        let (successors, row) = (problem.blocks[block].successors, row.as_mut_slice());
+        for edge in successors.iter() {
+            let kept = f32::from(u8::from(edge != successors.start));
             let (weight, target) = (weight(problem, flow, edge), self.row(problem.edges[edge].to));
             for (sums, terms) in
                 row.as_chunks_mut::<CHUNK>().0.iter_mut().zip(target.as_chunks::<CHUNK>().0)
             {
-                *sums = core::array::from_fn(|column| sums[column] + weight * terms[column]);
+                *sums = core::array::from_fn(|column| kept * sums[column] + weight * terms[column]);
             }
             // An argument is needed as soon as its parameter is.
             for (parameter, argument) in problem.bindings(edge) {
@@ -112,11 +113,17 @@ impl NextUses {
         }
     }
 
+    /// Takes every use to be far away.
+    pub(super) fn reset(&mut self, problem: &Problem) {
+        self.width = 0;
+        self.parameters.reset(problem.values.len(), 0.0);
+    }
+
     pub(super) fn compute(&mut self, problem: &Problem, flow: &Flow, columns: &Columns) {
         self.width = columns.width().min(columns.next_use_limit).next_multiple_of(CHUNK);
         self.rows.clear();
         self.rows.resize(problem.blocks.len() * self.width, 0.0);
-        self.parameters.reset(problem.values.len(), 0.0);
+
         // A cycle is passed twice, so that its backward edges see the first trip.
         let mut end = problem.blocks.end();
         for &cycle in flow.cycles.iter().rev() {

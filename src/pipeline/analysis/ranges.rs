@@ -35,7 +35,7 @@ impl<P: Copy + Default> Ranges<P> {
     /// Sets the ranges in which the items from `from` on begin.
     pub fn set_first(&mut self, from: impl Id, ranges: impl Iterator<Item = (P, P)>) {
         let rest = Run::new(first_range(from), self.all.end());
- for (first, range) in self.all[rest].iter_mut().zip(ranges) {
+        for (first, range) in self.all[rest].iter_mut().zip(ranges) {
             (first.start, first.end) = range;
         }
     }
@@ -48,7 +48,7 @@ impl<P: Copy + Default> Ranges<P> {
     }
 
     #[inline]
-    pub fn of(&self, item: impl Id) -> impl Iterator<Item = &Range<P>> {
+    pub fn of(&self, item: impl Id) -> impl Iterator<Item = &Range<P>> + Clone {
         let get = |id: RangeId| self.all.get(id.index());
         core::iter::successors(get(first_range(item)), move |range| get(range.next))
     }

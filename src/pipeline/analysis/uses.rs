@@ -9,7 +9,9 @@ use super::next_use::{LATER, NEVER, Time};
 use super::ranges::Ranges;
 use super::{Flow, Liveness, Owners};
 use crate::index::{Run, Table};
-use crate::pipeline::problem::{Block, BlockId, Constraint, InstId, OperandId, Point, Problem, Value};
+use crate::pipeline::problem::{
+    Block, BlockId, Constraint, InstId, OperandId, Point, Problem, Value,
+};
 use alloc::vec::Vec;
 
 /// The most live values of one file that are told apart.
@@ -20,7 +22,7 @@ const RANGES_PER_INST: usize = 16;
 
 /// What the pass knows of one value.
 #[derive(Clone, Copy)]
-struct State {
+pub(super) struct State {
     /// Its open range, as far as the pass has come. It is open if the value is used after that.
     start: Point,
     end: Point,
@@ -30,22 +32,64 @@ struct State {
     after: Time,
 }
 
+/// For each count of live values, what the places with that count cost together.
+#[derive(Clone, Copy)]
+pub(crate) struct Histogram(pub [f32; MAX_PRESSURE + 1]);
+
+impl Default for Histogram {
+    fn default() -> Self {
+        Self([0.0; MAX_PRESSURE + 1])
+    }
+}
+
+impl Histogram {
+    #[inline]
+    fn add(&mut self, count: u32, cost: f32) {
+        self.0[MAX_PRESSURE.min(count as usize)] += cost;
+    }
+
+    fn reaches(&self, count: u32) -> bool {
+        self.0[MAX_PRESSURE.min(count as usize)..].iter().any(|&cost| cost > 0.0)
+    }
+}
+
 #[derive(Default)]
 pub(crate) struct Uses {
     /// When each operand's value is next used after its instruction.
     pub next: Table<OperandId, Time>,
-    /// By file and count: how often that many values live across a call, and at how many calls.
-    pub across_calls: Vec<[(f32, u32); 3]>,
+    /// For each file, the calls by the values that live across them, and the blocks by the most values
+    /// that are live in them at once.
+    pub across_calls: [Histogram; 3],
+    pub peaks: [Histogram; 3],
+    /// For each block, a bit for each file in which it has an operand or a live value.
+    files: Table<BlockId, u8>,
     /// No value seems to be live where it is not.
     pub is_exact: bool,
-    states: Table<Value, State>,
-    /// The columns with open ranges, and how many ranges of each file are open.
+    pub(super) states: Table<Value, State>,
+    /// The columns with open ranges, how many ranges of each file are open, and the most that have been
+    /// in this block. A fourth file that no operand has saves checking the index.
     open: Vec<u64>,
     counts: [u32; 4],
+    peak: [u32; 4],
     owners: Owners,
 }
 
 impl Uses {
+    /// Whether the later phases can pass over a block, as far as one file goes.
+    #[inline]
+    pub fn is_idle(&self, block: BlockId, file: u8) -> bool {
+        self.files[block] >> file & 1 == 0
+    }
+
+    /// Whether some value lives across a call, or some file may run short of preferred registers.
+    pub(super) fn has_pressure(&self, problem: &Problem) -> bool {
+        problem.files().map(usize::from).any(|file| {
+            let preferred = problem.machine.files[file].preferred.count_ones();
+            problem.machine.aliased
+                || self.across_calls[file].reaches(1)
+                || self.peaks[file].reaches(preferred)
+        })
+    }
     pub(super) fn compute(
         &mut self,
         problem: &Problem,
@@ -61,30 +105,36 @@ impl Uses {
             let block = &problem.blocks[id];
             let holes = (ranges.all.len() < budget).then_some(&mut *ranges);
             self.cross_border(problem, liveness.live_out(id), block.insts.end.early(), holes);
-            self.walk(problem, id, flow.frequency(id));
+            self.walk(problem, id, flow.cost(id));
             for parameter in block.parameters.iter().filter(|&value| problem.values[value].used) {
                 self.states[parameter].start = block.insts.start.early();
                 self.counts[usize::from(problem.values[parameter].file)] -= 1;
             }
             for first in &problem.first_uses[block.first_uses] {
                 insert(&mut self.open, liveness.columns.of(first.value));
- self.states[first.value].time = LATER;
+                self.states[first.value].time = LATER;
             }
             for global in liveness.columns.defined_in(id) {
                 remove(&mut self.open, global.column);
                 self.owners.undo(global);
             }
         }
-        ranges.set_first(Value::new(0),self.states.iter().map(|state| (state.start, state.end)));
- self.is_exact = ranges.all.len() < budget && !liveness.columns.has_untracked;
+        ranges.set_first(Value::new(0), self.states.iter().map(|state| (state.start, state.end)));
+        self.is_exact = ranges.all.len() < budget && !liveness.columns.has_untracked;
         debug_assert_eq!(self.counts, [0; 4], "every range is closed by a definition");
     }
 
     fn reset(&mut self, problem: &Problem, Liveness { columns, .. }: &Liveness) {
-        let unmet = State { start: Point::new(0), end: Point::new(0), inst: InstId::NONE, time: NEVER, after: NEVER };
+        let unmet = State {
+            start: Point::new(0),
+            end: Point::new(0),
+            inst: InstId::NONE,
+            time: NEVER,
+            after: NEVER,
+        };
         self.next.reset(problem.operands.len(), NEVER);
-        self.across_calls.clear();
-        self.across_calls.resize(MAX_PRESSURE + 1, [(0.0, 0); 3]);
+        (self.across_calls, self.peaks) = Default::default();
+        self.files.resize(problem.blocks.len(), 0);
         self.states.reset(problem.values.len(), unmet);
         self.open.clear();
         self.open.resize(columns.width().div_ceil(64), 0);
@@ -93,7 +143,8 @@ impl Uses {
         if columns.has_untracked {
             for value in problem.values.ids().filter(|&value| columns.is_untracked(value)) {
                 let state = &mut self.states[value];
- (state.end, state.time) = (problem.blocks[columns.last_blocks[value]].insts.end.early(), LATER);
+                (state.end, state.time) =
+                    (problem.blocks[columns.last_blocks[value]].insts.end.early(), LATER);
                 self.counts[usize::from(problem.values[value].file)] += 1;
             }
         }
@@ -118,7 +169,7 @@ impl Uses {
             let Some(ranges) = &mut holes else { continue };
             for value in columns_in(index, *open & !live).map(|column| owners.values[column]) {
                 ranges.insert(value, point, core::mem::take(&mut states[value].end));
- states[value].time = NEVER;
+                states[value].time = NEVER;
                 counts[usize::from(problem.values[value].file)] -= 1;
             }
             *open = live;
@@ -127,30 +178,40 @@ impl Uses {
 
     /// Takes the block in stretches that end at its calls, since time jumps there.
     #[inline]
-    fn walk(&mut self, problem: &Problem, id: BlockId, frequency: f32) {
+    fn walk(&mut self, problem: &Problem, id: BlockId, cost: f32) {
+        self.peak = self.counts;
         let block = &problem.blocks[id];
         let (all, mut calls) = (problem.operands_of(block.insts), block.calls);
         let mut end = all.end;
-        for call in problem.reserved[block.reserved].iter().rev().filter(|reserved| reserved.is_call) {
+        for call in
+            problem.reserved[block.reserved].iter().rev().filter(|reserved| reserved.is_call)
+        {
             let own = problem.insts[call.inst].operands;
             self.walk_stretch(problem, block, Run::new(own.end, end), calls);
             let mut crossing = self.counts;
             for def in problem.operands[own].iter().filter(|operand| operand.is_def()) {
                 crossing[usize::from(def.file)] -= u32::from(self.states[def.value].time != NEVER);
             }
-            for file in 0..3 {
-                let (runs, sites) = &mut self.across_calls[MAX_PRESSURE.min(crossing[file] as usize)][file];
-                (*runs, *sites) = (*runs + frequency, *sites + 1);
-            }
+            self.across_calls
+                .iter_mut()
+                .zip(crossing)
+                .for_each(|(calls, count)| calls.add(count, cost));
             (end, calls) = (own.end, calls - 1);
         }
         self.walk_stretch(problem, block, Run::new(all.start, end), calls);
+        self.files[id] = block.files;
+        for (file, peaks) in self.peaks.iter_mut().enumerate() {
+            self.files[id] |= u8::from(self.peak[file] > 0) << file;
+            peaks.add(self.peak[file], cost);
+        }
     }
 
     #[inline(always)]
     fn walk_stretch(&mut self, problem: &Problem, block: &Block, run: Run<OperandId>, calls: u32) {
-        let origin = (calls * problem.tuning.call_ticks).wrapping_sub(block.insts.start.index() as u32);
-        let (delay, states, counts) = (problem.tuning.fixed_use_ticks, self.states.as_mut_slice(), &mut self.counts);
+        let origin =
+            (calls * problem.tuning.call_ticks).wrapping_sub(block.insts.start.index() as u32);
+        let (delay, states, counts) =
+            (problem.tuning.fixed_use_ticks, self.states.as_mut_slice(), &mut self.counts);
         for (operand, next) in problem.operands[run].iter().zip(&mut self.next[run]).rev() {
             if !(operand.is_use() || operand.is_def()) {
                 continue;
@@ -165,6 +226,8 @@ impl Uses {
             *state = State { start, end, inst, time, after: *next };
             let count = &mut counts[usize::from(operand.file % 4)];
             *count = *count + u32::from(operand.is_use()) - u32::from(is_open);
+            let peak = &mut self.peak[usize::from(operand.file % 4)];
+            *peak = (*peak).max(*count);
         }
     }
 }

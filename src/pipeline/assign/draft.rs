@@ -16,7 +16,10 @@ pub(super) struct Draft<'a> {
 
 impl<'a> Draft<'a> {
     #[inline]
-    pub fn ranges(&self, segment: SegmentId) -> impl Iterator<Item = Run<Position>> + use<'a> {
+    pub fn ranges(
+        &self,
+        segment: SegmentId,
+    ) -> impl Iterator<Item = Run<Position>> + Clone + use<'a> {
         let ranges = self.input.residence.ranges[usize::from(self.input.file)].of(segment);
         ranges.map(|range| Run::new(range.start, range.end))
     }
@@ -44,7 +47,9 @@ impl<'a> Draft<'a> {
     }
 
     #[inline]
-    pub fn take(&mut self, range: Run<Position>, unit: Register) { self.occupancy.take(range, unit); self.plan.cheap[usize::from(self.input.file)] |= 1 << unit;
+    pub fn take(&mut self, range: Run<Position>, unit: Register) {
+        self.occupancy.take(range, unit);
+        self.plan.cheap[usize::from(self.input.file)] |= 1 << unit;
     }
 
     /// Runs `place` with the registers that instructions reserve for the web's own values free.

@@ -4,16 +4,17 @@
 //! only moves and loads values into free registers.
 
 use super::scan::Cursor;
+use crate::index::Run;
 use crate::machine::{NO_REGISTER, Register, Units, bit, members};
 
-use crate::pipeline::problem::{Constraint, Inst, InstId, OperandId, Role};
-use crate::pipeline::spill::SegmentId;
+use crate::pipeline::problem::{Constraint, Inst, InstId, OperandId, Point, Role};
+use crate::pipeline::spill::{Position, SegmentId};
 
 /// What an instruction's operands do to the file.
 #[derive(Clone, Copy, Default)]
 struct Claims {
     /// Registers whose segments end here.
- ending: Units,
+    ending: Units,
     /// Registers that hold an operand that is not fixed, in each half.
     early: Units,
     late: Units,
@@ -28,56 +29,74 @@ struct Claims {
 }
 
 impl Cursor<'_> {
-    /// What `follow` comes to for most instructions: plain ones with their inputs in registers, and
-    /// at most one result, which takes no edit. Returns false for any other, having changed nothing.
-    #[inline(always)]
-    pub(super) fn follow_simply(&mut self, lowered: Inst) -> bool {
-        let (run, problem, residence, file) = (lowered.operands, self.problem, self.residence, self.file);
-        if lowered.reserved.is_some() || !self.scan.displaced.is_empty() {
-            return false;
-        }
-        let (operands, segments, ends) = (&problem.operands[run], &residence.operand_segments[run], &residence.ends[run]);
-        let (places, registers) = (&mut self.result.operands[run], self.result.registers.as_slice());
-        let (mut ending, mut late, mut def) = (0, 0, None);
-        for (position, operand) in operands.iter().enumerate() {
-            if operand.file != file {
-                continue;
-            } else if operand.is_use() {
-                let register = registers[segments[position].index()];
-                if register == NO_REGISTER {
-                    return false;
+    /// What `follow` comes to for most instructions: plain ones with their inputs in registers and
+    /// at most one result, which take no edit. Returns the first instruction that is not of that kind.
+    #[inline(never)]
+    pub(super) fn follow_simply(&mut self, insts: Run<InstId>) -> InstId {
+        let Self { problem, residence, plan, file, block, board, scan, result, .. } = self;
+        let cheap = &mut result.cheap[usize::from(*file)];
+        let operands = problem.operands.as_slice();
+        let (segments, ends) = (
+            &(**residence.operand_segments)[..operands.len()],
+            &(**residence.ends)[..operands.len()],
+        );
+        let (places, registers) =
+            (&mut (**result.operands)[..operands.len()], result.registers.as_mut_slice());
+        for (inst, lowered) in insts.iter().zip(&problem.insts[insts]) {
+            let (mut ending, mut late, mut def) = (0, 0, None);
+            let mut is_simple = !lowered.reserved.is_some();
+            for id in lowered
+                .operands
+                .iter()
+                .map(OperandId::index)
+                .filter(|&id| operands[id].file == *file)
+            {
+                if let Some(&register) =
+                    registers.get(segments[id].index()).filter(|_| operands[id].is_use())
+                {
+                    places[id] = register;
+                    is_simple &= register != NO_REGISTER;
+                    ending |= Units::from(ends[id]) << (register % 64);
+                    late |= Units::from(operands[id].role == Role::LateUse) << (register % 64);
+                } else if operands[id].is_def() {
+                    is_simple &= def.replace(id).is_none() && operands[id].role == Role::LateDef;
                 }
-                places[position] = register;
-                ending |= Units::from(ends[position]) << (register % 64);
-                late |= Units::from(operand.role == Role::LateUse) << (register % 64);
-            } else if operand.role == Role::EarlyDef || (operand.role == Role::LateDef && def.replace(position).is_some()) {
-                return false;
             }
+            if !is_simple {
+                return inst;
+            }
+            let staying = board.occupied & !ending;
+            let Some(id) = def else {
+                board.occupied = staying;
+                continue;
+            };
+            let (segment, vacant) = (segments[id], !(staying | late));
+            let register = match (scan.planned[segment], operands[id].constraint) {
+                (planned, Constraint::Tied(input)) => {
+                    let held = places[lowered.operands.start.index() + usize::from(input)];
+                    if planned == held || planned == NO_REGISTER { held } else { NO_REGISTER }
+                }
+                (NO_REGISTER, _) => {
+                    plan.choose(*file, segment, Position::of(*block, inst.late()), vacant, *cheap)
+                }
+                (planned, _) => planned,
+            };
+            if bit(register) & vacant == 0 || residence.segments[segment].stores {
+                return inst;
+            }
+            *cheap |= bit(register);
+            (places[id], registers[segment.index()]) = (register, register);
+            board.write(register, operands[id].value);
+            board.occupy(register, segment);
+            board.occupied = staying | Units::from(!ends[id]) << (register % 64);
         }
-        let staying = self.board.occupied & !ending;
-        let Some(position) = def else {
-            self.board.occupied = staying;
-            return true;
-        };
-        let register = self.scan.planned[segments[position]];
-        let is_untied = match operands[position].constraint {
-            Constraint::Tied(input) => places[usize::from(input)] != register,
-            _ => false,
-        };
-        if is_untied || bit(register) & !(staying | late) == 0 {
-            return false;
-        }
-        (places[position], self.board.occupied) = (register, staying);
-        self.define(operands[position].inst, OperandId::new(run.start.index() + position));
-        true
+        insts.end
     }
 
     /// Returns false if the instruction needs its puzzle solved.
     #[inline(never)]
     pub(super) fn follow(&mut self, inst: InstId) -> bool {
-        if !self.scan.displaced.is_empty() {
-            self.move_displaced(inst);
-        }
+        self.move_displaced(inst);
         let lowered = self.problem.insts[inst];
         let Some(mut claims) = self.claim_inputs(inst, lowered) else { return false };
         if lowered.reserved.is_some() && !self.claim_reserved(inst, &mut claims) {
@@ -90,6 +109,7 @@ impl Cursor<'_> {
         {
             return false;
         }
+        self.scan.displaced.clear();
         if claims.has_copies {
             self.copy_inputs(inst, &claims);
         }
@@ -116,11 +136,15 @@ impl Cursor<'_> {
             }
             let (ends, mut register) = (residence.ends[id], self.result.registers[segment]);
             if register == NO_REGISTER && !(ends && operand.is_copied()) {
-                register = self.fetch(inst, segment)?;
+                let reserved = self.problem.reservations(inst);
+                let claimed =
+                    reserved.early[usize::from(self.file)] & !bit(self.scan.planned[segment]);
+                let planned = self.planned(segment, inst.early(), !(self.board.occupied | claimed));
+                register = self.fetch(inst, segment, planned)?;
             }
             let when = |condition: bool| bit(register) & Units::from(condition).wrapping_neg();
             claims.ending |= when(ends);
-            
+
             claims.early |= when(!operand.is_copied());
             if let Constraint::Fixed(fixed) = operand.constraint {
                 claims.own |= when(fixed == register);
@@ -157,25 +181,42 @@ impl Cursor<'_> {
         claims: &mut Claims,
     ) -> bool {
         let (def, segments) = (&self.problem.operands[id], &self.residence.operand_segments);
-        let register = self.scan.planned[segments[id]];
         let mut taken = claims.late | (self.board.occupied & !claims.ending);
-        match def.constraint {
+        let register = match def.constraint {
             Constraint::Fixed(register) => {
                 self.result.operands[id] = register;
                 return true;
             }
             Constraint::Tied(input) => {
                 let input = OperandId::new(lowered.operands.start.index() + usize::from(input));
-                let needs_copy = self.result.registers[segments[input]] != register;
-                taken |= if needs_copy { claims.early } else { 0 };
+                let held = self.result.registers[segments[input]];
                 taken |= self.problem.reservations(inst).early[usize::from(self.file)];
+                // If the input is loaded for this very operand, the web may begin with it.
+                let is_first = held == NO_REGISTER && self.plan.is_plain(segments[input]);
+                let register = match self.scan.planned[segments[id]] {
+                    planned
+                        if bit(held) & !taken != 0
+                            && bit(planned) & !(taken | claims.early) == 0 =>
+                    {
+                        held
+                    }
+                    _ => self.planned(
+                        segments[if is_first { input } else { id }],
+                        inst.early(),
+                        !(taken | claims.early),
+                    ),
+                };
+                taken |= if register == held { 0 } else { claims.early };
                 claims.early |= bit(register);
-                claims.has_copies |= needs_copy;
+                claims.has_copies |= register != held;
                 self.result.operands[input] = register;
+                register
             }
-            _ if def.role == Role::EarlyDef => taken |= claims.early,
-            _ => {}
-        }
+            _ => {
+                taken |= if def.role == Role::EarlyDef { claims.early } else { 0 };
+                self.planned(segments[id], def.boundary(), !taken)
+            }
+        };
         claims.late |= bit(register);
         self.result.operands[id] = register;
         bit(register) & !taken != 0
@@ -193,27 +234,53 @@ impl Cursor<'_> {
         self.emit_before(inst, claims.early | (self.board.occupied & !claims.ending));
     }
 
-    /// A segment whose register is still taken stays where it is, until that is in somebody's way.
+    /// Moves segments to their planned registers, if those are free: the ones that the plan relocates
+    /// here, and any that has strayed into a register which is now wanted.
     fn move_displaced(&mut self, inst: InstId) {
+        for &segment in &self.residence.operand_segments[self.problem.insts[inst].operands] {
+            let wanted = self.scan.planned.get(segment.index()).copied().unwrap_or(NO_REGISTER);
+            if self.board.occupied & bit(wanted) != 0 {
+                let stray = self.board.segments[usize::from(wanted)];
+                self.scan.displaced.extend(
+                    (self.scan.planned[stray] != wanted
+                        && self.result.registers[segment] == NO_REGISTER)
+                        .then_some(stray),
+                );
+            }
+        }
         let mut is_worth_retrying = true;
         while core::mem::take(&mut is_worth_retrying) {
             for position in (0..self.scan.displaced.len()).rev() {
                 let segment = self.scan.displaced[position];
                 let from = self.result.registers[segment];
-                if from != NO_REGISTER && self.fetch(inst, segment).is_some() {
+                if from != NO_REGISTER
+                    && self.fetch(inst, segment, self.scan.planned[segment]).is_some()
+                {
                     self.board.occupied &= !bit(from);
                     self.scan.displaced.swap_remove(position);
                     is_worth_retrying = true;
                 }
             }
         }
-        self.scan.displaced.clear();
     }
 
-    /// Brings a segment to its planned register, if that is free.
+    /// A `vacant` register for a segment that begins at `start`: the plan's, if it can be.
     #[inline]
-    fn fetch(&mut self, inst: InstId, segment: SegmentId) -> Option<Register> {
-        let register = self.scan.planned[segment];
+    fn planned(&mut self, segment: SegmentId, start: Point, vacant: Units) -> Register {
+        let (planned, cheap) =
+            (self.scan.planned[segment], &mut self.result.cheap[usize::from(self.file)]);
+        if bit(planned) & vacant != 0 {
+            return planned;
+        }
+        let register =
+            self.plan.choose(self.file, segment, Position::of(self.block, start), vacant, *cheap);
+        *cheap |= bit(register);
+        register
+    }
+
+    /// Brings a segment to a register, if that is free.
+    #[inline]
+    fn fetch(&mut self, inst: InstId, segment: SegmentId, register: Register) -> Option<Register> {
         if bit(register) & !self.board.occupied == 0 {
             return None;
         }

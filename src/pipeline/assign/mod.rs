@@ -22,6 +22,7 @@ mod draft;
 mod edges;
 mod edits;
 mod follow;
+mod latch;
 mod nudge;
 mod occupancy;
 mod plan;

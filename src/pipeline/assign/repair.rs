@@ -24,6 +24,7 @@ impl Cursor<'_> {
             self.solve(inst)?;
             self.apply(inst);
         }
+        self.scan.displaced.clear();
         self.board.known &= !late;
         for id in own.filter(|&id| problem.operands[id].is_def()) {
             if self.residence.operand_segments[id].is_some() {
@@ -85,7 +86,7 @@ impl Cursor<'_> {
 
     /// Unless they may `keep` their registers, values move for good to where fixed operands read them.
     fn build(&mut self, inst: InstId, keep: bool) {
-        let (run, Scan { puzzle, residents, planned, .. }) =
+        let (run, Scan { puzzle, residents, planned, displaced, .. }) =
             (self.problem.insts[inst].operands, &mut *self.scan);
         let segments = &self.residence.operand_segments[run];
         puzzle.clear();
@@ -106,7 +107,9 @@ impl Cursor<'_> {
                 continue;
             };
             let (planned, current) = (planned[id], self.result.registers[id]);
-            piece.hints = if survives || !self.liberties.strays {
+            piece.hints = if !self.liberties.strays
+                || (survives && (self.problem.machine.aliased || displaced.contains(&id)))
+            {
                 [planned, current, NO_REGISTER]
             } else {
                 [current, planned, NO_REGISTER]

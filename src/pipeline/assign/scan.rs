@@ -6,12 +6,12 @@ use super::edits::Site;
 use super::sequence::{Move, Place};
 use super::{Assignment, Plan, Relocation};
 use crate::Error;
-use crate::index::Table;
+use crate::index::{Run, Table};
 use crate::machine::puzzle::Puzzle;
 use crate::machine::puzzle::chains::Nudger;
 use crate::machine::{NO_REGISTER, Register, Units, bit, members};
 use crate::pipeline::analysis::Analysis;
-use crate::pipeline::problem::{BlockId, InstId, OperandId, Problem, Value};
+use crate::pipeline::problem::{BlockId, Constraint, InstId, OperandId, Problem, Value};
 use crate::pipeline::spill::{Residence, SegmentId};
 use alloc::vec::Vec;
 
@@ -100,8 +100,18 @@ impl Scan {
                 scan: self,
                 result,
             };
-            problem.blocks.ids().try_for_each(|block| cursor.walk(block, &mut relocations))?;
+            let mut blocks =
+                problem.blocks.ids().filter(|&block| !analysis.uses.is_idle(block, file));
+            blocks.try_for_each(|block| cursor.walk(block, &mut relocations))?;
         }
+        debug_assert!(
+            residence
+                .operand_segments
+                .iter()
+                .zip(result.operands.iter())
+                .all(|(segment, &register)| segment.is_some() == (register != NO_REGISTER)),
+            "an operand has a segment or a register, but not both"
+        );
         Ok(())
     }
 }
@@ -117,25 +127,42 @@ impl Cursor<'_> {
         }
         self.enter();
         let may_follow = !problem.machine.aliased && self.liberties.strays;
-        let is_idle = !block.touches(self.file) && self.board.occupied | self.board.known == 0;
-        if is_idle { return self.leave(); }
- for (inst, &lowered) in block.insts.iter().zip(&problem.insts[block.insts]) {
-            while let [next, rest @ ..] = relocations
-                && (next.inst, next.file) == (inst, self.file)
-            {
-                self.scan.planned[next.segment] = next.register;
-                self.scan.displaced.push(next.segment);
-                *relocations = rest;
+        let mut rest = block.insts;
+        while !rest.is_empty() {
+            let own = relocations.first().filter(|next| next.file == self.file);
+            let until = own.map_or(rest.end, |next| next.inst.min(rest.end));
+            if may_follow && problem.labels.is_empty() && self.scan.displaced.is_empty() {
+                rest.start = self.follow_simply(Run::new(rest.start, until));
             }
-            if !(may_follow && (self.follow_simply(lowered) || self.follow(inst))) {
-                self.scan.displaced.clear();
-                self.repair(inst)?;
-            }
-            if !problem.labels.is_empty() {
-                self.note_spans(inst);
+            if let Some(inst) = rest.iter().next() {
+                self.step(inst, may_follow, relocations)?;
+                rest.start = inst.next();
             }
         }
         self.leave()
+    }
+
+    #[inline]
+    fn step(
+        &mut self,
+        inst: InstId,
+        may_follow: bool,
+        relocations: &mut &[Relocation],
+    ) -> Result<(), Error> {
+        while let [next, rest @ ..] = relocations
+            && (next.inst, next.file) == (inst, self.file)
+        {
+            self.scan.planned[next.segment] = next.register;
+            self.scan.displaced.push(next.segment);
+            *relocations = rest;
+        }
+        if !(may_follow && self.follow(inst)) {
+            self.repair(inst)?;
+        }
+        if !self.problem.labels.is_empty() {
+            self.note_spans(inst);
+        }
+        Ok(())
     }
 
     #[inline]
@@ -178,13 +205,13 @@ impl Cursor<'_> {
     }
 
     /// Stores a value, as an edit of its own.
-#[inline(never)]
-pub fn store_before(&mut self, inst: InstId, value: Value, register: Register) {
-    self.store(value, register, value);
-    self.emit_before(inst, Units::MAX);
-}
+    #[inline(never)]
+    pub fn store_before(&mut self, inst: InstId, value: Value, register: Register) {
+        self.store(value, register, value);
+        self.emit_before(inst, Units::MAX);
+    }
 
-/// Emits the pending parallel copy, and leaves the board as it was. Returns the units written.
+    /// Emits the pending parallel copy, and leaves the board as it was. Returns the units written.
     #[inline]
     pub fn emit(&mut self, site: Site, kept: Units) -> Units {
         self.filled = 0;
@@ -206,7 +233,7 @@ pub fn store_before(&mut self, inst: InstId, value: Value, register: Register) {
 
     /// Begins the segment of a result, once all the edits before its instruction are out.
     #[inline(always)]
- pub fn define(&mut self, inst: InstId, operand: OperandId) {
+    pub fn define(&mut self, inst: InstId, operand: OperandId) {
         let (id, register) =
             (self.residence.operand_segments[operand], self.result.operands[operand]);
         let segment = &self.residence.segments[id];
@@ -217,7 +244,9 @@ pub fn store_before(&mut self, inst: InstId, value: Value, register: Register) {
         }
         if !self.residence.ends[operand] {
             self.board.occupy(register, id);
-            if self.scan.planned[id] != register {
+            if matches!(self.problem.operands[operand].constraint, Constraint::Fixed(_))
+                && self.scan.planned[id] != register
+            {
                 self.scan.displaced.push(id);
             }
         }

@@ -92,9 +92,10 @@ impl Splitter {
     /// Adds `whole`, or if no register is free for all of it, the longest stretches that have one.
     fn cut(&mut self, draft: &Draft<'_>, whole: Fragment) {
         let Fragment { block, range, class, .. } = whole;
- let allocatable = draft.input.problem.machine.files[usize::from(class.file)].allocatable;
-        let openings =
-            |range| fitting(draft.occupancy.free(range, allocatable), class.width) & class.registers;
+
+        let openings = |range| {
+            fitting(draft.occupancy.free(core::iter::once(range)), class.width) & class.registers
+        };
         let mut fragment = Fragment { openings: openings(range), ..whole };
         if fragment.openings == 0 {
             let mut inst = range.start.next_inst(block);
@@ -131,7 +132,7 @@ impl Splitter {
                 for &edge in problem.predecessors(fragment.block) {
                     let source =
                         self.at(Position::end(problem, problem.edges[edge].from).previous());
-                    let cost = Reverse(analysis.flow.edge_cost(problem, edge).to_bits());
+                    let cost = Reverse(analysis.flow.edge_cost(edge).to_bits());
                     self.copies.extend(source.map(|source| (cost, End::Fragment(source), id)));
                 }
             } else if !fragment.inst.is_some() {

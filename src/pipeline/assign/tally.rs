@@ -4,7 +4,7 @@ use crate::machine::{NO_REGISTER, Register, Units, bit, members};
 
 pub(super) struct Tally {
     weights: [f32; 64],
-    pub hinted: Units,
+    hinted: Units,
 }
 
 impl Default for Tally {

@@ -14,13 +14,12 @@
 
 mod order;
 
-
-
 use crate::index::{Table, define_index};
 use crate::machine::{Register, Units, bit};
 use crate::pipeline::analysis::Analysis;
 use crate::pipeline::problem::{Constraint, Problem, Role};
 use crate::pipeline::spill::{Position, Residence, SegmentId};
+use alloc::vec::Vec;
 use order::Order;
 
 define_index! {
@@ -83,18 +82,30 @@ impl Webs {
         self.hint_fixed(input);
         for id in segments.iter() {
             // A parent comes before its child, so it has its leader already.
-            let leader = self.leaders[self.leaders[id]];
-            self.leaders[id] = leader;
-            if leader != id {
-                self.next[id] = core::mem::replace(&mut self.next[leader], id);
-            }
+            self.leaders[id] = self.leaders[self.leaders[id]];
+        }
+        for (id, &leader) in
+            segments.iter().zip(&self.leaders[segments]).rev().filter(|(id, leader)| id != *leader)
+        {
+            self.next[id] = core::mem::replace(&mut self.next[leader], id);
         }
         for (id, hint) in self.hints.ids().zip(self.hints.iter_mut()) {
             hint.next = core::mem::replace(&mut self.first_hints[self.leaders[hint.segment]], id);
         }
         let mut order = core::mem::take(&mut self.order);
- order.compute(input, self);
- self.order = order;
+        order.compute(input, self);
+        self.order = order;
+        debug_assert!(
+            self.order.ranked().all(|web| self.is_disjoint(input, web)),
+            "two segments of a web overlap"
+        );
+    }
+
+    fn is_disjoint(&self, Input { residence, file, .. }: Input<'_>, web: SegmentId) -> bool {
+        let ranges = self.segments(web).flat_map(|id| residence.ranges[usize::from(file)].of(id));
+        let mut ranges: Vec<_> = ranges.filter(|range| range.start < range.end).collect();
+        ranges.sort_unstable_by_key(|range| range.start);
+        ranges.is_sorted_by(|one, next| one.end <= next.start)
     }
 
     #[inline]
@@ -117,7 +128,7 @@ impl Webs {
                 } else {
                     let from = (link.from, Position::end(problem, edge.from).previous());
                     let to = (link.to, Position::head(problem, edge.to));
-                    self.attract(from, to, analysis.flow.edge_cost(problem, id));
+                    self.attract(from, to, analysis.flow.edge_cost(id));
                 }
             }
         }
@@ -144,8 +155,11 @@ impl Webs {
 
     fn hint_fixed(&mut self, Input { problem, analysis, residence, file }: Input<'_>) {
         self.hinted = 0;
-        let blocks = problem.blocks.ids().zip(problem.blocks.iter()).filter(|pair| pair.1.touches(file));
-for (block, reserved) in blocks.flat_map(|(id, block)| problem.reserved[block.reserved].iter().map(move |reserved| (id, reserved))) {
+        let blocks =
+            problem.blocks.ids().zip(problem.blocks.iter()).filter(|pair| pair.1.touches(file));
+        for (block, reserved) in blocks.flat_map(|(id, block)| {
+            problem.reserved[block.reserved].iter().map(move |reserved| (id, reserved))
+        }) {
             let before = Position::of(block, reserved.inst.early()).previous();
             for id in problem.insts[reserved.inst].operands.iter() {
                 let operand = &problem.operands[id];

@@ -3,7 +3,7 @@
 //! A web that chooses late may have to be split, and the moves then cost as much as the blocks that
 //! it passes. So the webs of hot code go first. Among those of like cost, the order is that of
 //! `Kind`, and then that of the code. Most webs lie in one block and have no hint. Those are *plain*:
-//! any register will do for them, so they go last.
+//! any register will do for them, so they are left to the scan.
 
 use super::{Input, Webs};
 use crate::pipeline::analysis::magnitude;
@@ -32,7 +32,8 @@ impl Rank {
 #[derive(Default)]
 pub(crate) struct Order {
     ranked: Vec<Rank>,
-    plain: Vec<SegmentId>,
+    /// Each with where it ends.
+    pub plain: Vec<(SegmentId, Position)>,
 }
 
 impl Order {
@@ -40,35 +41,45 @@ impl Order {
         self.ranked.iter().map(|rank| SegmentId::new(rank.0 as u32 as usize))
     }
 
-    pub fn plain(&self) -> impl Iterator<Item = SegmentId> {
-        self.plain.iter().copied()
-    }
-
-    pub(super) fn compute(&mut self, Input { problem, analysis, residence, file }: Input<'_>, webs: &Webs) {
-        let (all, ranges) = (residence.files[usize::from(file)].segments, &residence.ranges[usize::from(file)]);
+    pub(super) fn compute(
+        &mut self,
+        Input { problem, analysis, residence, file }: Input<'_>,
+        webs: &Webs,
+    ) {
+        let (all, ranges) =
+            (residence.files[usize::from(file)].segments, &residence.ranges[usize::from(file)]);
         self.ranked.clear();
         self.plain.clear();
-        for web in all.iter().zip(&webs.leaders[all]).filter(|(id, leader)| id == *leader).map(|pair| pair.0) {
+        for web in all
+            .iter()
+            .zip(&webs.leaders[all])
+            .filter(|(id, leader)| id == *leader)
+            .map(|pair| pair.0)
+        {
             let home = residence.segments[web].block;
-            let (end, mut is_global, mut needs_register) = (Position::end(problem, home), false, false);
+            let (mut last, mut has_holes, mut needs_register) = (Position::new(0), false, false);
             for id in webs.segments(web) {
                 let range = ranges.first(id);
-                needs_register |= range.start < range.end || range.next.is_some();
-                is_global |= range.end >= end || range.next.is_some();
+                needs_register |= range.start < range.end;
+                has_holes |= range.next.is_some();
+                last = last.max(range.end);
             }
-            is_global |= residence.segments[web].origin == Origin::Join;
+            let is_global = has_holes
+                || last >= Position::end(problem, home)
+                || residence.segments[web].origin == Origin::Join;
             let kind = match (webs.hints(web).next().is_some(), is_global) {
-                _ if !needs_register => continue,
+                _ if !needs_register && !has_holes => continue,
                 (true, false) => Kind::HintedLocal,
                 (true, true) => Kind::HintedGlobal,
                 (false, true) => Kind::Global,
                 (false, false) => {
-                    self.plain.push(web);
+                    self.plain.push((web, last));
                     continue;
                 }
             };
             // A web that passes through a loop has a segment that begins at its header.
-            let costs = webs.segments(web).map(|id| analysis.flow.cost(residence.segments[id].block));
+            let costs =
+                webs.segments(web).map(|id| analysis.flow.cost(residence.segments[id].block));
             self.ranked.push(Rank::new(costs.fold(0.0, f32::max), kind, web));
         }
         self.ranked.sort_unstable();

@@ -51,6 +51,7 @@ impl Lowering {
         self.operands.begin(function, classes);
         self.has_labels = !function.debug_value_labels().is_empty();
         problem.clear();
+        problem.reserve(function);
         problem.original_count = function.num_insts();
         problem.slots_named_by_last = function.multi_spillslot_named_by_last_slot();
         for position in 0..self.outline.reachable {
@@ -106,7 +107,7 @@ impl Lowering {
             successors: Run::new(problem.edges.end(), problem.edges.end()),
             first_uses: Run::new(problem.first_uses.end(), problem.first_uses.end()),
             reserved: Run::new(problem.reserved.end(), problem.reserved.end()),
- original: original.raw_u32(),
+            original: original.raw_u32(),
             original_start: insts.first().raw_u32(),
             cold,
             ..Block::default()
@@ -118,7 +119,7 @@ impl Lowering {
             self.lower_edges(function, last, insts.last(), problem)?;
         }
         block.first_uses.end = problem.first_uses.end();
- block.reserved.end = problem.reserved.end();
+        block.reserved.end = problem.reserved.end();
         block.successors.end = problem.edges.end();
         problem.blocks.push(block);
         Ok(())
@@ -229,6 +230,16 @@ impl Lowering {
 }
 
 impl Problem {
+    /// A table that grows by doubling wastes a third of its room, on average. Compilers give an
+    /// instruction about two operands, and number about as many vregs as they define.
+    fn reserve(&mut self, function: &dyn Function) {
+        let (insts, values) =
+            (function.num_insts(), function.num_vregs().min(function.num_insts()));
+        self.insts.reserve(insts);
+        self.operands.reserve(insts * 9 / 4);
+        self.values.reserve(values);
+        self.vregs.reserve(values);
+    }
     fn clear(&mut self) {
         self.blocks.clear();
         self.edges.clear();

@@ -81,7 +81,7 @@ pub(crate) struct Block {
     /// In `Problem::incoming`, ordered by source block.
     pub predecessors: Run<ListId>,
     pub reserved: Run<ReservedId>,
-/// In `Problem::first_uses`.
+    /// In `Problem::first_uses`.
     pub first_uses: Run<ListId>,
     /// The client's index of this block, and of its first instruction.
     pub original: u32,
@@ -181,8 +181,8 @@ pub(crate) enum Constraint {
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Operand {
- pub value: Value,
- pub inst: InstId,
+    pub value: Value,
+    pub inst: InstId,
     pub role: Role,
     pub constraint: Constraint,
     pub file: u8,
@@ -350,12 +350,12 @@ impl Problem {
     }
 
     /// The operands of consecutive instructions, which must not be none.
-#[inline]
-pub fn operands_of(&self, insts: Run<InstId>) -> Run<OperandId> {
-    Run::new(self.insts[insts.start].operands.start, self.insts[insts.last()].operands.end)
-}
+    #[inline]
+    pub fn operands_of(&self, insts: Run<InstId>) -> Run<OperandId> {
+        Run::new(self.insts[insts.start].operands.start, self.insts[insts.last()].operands.end)
+    }
 
-/// The files that have any value.
+    /// The files that have any value.
     pub fn files(&self) -> impl Iterator<Item = u8> + use<> {
         let has_values = self.has_values;
         (0..3).filter(move |&file| has_values[usize::from(file)])

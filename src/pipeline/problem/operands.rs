@@ -46,7 +46,10 @@ struct Found {
 impl Operands {
     pub fn begin(&mut self, function: &dyn Function, classes: &[ClassId]) {
         self.names.clear();
- self.names.resize(function.num_vregs(), Name { value: Value::NONE, vreg: VReg::invalid(), block: BlockId::NONE });
+        self.names.resize(
+            function.num_vregs(),
+            Name { value: Value::NONE, vreg: VReg::invalid(), block: BlockId::NONE },
+        );
         classes.clone_into(&mut self.classes);
         self.allows_repeats = function.allow_multiple_vreg_defs();
         self.allows_redefinition = false;
@@ -63,12 +66,23 @@ impl Operands {
 
     /// Makes a parameter of the block being lowered.
     #[inline]
-    pub fn define_parameter(&mut self, vreg: VReg, inst: regalloc2::Inst, problem: &mut Problem) -> Result<Value, Error> {
+    pub fn define_parameter(
+        &mut self,
+        vreg: VReg,
+        inst: regalloc2::Inst,
+        problem: &mut Problem,
+    ) -> Result<Value, Error> {
         self.define(vreg, inst, BlockId::NONE, problem)
     }
 
     #[inline(always)]
-    fn define(&mut self, vreg: VReg, inst: regalloc2::Inst, named_in: BlockId, problem: &mut Problem) -> Result<Value, Error> {
+    fn define(
+        &mut self,
+        vreg: VReg,
+        inst: regalloc2::Inst,
+        named_in: BlockId,
+        problem: &mut Problem,
+    ) -> Result<Value, Error> {
         let Some(name) = self.names.get_mut(vreg.vreg()) else {
             return Err(invalid_value(vreg, inst, "is past the function's count of vregs"));
         };
@@ -79,7 +93,8 @@ impl Operands {
         let class = self.classes.get(vreg.vreg()).copied().unwrap_or(ClassId::new(file.into()));
         problem.has_values[usize::from(file)] = true;
         problem.vregs.push(vreg);
-        let value = problem.values.push(ValueInfo { block, last_block: block, class, file, used: false });
+        let value =
+            problem.values.push(ValueInfo { block, last_block: block, class, file, used: false });
         *name = Name { value, vreg, block: named_in };
         Ok(value)
     }
@@ -111,25 +126,36 @@ impl Operands {
             ));
         }
         let (start, first_def) = (problem.operands.end(), problem.values.end());
-        let mut found = Found { is_plain: clobbers == PRegSet::empty(), has_tie: false, has_repeat: false };
+        let mut found =
+            Found { is_plain: clobbers == PRegSet::empty(), has_tie: false, has_repeat: false };
         for &source in source {
             let operand = match self.lower_simple(source, first_def, block, problem) {
                 Some(operand) => operand,
-                None => self.lower_operand(source, inst, first_def, (block, &mut found), problem)?,
+                None => {
+                    self.lower_operand(source, inst, first_def, (block, &mut found), problem)?
+                }
             };
             block.files |= 1 << operand.file;
             problem.operands.push(operand);
         }
-        let mut lowered = Inst { operands: Run::new(start, problem.operands.end()), reserved: ReservedId::NONE };
+        let mut lowered =
+            Inst { operands: Run::new(start, problem.operands.end()), reserved: ReservedId::NONE };
         if !found.is_plain || found.has_tie || found.has_repeat {
-            lowered = self.constrain(lowered, source, (found, clobbers), problem).map_err(|cause| Error::unsatisfiable(inst, cause))?;
-            block.calls += u32::from(lowered.reserved.is_some() && problem.reserved[lowered.reserved].is_call);
+            lowered = self
+                .constrain(lowered, source, (found, clobbers), problem)
+                .map_err(|cause| Error::unsatisfiable(inst, cause))?;
+            block.calls +=
+                u32::from(lowered.reserved.is_some() && problem.reserved[lowered.reserved].is_call);
         }
         block.insts.end = problem.insts.push(lowered).next();
         Ok(())
     }
 
-    fn constrain(&mut self, mut lowered: Inst, source: &[regalloc2::Operand], (Found { mut is_plain, has_tie, has_repeat }, clobbers): (Found, PRegSet),
+    fn constrain(
+        &mut self,
+        mut lowered: Inst,
+        source: &[regalloc2::Operand],
+        (Found { mut is_plain, has_tie, has_repeat }, clobbers): (Found, PRegSet),
         problem: &mut Problem,
     ) -> Result<Inst, &'static str> {
         let operands = lowered.operands;
@@ -160,10 +186,18 @@ impl Operands {
 
     /// Most operands are valid, and are early uses or late definitions of any register.
     #[inline(always)]
-    fn lower_simple(&mut self, source: regalloc2::Operand, first_def: Value, block: &Block, problem: &mut Problem) -> Option<Operand> {
+    fn lower_simple(
+        &mut self,
+        source: regalloc2::Operand,
+        first_def: Value,
+        block: &Block,
+        problem: &mut Problem,
+    ) -> Option<Operand> {
         let (vreg, current) = (source.vreg(), problem.blocks.end());
         let name = self.names.get_mut(vreg.vreg())?;
-        let (value, role) = if source == regalloc2::Operand::reg_use(name.vreg) && name.value < first_def {
+        let (value, role) = if source == regalloc2::Operand::reg_use(name.vreg)
+            && name.value < first_def
+        {
             note_use(name, false, block, problem);
             (name.value, Role::EarlyUse)
         } else if source == regalloc2::Operand::reg_def(vreg) && !name.value.is_some() {
@@ -171,7 +205,13 @@ impl Operands {
         } else {
             return None;
         };
-        Some(Operand { value, inst: block.insts.end, role, constraint: Constraint::Register, file: vreg.class() as u8 })
+        Some(Operand {
+            value,
+            inst: block.insts.end,
+            role,
+            constraint: Constraint::Register,
+            file: vreg.class() as u8,
+        })
     }
 
     fn lower_operand(
@@ -183,13 +223,18 @@ impl Operands {
         problem: &mut Problem,
     ) -> Result<Operand, Error> {
         let (vreg, constraint) = (source.vreg(), lower_constraint(source.constraint()));
-        let (is_late, is_fixed) = (source.pos() == OperandPos::Late, matches!(constraint, Constraint::Fixed(_)));
+        let (is_late, is_fixed) =
+            (source.pos() == OperandPos::Late, matches!(constraint, Constraint::Fixed(_)));
         let (value, role) = if vreg.vreg() == VReg::MAX && is_fixed {
             (Value::NONE, Role::Pinned)
         } else if source.kind() == OperandKind::Use {
             let value = self.resolve(vreg, inst)?;
             if value >= first_def {
-                return Err(invalid_value(vreg, inst, "is used by the instruction that defines it"));
+                return Err(invalid_value(
+                    vreg,
+                    inst,
+                    "is used by the instruction that defines it",
+                ));
             }
             note_use(&mut self.names[vreg.vreg()], is_fixed, block, problem);
             (value, if is_late { Role::LateUse } else { Role::EarlyUse })
@@ -203,7 +248,9 @@ impl Operands {
         match constraint {
             Constraint::Register => {}
             Constraint::Tied(_) => found.has_tie = true,
-            Constraint::Any | Constraint::Stack => (found.is_plain, block.allows_slots) = (false, true),
+            Constraint::Any | Constraint::Stack => {
+                (found.is_plain, block.allows_slots) = (false, true)
+            }
             _ => found.is_plain &= role == Role::Pinned,
         }
         Ok(Operand { value, inst: block.insts.end, role, constraint, file: vreg.class() as u8 })
@@ -229,7 +276,12 @@ fn note_use(name: &mut Name, is_fixed: bool, block: &Block, problem: &mut Proble
     if core::mem::replace(&mut name.block, current) != current {
         let info = &mut problem.values[value];
         (info.last_block, info.used) = (current, true);
-        problem.first_uses.push(FirstUse { value, insts: block.insts.len() as u32, calls: block.calls, is_fixed });
+        problem.first_uses.push(FirstUse {
+            value,
+            insts: block.insts.len() as u32,
+            calls: block.calls,
+            is_fixed,
+        });
     }
 }
 

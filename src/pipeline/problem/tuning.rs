@@ -16,8 +16,8 @@ pub(crate) struct Tuning {
     pub fixed_use_ticks: u32,
     /// For the same reason, what a reload for such a use costs beside any other.
     pub fixed_use_price: f32,
-    /// The summed cost of the calls that a callee-saved register must carry values across, to be
-    /// worth its save and restore.
+    /// What the calls that a callee-saved register carries values across must cost together, for it
+    /// to be worth its save and restore.
     pub callee_save_price: f32,
     /// At a join, the least chance of a use that any value is credited with.
     pub optimism: f32,
@@ -28,12 +28,12 @@ pub(crate) struct Tuning {
 impl Default for Tuning {
     fn default() -> Self {
         Self {
-            size_cost: 0.15,
-            jump_price: 0.5,
+            size_cost: 0.25,
+            jump_price: 0.1,
             call_ticks: 64,
-            fixed_use_ticks: 384,
-            fixed_use_price: 0.5,
-            callee_save_price: 0.85,
+            fixed_use_ticks: 160,
+            fixed_use_price: 0.25,
+            callee_save_price: 2.0,
             optimism: 0.2,
             store_weight: 3.0,
         }

@@ -10,13 +10,18 @@ use super::victims::{eviction_cost, store_cost};
 use super::{Draft, Input, Residence, SegmentId};
 use crate::index::Table;
 use crate::machine::puzzle::Puzzle;
-use crate::pipeline::analysis::next_use::{distance, urgency_after};
+use crate::pipeline::analysis::next_use::{LOOP_EXIT_TICKS, distance, urgency_after};
 use crate::pipeline::analysis::{Owners, columns_in};
 use crate::pipeline::problem::{BlockId, Value};
 use alloc::vec::Vec;
 
 /// Placements after which the values at an entry count as not fitting together.
 const PACKING_STEPS: u32 = 256;
+/// How far the loads on edges count against a candidate. Less than wholly: placement can undo a
+/// wrong yes, but not a wrong no.
+const EDGE_LOAD_SHARE: f32 = 0.6;
+/// A call halves an urgency, so any above this is of a use that may come before the first call.
+const BEFORE_A_CALL: f32 = 0.5;
 
 /// A value that might be in a register at the join, and what the forward edges bring of it.
 #[derive(Clone, Copy)]
@@ -41,12 +46,15 @@ pub(super) struct Choice {
     pub has_dropped: bool,
     /// Right only for the candidates, so it is never cleared.
     positions: Table<Value, u32>,
+    /// How many values a call leaves in registers.
+    spared: usize,
     owners: Owners,
     puzzle: Puzzle,
 }
 
 impl Choice {
-    pub fn reset(&mut self, Input { problem, analysis, .. }: Input<'_>) {
+    pub fn reset(&mut self, Input { problem, analysis, .. }: Input<'_>, spared: u32) {
+        self.spared = spared as usize;
         self.positions.resize(problem.values.len(), 0);
         self.owners.start(&analysis.liveness.columns);
     }
@@ -109,8 +117,7 @@ impl Choice {
         for &edge in
             problem.predecessors(block).iter().filter(|&&edge| !problem.edges[edge].is_backward())
         {
-            let (exit, cost) =
-                (exits.of(problem.edges[edge].from), analysis.flow.edge_cost(problem, edge));
+            let (exit, cost) = (exits.of(problem.edges[edge].from), analysis.flow.edge_cost(edge));
             (edges, total) = (edges + 1, total + cost);
             let mut offer = |value: Value, source: &Occupant| {
                 let candidate = self.candidate(value);
@@ -185,7 +192,10 @@ impl Choice {
         let problem = input.problem;
         let capacity =
             problem.machine.files[usize::from(input.file)].allocatable.count_ones() as usize;
-        if self.candidates.len() <= capacity && !problem.machine.aliased {
+        let place = &input.analysis.flow.blocks[block];
+        let is_calling_loop =
+            place.is_header && place.calls > 0.0 && self.candidates.len() > self.spared;
+        if self.candidates.len() <= capacity && !problem.machine.aliased && !is_calling_loop {
             return;
         }
         for Candidate { occupant, rank, .. } in &mut self.candidates {
@@ -195,6 +205,15 @@ impl Choice {
         self.candidates
             .sort_unstable_by_key(|candidate| (candidate.rank.to_bits(), candidate.occupant.value));
         self.candidates.truncate(capacity);
+        if is_calling_loop && input.policy.is_none() {
+            // Beyond the registers that calls spare, a value would only push a better one out of those,
+            // unless it is used before a call evicts it.
+            let (least, mut count) = (place.calls.min(1.0) * BEFORE_A_CALL, 0);
+            self.candidates.retain(|candidate| {
+                count += 1;
+                count <= self.spared || urgency(input, block, candidate.occupant.value) >= least
+            });
+        }
         while problem.machine.aliased && !self.packs(input) {
             self.candidates.pop();
         }
@@ -217,13 +236,13 @@ fn is_promising(input: Input<'_>, block: BlockId, candidate: &Candidate, all_edg
     let (flow, urgency) = (&input.analysis.flow, urgency(input, block, candidate.occupant.value));
     let gain = candidate.stores + urgency.max(input.problem.tuning.optimism) * flow.cost(block);
     (flow.blocks[block].is_header && is_used_in_loop(urgency))
-        || (all_edges - candidate.held) < gain
+        || EDGE_LOAD_SHARE * (all_edges - candidate.held) < gain
 }
 
 /// Any use beyond the loop's exit is less urgent than this.
 #[inline]
 fn is_used_in_loop(urgency: f32) -> bool {
-    urgency > urgency_after(1000)
+    urgency > urgency_after(LOOP_EXIT_TICKS)
 }
 
 /// How soon a value that is live at the head of `block` is needed.

@@ -38,10 +38,18 @@ pub(super) struct Entrance {
 }
 
 impl Entrance {
-    pub fn reset(&mut self, input: Input<'_>) {
+    pub fn reset(&mut self, input: Input<'_>, spared: u32) {
         self.exits.occupants.clear();
         self.exits.runs.clear();
-        self.choice.reset(input);
+        self.choice.reset(input, spared);
+    }
+
+    /// Enters and leaves a block in which nothing is live.
+    #[inline]
+    pub fn pass_over(&mut self, set: &mut RegisterSet, draft: &mut Draft, residence: &Residence) {
+        set.clear();
+        draft.joins.push(Run::new(residence.segments.end(), residence.segments.end()));
+        self.exits.runs.push(Run::default());
     }
 
     /// Makes `set` what `block` begins with. It holds what the block before it ended with.
@@ -67,6 +75,7 @@ impl Entrance {
                 let head = problem.blocks[block].insts.start;
                 occupant.segment = residence.begin(occupant.value, Origin::Join, block, head);
                 occupant.is_unread = true;
+                draft.all_joins.push(occupant.segment);
                 let segment = &mut residence.segments[occupant.segment];
                 (segment.is_tentative, segment.may_be_dirty) =
                     (candidate.is_tentative, occupant.is_dirty);
@@ -127,7 +136,8 @@ impl Entrance {
         let (problem, start) = (input.problem, self.exits.occupants.end());
         let successors = problem.blocks[block].successors;
         if !successors.is_empty() {
-            self.exits.occupants.extend(set.iter());
+            self.exits.occupants.reserve(Members::BITS as usize);
+            set.iter().for_each(|occupant| _ = self.exits.occupants.push(*occupant));
         }
         self.exits.runs.push(Run::new(start, self.exits.occupants.end()));
         for edge in successors.iter().filter(|&edge| problem.edges[edge].is_backward()) {
@@ -163,7 +173,9 @@ impl Entrance {
             let position = target.index().checked_sub(parameters.start.index());
             let source =
                 position.map_or(target, |position| problem.arguments[edge.arguments][position]);
-            links.push(link(source, target, to));
+            let link = link(source, target, to);
+            draft.links_reach_slots |= !link.from.is_some();
+            links.push(link);
         }
         let joins = Run::new(start, links.end());
         for (parameter, argument) in problem.bindings(id) {
@@ -176,13 +188,11 @@ impl Entrance {
         for &Occupant { value, .. } in exit.iter().filter(|occupant| occupant.is_dirty) {
             if !is_held(value, &links[joins]) && analysis.liveness.enters(problem, edge.to, value) {
                 links.push(link(value, value, SegmentId::NONE));
-                draft.eviction_costs[value] += analysis.flow.edge_cost(problem, id);
+                draft.eviction_costs[value] += analysis.flow.edge_cost(id);
             }
         }
-        let run = Run::new(start, links.end());
-        draft.links_reach_slots |=
-            links[run].iter().any(|link| !link.from.is_some() || !link.to.is_some());
-        files[usize::from(file)].links[id] = run;
+        draft.links_reach_slots |= links.end() > joins.end;
+        files[usize::from(file)].links[id] = Run::new(start, links.end());
     }
 }
 

@@ -73,6 +73,7 @@ struct Input<'a> {
 struct Draft {
     /// The segments that begin at the head of each block.
     joins: Table<BlockId, Run<SegmentId>>,
+    all_joins: Vec<SegmentId>,
     /// In this block, this segment's value must be in its slot, and may not be yet. Placement turns
     /// the list into that of the stores at the heads of blocks.
     stores: Vec<(BlockId, SegmentId)>,

@@ -23,6 +23,7 @@
 use super::min_cut::{MinCut, NodeId};
 use super::{Draft, Input, Link, Origin, Residence, Segment, SegmentId};
 use crate::index::{Run, Table};
+use alloc::vec::Vec;
 
 /// A store at the definition frees the register soonest, so it wins a tie.
 const AT_DEFINITION: f32 = 0.99;
@@ -39,12 +40,15 @@ struct Nodes {
 pub(super) struct Placement {
     graph: MinCut,
     nodes: Table<SegmentId, Nodes>,
+    /// The segments with nodes for their dirtiness.
+    storable: Vec<SegmentId>,
 }
 
 impl Placement {
     pub fn run(&mut self, input: Input<'_>, draft: &mut Draft, residence: &mut Residence) {
         let none = NodeId::NONE;
         self.graph.clear();
+        self.storable.clear();
         self.nodes.reset(
             residence.segments.len(),
             Nodes { held: none, arrives_dirty: none, dirty: none },
@@ -53,10 +57,10 @@ impl Placement {
         if !draft.stores.is_empty() || draft.links_reach_slots {
             self.build(input, draft, residence);
             self.graph.solve();
-            self.place_stores(input, draft, residence);
+            self.place_stores(draft, residence);
         }
         self.finish_links(input, draft, residence);
-        self.withdraw(input, draft, residence);
+        self.withdraw(draft, residence);
     }
 
     fn build(&mut self, input: Input<'_>, draft: &Draft, residence: &Residence) {
@@ -71,7 +75,7 @@ impl Placement {
             self.graph.charge_if_true(dirty, analysis.flow.cost(block));
         }
         for edge in problem.edges.ids().filter(|&edge| !residence.links_of(file, edge).is_empty()) {
-            let cost = analysis.flow.edge_cost(problem, edge);
+            let cost = analysis.flow.edge_cost(edge);
             for link in &residence.links[residence.links_of(file, edge)] {
                 self.charge_load(input, link, cost, segments);
                 if link.dirty {
@@ -142,6 +146,7 @@ impl Placement {
         }
         let (dirty, cost) = (self.graph.add_node(), analysis.flow.cost(segment.block));
         self.nodes[id].dirty = dirty;
+        self.storable.push(id);
         if segment.origin == Origin::Join {
             let arrives_dirty = self.graph.add_node();
             self.nodes[id].arrives_dirty = arrives_dirty;
@@ -161,8 +166,7 @@ impl Placement {
 
     /// Marks the definitions that are stored, and leaves the stores at the heads of blocks in `draft`.
     /// An eviction's store costs the same anywhere in its block, and frees the register sooner there.
-    fn place_stores(&self, input: Input<'_>, draft: &mut Draft, residence: &mut Residence) {
-        let Residence { segments, files, .. } = residence;
+    fn place_stores(&self, draft: &mut Draft, Residence { segments, .. }: &mut Residence) {
         draft.stores.retain_mut(|(block, id)| {
             *id = segments[*id].parent;
             let (is_dirty, segment) = (self.is_dirty(*id), &mut segments[*id]);
@@ -170,7 +174,7 @@ impl Placement {
             segment.stores |= is_dirty && is_defined_here;
             is_dirty && !is_defined_here
         });
-        for id in files[usize::from(input.file)].segments.iter() {
+        for &id in &self.storable {
             let (nodes, segment) = (self.nodes[id], &mut segments[id]);
             if !self.is_true(nodes.dirty) && self.is_true(nodes.arrives_dirty) {
                 match segment.origin {
@@ -199,16 +203,14 @@ impl Placement {
 
     /// A join that is not held disappears, and its first uses become reloads. Those of any other
     /// become part of it.
-    fn withdraw(&self, input: Input<'_>, draft: &Draft, residence: &mut Residence) {
-        let Residence { segments, files, .. } = residence;
+    fn withdraw(&self, draft: &Draft, Residence { segments, .. }: &mut Residence) {
         for &(reload, _) in &draft.first_uses {
             let parent = self.survivor(reload, segments);
             let origin = if parent == reload { Origin::Reload } else { Origin::Absent };
             (segments[reload].parent, segments[reload].origin) = (parent, origin);
         }
-        let all = files[usize::from(input.file)].segments;
-        for (segment, nodes) in segments[all].iter_mut().zip(&self.nodes[all]) {
-            segment.is_needed &= self.is_true(nodes.held);
+        for &join in &draft.all_joins {
+            segments[join].is_needed &= self.is_true(self.nodes[join].held);
         }
     }
 

@@ -2,7 +2,7 @@
 
 use super::demand::Room;
 use crate::machine::File;
-use crate::pipeline::analysis::{Analysis, MAX_PRESSURE};
+use crate::pipeline::analysis::{Analysis, Histogram, MAX_PRESSURE};
 use crate::pipeline::problem::{InstId, Problem};
 
 #[derive(Clone, Copy)]
@@ -11,26 +11,43 @@ pub(crate) struct Capacity {
     registers: File,
     /// How many callee-saved registers may carry values across calls.
     callee_saved: u32,
+    /// How many registers are worth having elsewhere.
+    pub affordable: u32,
 }
 
 impl Capacity {
-    /// The `n`th callee-saved register costs a save and a restore on every call of the function. It
-    /// spares a store and a load at each call that `n` or more values live across. So it is taken
-    /// if those calls cost enough together, and then so are the ones before it.
+    /// A callee-saved register costs a save and a restore on every call of the function, whichever
+    /// path that takes. The `n`th is of use at the calls that `n` values live across, and in the blocks
+    /// with that many more live values than preferred registers. It is taken if either costs enough.
+    ///
+    /// In such a block it spares a store and a load, so the blocks must cost 1 together. At a call it
+    /// spares less: a value is stored only once for many calls, and an argument takes a move for the
+    /// load. So the calls must cost `callee_save_price`.
     pub fn new(problem: &Problem, analysis: &Analysis, file: u8) -> Self {
-        let (file, tuning) = (usize::from(file), &problem.tuning);
-        let mut benefit = 0.0;
-        let pays = |&count: &usize| {
-            let (runs, calls) = analysis.uses.across_calls[count][file];
-            benefit += runs + tuning.size_cost * calls as f32;
-            benefit >= tuning.callee_save_price
+        let (file, uses) = (usize::from(file), &analysis.uses);
+        let registers = problem.machine.files[file];
+        let callee_saved =
+            most_that_pay(&uses.across_calls[file], problem.tuning.callee_save_price);
+        // Only among the integer registers does "not preferred" mean "callee-saved".
+        let needed = match most_that_pay(&uses.peaks[file], 1.0) {
+            needed if file == 0 && needed < MAX_PRESSURE as u32 => {
+                needed.max(registers.preferred.count_ones() + callee_saved)
+            }
+            _ => u32::MAX,
         };
-        let callee_saved = (0..=MAX_PRESSURE).rev().find(pays).unwrap_or(0) as u32;
-        Self { file, registers: problem.machine.files[file], callee_saved }
+        Self {
+            file,
+            registers,
+            callee_saved,
+            affordable: needed.min(registers.allocatable.count_ones()),
+        }
     }
 
-    pub fn total(&self) -> u32 {
-        self.registers.allocatable.count_ones()
+    /// How many values stay in registers across a call, judging by the first one.
+    pub fn spared(&self, problem: &Problem) -> u32 {
+        let call = problem.reserved.iter().find(|reserved| reserved.is_call);
+        let room = call.map(|call| self.room(problem, call.inst));
+        room.map_or(self.affordable, |room| room.both.min(room.affordable))
     }
 
     #[inline]
@@ -43,8 +60,18 @@ impl Capacity {
         let affordable = if reserved.is_call {
             (early & late & preferred).count_ones() + self.callee_saved
         } else {
-            both
+            self.affordable
         };
         Room { early: early.count_ones(), late: late.count_ones(), both, affordable }
     }
+}
+
+/// The greatest count such that the places with that many values or more cost `price` together.
+fn most_that_pay(costs: &Histogram, price: f32) -> u32 {
+    let mut total = 0.0;
+    let pays = |cost: &f32| {
+        total += cost;
+        total >= price
+    };
+    costs.0.iter().rposition(pays).unwrap_or(0) as u32
 }

@@ -25,7 +25,7 @@ pub(super) struct RegisterSet {
     occupants: [Occupant; 64],
     pub next_uses: [Time; 64],
     pub all: Members,
-    
+
     /// Right only for the values in the set, so it is never cleared (Briggs and Torczon, 1993).
     of_value: Table<Value, Member>,
 }
@@ -55,14 +55,14 @@ impl RegisterSet {
     }
 
     /// Whether it has at most so many members.
-#[inline]
-pub fn has_at_most(&self, count: u32) -> bool {
-    // Low indices are taken first, so this mostly saves counting the bits.
-    self.all.unbounded_shr(count) == 0 || self.all.count_ones() <= count
-}
+    #[inline]
+    pub fn has_at_most(&self, count: u32) -> bool {
+        // Low indices are taken first, so this mostly saves counting the bits.
+        self.all.unbounded_shr(count) == 0 || self.all.count_ones() <= count
+    }
 
-#[inline]
-pub fn is_full(&self) -> bool {
+    #[inline]
+    pub fn is_full(&self) -> bool {
         self.all == Members::MAX
     }
 
@@ -71,7 +71,7 @@ pub fn is_full(&self) -> bool {
         debug_assert!(!self.is_full() && self.find(occupant.value).is_none());
         let member = self.all.trailing_ones() as Member % 64;
         self.all |= 1 << member;
-        
+
         self.of_value[occupant.value] = member;
         self[member] = occupant;
         self.next_uses[usize::from(member)] = next_use;
@@ -82,7 +82,6 @@ pub fn is_full(&self) -> bool {
     pub fn remove(&mut self, leaving: Members) {
         debug_assert_eq!(leaving & !self.all, 0);
         self.all &= !leaving;
-        
     }
 
     #[inline]

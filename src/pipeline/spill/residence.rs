@@ -156,6 +156,7 @@ pub(crate) struct Residence {
 impl Residence {
     pub fn reset(&mut self, problem: &Problem) {
         self.segments.clear();
+        self.segments.reserve(problem.values.len() * 7 / 4);
         self.operand_segments.reset(problem.operands.len(), SegmentId::NONE);
         self.ends.reset(problem.operands.len(), false);
         self.entries.clear();

@@ -31,12 +31,19 @@ pub(super) struct Trim {
 
 impl Trim {
     pub fn run(&mut self, input: Input<'_>, draft: &Draft, residence: &mut Residence) {
-        let closed = State { start: CLOSED, end: CLOSED, leaves: BlockId::NONE, ends_at: InstId::NONE };
+        let closed =
+            State { start: CLOSED, end: CLOSED, leaves: BlockId::NONE, ends_at: InstId::NONE };
         self.states.reset(residence.segments.len(), closed);
         residence.ranges[usize::from(input.file)].reset(residence.segments.len());
         self.find_needed_joins(input, draft, residence);
         let mut stores = &draft.stores[..];
         for block in input.problem.blocks.ids().rev() {
+            let is_idle = |block| input.analysis.uses.is_idle(block, input.file);
+            if is_idle(block)
+                && (block.next() == input.problem.blocks.end() || is_idle(block.next()))
+            {
+                continue;
+            }
             self.leave(input, block, residence);
             if input.problem.blocks[block].touches(input.file) {
                 self.walk(input, block, draft.joins[block], residence);
@@ -44,10 +51,11 @@ impl Trim {
             let own = stores.iter().rev().take_while(|store| store.0 == block).count();
             let (earlier, own) = stores.split_at(stores.len() - own);
             self.enter(input, block, own, draft, residence);
-            stores = earlier; }
-let segments = residence.files[usize::from(input.file)].segments;
-let ranges = self.states[segments].iter().map(|state| (state.start, state.end));
-residence.ranges[usize::from(input.file)].set_first(segments.start, ranges);
+            stores = earlier;
+        }
+        let segments = residence.files[usize::from(input.file)].segments;
+        let ranges = self.states[segments].iter().map(|state| (state.start, state.end));
+        residence.ranges[usize::from(input.file)].set_first(segments.start, ranges);
     }
 
     /// A join is needed if it leads to a use or a store, perhaps through other joins.
@@ -59,7 +67,7 @@ residence.ranges[usize::from(input.file)].set_first(segments.start, ranges);
         self.live.clear();
         self.live.extend(storing.chain(draft.stores.iter().map(|store| store.1)));
         self.live.extend(
-            share.segments.iter().filter(|&id| core::mem::take(&mut segments[id].is_needed)),
+            draft.all_joins.iter().filter(|&&id| core::mem::take(&mut segments[id].is_needed)),
         );
         while let Some(id) = self.live.pop() {
             if let Some(join) = segments.get_mut(id.index())
@@ -71,18 +79,10 @@ residence.ranges[usize::from(input.file)].set_first(segments.start, ranges);
                 self.live.extend(edges.map(|&edge| links[share.links[edge]][position].from));
             }
         }
-        for segment in &mut segments[share.segments] {
-            if segment.origin == Origin::Join && !segment.is_needed {
-                segment.origin = Origin::Absent;
-            }
+        for &join in &draft.all_joins {
+            segments[join].origin =
+                if segments[join].is_needed { Origin::Join } else { Origin::Absent };
         }
-        for link in links[all_links].iter_mut().filter(|link| link.to.is_some()) {
-            link.to = if segments[link.to].is_needed { link.to } else { SegmentId::NONE };
-        }
-        links[all_links]
-            .iter_mut()
-            .filter(|link| !link.stores && !link.to.is_some())
-            .for_each(|link| link.from = SegmentId::NONE);
     }
 
     /// Opens the ranges that leave `block`, and closes the others that enter the block after it.
@@ -109,8 +109,15 @@ residence.ranges[usize::from(input.file)].set_first(segments.start, ranges);
                 .iter()
                 .filter(|entry| entry.link.is_none())
                 .for_each(|entry| open(entry.segment));
-            let links = &residence.links[residence.links_of(file, edge)];
-            links.iter().filter(|link| link.from.is_some()).for_each(|link| open(link.from));
+            let links = residence.links_of(file, edge);
+            for link in &mut residence.links[links] {
+                let is_needed = link.to.is_some() && residence.segments[link.to].is_needed;
+                link.to = if is_needed { link.to } else { SegmentId::NONE };
+                link.from = if is_needed || link.stores { link.from } else { SegmentId::NONE };
+                if link.from.is_some() {
+                    open(link.from);
+                }
+            }
         }
         let following = residence.files[usize::from(file)].entries.get(block.index() + 1);
         for entry in &residence.entries[following.copied().unwrap_or_default()] {
@@ -137,7 +144,9 @@ residence.ranges[usize::from(input.file)].set_first(segments.start, ranges);
         let (segments, states) = (residence.segments.as_slice(), self.states.as_mut_slice());
         let results = residence.operand_segments[run].iter_mut().zip(&mut residence.ends[run]);
         for (operand, (id, ends)) in problem.operands[run].iter().zip(results).rev() {
-            let Some(segment) = segments.get(id.index()).filter(|_| operand.file == file) else { continue };
+            let Some(segment) = segments.get(id.index()).filter(|_| operand.file == file) else {
+                continue;
+            };
             *id = segment.parent;
             let (state, (start, end)) = (&mut states[id.index()], own_points(operand));
             let is_open = state.end != CLOSED;
@@ -146,7 +155,8 @@ residence.ranges[usize::from(input.file)].set_first(segments.start, ranges);
                 self.live.push(*id);
             }
             state.ends_at = if is_open { state.ends_at } else { operand.inst };
-            (state.start, state.end) = (Position::of(block, start), state.end.max(Position::of(block, end)));
+            (state.start, state.end) =
+                (Position::of(block, start), state.end.max(Position::of(block, end)));
             *ends = state.ends_at == operand.inst;
         }
     }

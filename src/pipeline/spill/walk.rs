@@ -29,8 +29,8 @@ pub(super) struct Walk {
 struct Cursor<'a> {
     input: Input<'a>,
     capacity: Capacity,
-    /// The registers of the file, if counting them tells whether a plain instruction fits; else 0.
- countable: u32,
+    /// The registers worth having, if counting them tells whether a plain instruction fits; else 0.
+    countable: u32,
     set: &'a mut RegisterSet,
     ranking: &'a mut Ranking,
     puzzle: &'a mut Puzzle,
@@ -48,18 +48,25 @@ impl Walk {
         let Input { problem, analysis, policy, file } = input;
         let Self { set, entrance, ranking, puzzle } = self;
         set.reset(problem.values.len());
-        entrance.reset(input);
+
         ranking.reset();
         draft.joins.clear();
+        draft.all_joins.clear();
         draft.stores.clear();
         draft.first_uses.clear();
         (draft.first_link, draft.links_reach_slots) = (residence.links.end(), false);
         let first = residence.segments.end();
         let capacity = Capacity::new(problem, analysis, file);
-        let countable = if problem.machine.aliased || policy.is_some() { 0 } else { capacity.total() };
+        entrance.reset(input, capacity.spared(problem));
+        let countable =
+            if problem.machine.aliased || policy.is_some() { 0 } else { capacity.affordable };
         let mut cursor =
             Cursor { input, capacity, countable, set, ranking, puzzle, draft, residence };
         for block in problem.blocks.ids() {
+            if analysis.uses.is_idle(block, file) {
+                entrance.pass_over(cursor.set, cursor.draft, cursor.residence);
+                continue;
+            }
             entrance.enter(input, block, cursor.set, cursor.draft, cursor.residence);
             if problem.blocks[block].touches(file) || cursor.set.all != 0 {
                 cursor.walk_block(block)?;
@@ -86,11 +93,13 @@ impl Cursor<'_> {
             let site = Site { block: id, inst, now: origin.wrapping_add(inst.index() as u32) };
             // A plain instruction surely fits if each operand could have a register that is free now.
             let spare = self.countable.checked_sub(lowered.operands.len() as u32);
-            if !lowered.reserved.is_some() && spare.is_some_and(|spare| self.set.has_at_most(spare)) {
+            if !lowered.reserved.is_some() && spare.is_some_and(|spare| self.set.has_at_most(spare))
+            {
                 self.step_freely(site, lowered.operands);
             } else {
                 self.step(site, lowered.operands)?;
-                origin = origin.wrapping_add(u32::from(problem.is_call(inst)) * problem.tuning.call_ticks);
+                origin = origin
+                    .wrapping_add(u32::from(problem.is_call(inst)) * problem.tuning.call_ticks);
             }
         }
         Ok(())
@@ -139,7 +148,9 @@ impl Cursor<'_> {
         }
         if let Some(policy) = self.input.policy {
             let operands = problem.operands[run].iter();
-            for operand in operands.filter(|operand| operand.value.is_some() && !policy.admits(operand.value)) {
+            for operand in
+                operands.filter(|operand| operand.value.is_some() && !policy.admits(operand.value))
+            {
                 self.evict_unless_last(site, operand);
             }
         }
@@ -155,10 +166,17 @@ impl Cursor<'_> {
             if operand.file != file || !operand.is_use() {
                 continue;
             }
-            if self.set.is_full() && !operand.may_be_in_slot() && self.set.find(operand.value).is_none() {
+            if self.set.is_full()
+                && !operand.may_be_in_slot()
+                && self.set.find(operand.value).is_none()
+            {
                 dying &= !self.evict_one_idle(site)?;
             }
-            let member = if operand.may_be_in_slot() { self.set.find(operand.value) } else { Some(self.read(site, operand)) };
+            let member = if operand.may_be_in_slot() {
+                self.set.find(operand.value)
+            } else {
+                Some(self.read(site, operand))
+            };
             if let Some(member) = member {
                 self.set.next_uses[usize::from(member % 64)] = next_use;
                 dying |= Members::from(next_use == NEVER) << member;
@@ -170,7 +188,9 @@ impl Cursor<'_> {
     /// The member that holds an input, reloaded if need be.
     #[inline(always)]
     fn read(&mut self, site: Site, operand: &Operand) -> Member {
-        let Some(member) = self.set.find(operand.value) else { return self.reload(site, operand.value) };
+        let Some(member) = self.set.find(operand.value) else {
+            return self.reload(site, operand.value);
+        };
         if self.set[member].is_unread {
             self.read_first(site, operand, member);
         }
@@ -186,7 +206,7 @@ impl Cursor<'_> {
     /// The first use after a join. If the value turns out not to be in a register there, this is
     /// where it is reloaded, so a segment begins here that placement either keeps or dissolves.
     #[inline(never)]
- fn read_first(&mut self, site: Site, operand: &Operand, member: Member) {
+    fn read_first(&mut self, site: Site, operand: &Operand, member: Member) {
         let Input { problem, analysis, .. } = self.input;
         let (occupant, segments) = (&mut self.set[member], &mut self.residence.segments);
         let join = occupant.segment;
@@ -202,7 +222,7 @@ impl Cursor<'_> {
     }
 
     #[inline(always)]
- fn define(&mut self, site: Site, id: OperandId, def: &Operand) {
+    fn define(&mut self, site: Site, id: OperandId, def: &Operand) {
         let (value, next_use) = (def.value, self.input.analysis.uses.next[id]);
         let segment = self.residence.begin(value, Origin::Def, site.block, site.inst);
         self.residence.operand_segments[id] = segment;
@@ -258,7 +278,7 @@ impl Cursor<'_> {
         }
         let victim = self.ranking.furthest(self.input, site, (self.set, self.draft), idle, 1);
         self.evict(site, victim);
- Ok(victim)
+        Ok(victim)
     }
 
     #[inline]

@@ -256,7 +256,7 @@ impl Builder<'_> {
             let links = residence.links[residence.edge_links[edge]].iter();
             for link in links.filter(|link| link.from.is_some() && link.to.is_some()) {
                 let (from, to) = (self.layout.trails[link.from].node, self.layout.first[link.to]);
-                self.graph.attract(from, to, analysis.flow.edge_cost(problem, edge));
+                self.graph.attract(from, to, analysis.flow.edge_cost(edge));
             }
         }
     }

@@ -108,7 +108,8 @@ impl Writer<'_> {
         }
         // No edit can follow a branch, so its results are held for the edges to store.
         let can_store = inst != problem.blocks[block].insts.last();
-        let needs_slot = self.in_memory[unit] && can_store && self.subject.analysis.uses.next[id] != NEVER;
+        let needs_slot =
+            self.in_memory[unit] && can_store && self.subject.analysis.uses.next[id] != NEVER;
         self.residence.operand_segments[id] =
             self.begin(unit, Segment { needs_slot, ..Segment::defined(def, block, inst) });
     }
