@@ -29,16 +29,29 @@ pub(super) trait Job {
 
 /// After a function with more instructions than this, the buffers are given back.
 const LARGEST_KEPT: usize = 1 << 17;
+/// The default pipeline gives them back sooner. A module's largest functions set the peak, and for
+/// those the time to get memory anew hardly counts, so there no phase keeps its buffers past its end.
+const LARGEST_KEPT_BY_DEFAULT: usize = 1 << 11;
 
 impl Allocator {
     /// Every public way to allocate goes through here.
     pub(super) fn run(&mut self, job: &mut impl Job) -> Result<(), Error> {
+        let is_frugal =
+            self.runner.research.is_none() && job.function().num_insts() > LARGEST_KEPT_BY_DEFAULT;
+        if is_frugal {
+            self.shrink();
+            self.runner.pipeline.is_frugal = true;
+        }
         let result = self.run_and_prove(job);
-        if job.function().num_insts().max(job.function().num_vregs()) > LARGEST_KEPT {
-            self.runner.shrink();
-            *self.verifier = Verifier::default();
+        if is_frugal || job.function().num_insts().max(job.function().num_vregs()) > LARGEST_KEPT {
+            self.shrink();
         }
         result
+    }
+
+    fn shrink(&mut self) {
+        self.runner.shrink();
+        *self.verifier = Verifier::default();
     }
 
     pub(super) fn run_and_prove(&mut self, job: &mut impl Job) -> Result<(), Error> {
@@ -46,6 +59,9 @@ impl Allocator {
         job.load(&mut self.machine);
         self.runner.pipeline.problem.machine.clone_from(&self.machine);
         job.allocate(&mut self.runner)?;
+        if self.runner.pipeline.is_frugal {
+            self.runner.shrink();
+        }
         if self.options().verify() == Verify::Off {
             return Ok(());
         }

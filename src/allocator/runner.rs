@@ -40,7 +40,8 @@ impl Runner {
 
     /// Gives back the buffers.
     pub fn shrink(&mut self) {
-        *self.pipeline = Pipeline::default();
+        let observer = core::mem::take(&mut *self.pipeline).observer;
+        self.pipeline.observer = observer;
         self.research.iter_mut().for_each(|research| research.shrink());
     }
 }

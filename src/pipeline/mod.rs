@@ -19,6 +19,8 @@ pub(crate) mod patch;
 pub(crate) mod pieces;
 pub(crate) mod problem;
 pub(crate) mod spill;
+#[cfg(test)]
+mod testing;
 
 use crate::Error;
 use crate::machine::ClassId;

@@ -1,22 +1,25 @@
 //! `effort=high`: allocates a function several times, each time changing the best tuning so far, and
-//! keeps the result with the least weighted cost. The first try is the default's.
+//! keeps the result that is estimated to execute the least overhead. The first try is the default's.
 
 use super::Research;
-use crate::inspect::measure::{MOVE_COST, SAVE_COST};
+use crate::inspect::measure::SAVE_COST;
 use crate::pipeline::Pipeline;
 use crate::pipeline::problem::Tuning;
 use crate::{Error, Options};
 use alloc::vec::Vec;
-use regalloc2::{Edit, Output};
+use regalloc2::Output;
 
 /// The changes to try, the most often useful first.
-const CHANGES: [fn(Tuning) -> Tuning; 5] = [
+const CHANGES: [fn(Tuning) -> Tuning; 8] = [
     // Takes the estimated frequencies at their word, and hardly minds the size of the code.
-    |tuning| Tuning { size_cost: 0.02, fixed_use_ticks: 100, callee_save_price: 2.0, ..tuning },
-    |tuning| Tuning { optimism: 1.0, ..tuning },
-    |tuning| Tuning { fixed_use_ticks: 0, ..tuning },
-    |tuning| Tuning { store_weight: 0.0, ..tuning },
-    |tuning| Tuning { store_weight: 1.0, ..tuning },
+    |tuning| Tuning { size_cost: 0.02, ..tuning },
+    |tuning| Tuning { callee_save_price: 3.0 * tuning.callee_save_price, ..tuning },
+    |tuning| Tuning { store_weight: 1.5, ..tuning },
+    |tuning| Tuning { jump_price: 0.5, ..tuning },
+    |tuning| Tuning { store_weight: 6.0, ..tuning },
+    |tuning| Tuning { fixed_use_ticks: 512, ..tuning },
+    |tuning| Tuning { jump_price: 0.0, ..tuning },
+    |tuning| Tuning { optimism: 1.0, call_ticks: 128, ..tuning },
 ];
 /// A function gets them all if its edits cost this much for each instruction, and else a few.
 const HOT: f64 = 1.0;
@@ -35,7 +38,7 @@ impl Research {
         self.decide(options, pipeline, output)?;
         let frequencies = frequencies(pipeline);
         let (mut best, mut least) =
-            (pipeline.problem.tuning, weighted_cost(pipeline, &frequencies, output));
+            (pipeline.problem.tuning, overhead(pipeline, &frequencies, output));
         let budget = match (output.num_spillslots > 0, least / pipeline.problem.insts.len() as f64)
         {
             (false, heat) => usize::from(heat > 0.0),
@@ -45,7 +48,7 @@ impl Research {
         for change in &CHANGES[..budget] {
             // A try that fails, as on a graph past its budget, is merely no better.
             if self.retry(change(best), options, pipeline, output).is_ok() {
-                let cost = weighted_cost(pipeline, &frequencies, output);
+                let cost = overhead(pipeline, &frequencies, output);
                 if cost <= least {
                     (best, least) = (pipeline.problem.tuning, cost);
                 }
@@ -85,13 +88,22 @@ fn frequencies(pipeline: &Pipeline) -> Vec<f32> {
     frequencies
 }
 
-/// The weighted cost as `measure` has it, without lowering the function again.
-fn weighted_cost(pipeline: &Pipeline, frequencies: &[f32], output: &Output) -> f64 {
+/// The edits, stack operands, callee-saves and jumps kept alive, by how often each runs.
+fn overhead(pipeline: &Pipeline, frequencies: &[f32], output: &Output) -> f64 {
     let saved = pipeline.assignment.cheap[0] & !pipeline.problem.machine.files[0].preferred;
     let mut cost = SAVE_COST * f64::from(saved.count_ones());
-    for (point, Edit::Move { from, to }) in &output.edits {
-        let price = if from.is_reg() && to.is_reg() { MOVE_COST } else { 1.0 };
-        cost += price * f64::from(frequencies[point.inst().index()]) + EDIT_COST;
+    for (point, _) in &output.edits {
+        cost += f64::from(frequencies[point.inst().index()]) + EDIT_COST;
+    }
+    let problem = &pipeline.problem;
+    for site in problem
+        .edges
+        .ids()
+        .filter(|&edge| problem.moves_cost_a_jump(edge))
+        .map(|edge| problem.site_of_moves(edge))
+    {
+        let has_edit = output.edits.binary_search_by_key(&site, |edit| edit.0.inst()).is_ok();
+        cost += if has_edit { f64::from(frequencies[site.index()]) } else { 0.0 };
     }
     for (position, _) in output.allocs.iter().enumerate().filter(|pair| pair.1.is_stack()) {
         let next = output.inst_alloc_offsets.partition_point(|&start| start as usize <= position);

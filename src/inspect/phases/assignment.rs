@@ -22,7 +22,7 @@ pub(super) fn merged(names: &Names<'_>) -> Vec<String> {
     let (mut webs, mut lines) = (Webs::default(), Vec::new());
     for file in problem.files() {
         webs.compute(Input { problem, analysis, residence, file });
-        for &(web, _) in &webs.order.webs {
+        for web in webs.order.all() {
             let mut segments: Vec<_> = webs.segments(web).collect();
             segments.sort_unstable();
             let segments = list(segments.into_iter().map(|segment| names.segment(segment)));

@@ -3,11 +3,11 @@
 //! 1. `flow` finds the loops, and `frequency` estimates how often each block runs.
 //! 2. `dominance` rejects a function in which a definition does not dominate a use.
 //! 3. `columns` numbers the values that cross edges, so that a set of them is a short row.
-//! 4. `liveness` and `next_use` fill such a row for the head of each block: which values are live
-//!    there, and how soon each is needed.
-//! 5. `uses` goes through each block's instructions, for each operand's next use and each value's
-//!    live range.
-//! 6. `congruence` gathers the values that should share a place.
+//! 4. `liveness` fills such a row for each block: the values that are live at its head.
+//! 5. `uses` goes through each block's instructions, for each operand's next use, each value's live
+//!    range, and the register pressure.
+//! 6. If there is pressure, `next_use` fills another row: how soon each live value is needed.
+//! 7. `congruence` gathers the values that should share a place.
 //!
 //! Afterwards every use is dominated by its definition, and no two congruent values are ever live
 //! together. Frequencies and next uses are only estimates: no later phase relies on them to be right.
@@ -29,6 +29,8 @@ pub(crate) mod lengauer_tarjan;
 mod liveness;
 pub(crate) mod next_use;
 mod ranges;
+#[cfg(test)]
+mod tests;
 mod uses;
 
 pub(crate) use columns::{Columns, Owners};

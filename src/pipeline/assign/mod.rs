@@ -3,6 +3,7 @@
 //!
 //! 1. The `planner` says where each segment would best be. It gives each web a register that is
 //!    free wherever the web is, or else has `split` cut the web where moves are cheapest.
+//!    `latch` then keeps the backward edges of loops empty.
 //! 2. The `scan` walks the instructions and follows the plan wherever it is legal (`follow`).
 //!    Elsewhere it solves the instruction's puzzle, with the plan as a hint (`repair`). At the end
 //!    of each block it brings the values to where each successor expects them (`edges`).
@@ -33,6 +34,8 @@ mod sequence;
 mod spans;
 mod split;
 mod tally;
+#[cfg(test)]
+mod tests;
 
 pub(crate) use edits::{Edits, SlotId};
 pub(crate) use plan::{Plan, Relocation};

@@ -33,7 +33,7 @@ impl Planner {
         let mut draft = Draft { input, webs, plan, occupancy: &mut occupancy };
         if input.problem.machine.aliased {
             // A segment's class depends on the block there, which only the splitter minds.
-            for web in webs.order.ranked().chain(webs.order.plain.iter().map(|plain| plain.0)) {
+            for web in webs.order.all() {
                 splitter.propose(&draft, web);
                 splitter.commit(&mut draft);
             }

@@ -13,6 +13,8 @@
 //! ```
 
 mod order;
+#[cfg(test)]
+mod tests;
 
 use crate::index::{Table, define_index};
 use crate::machine::{Register, Units, bit};

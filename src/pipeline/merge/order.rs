@@ -41,6 +41,10 @@ impl Order {
         self.ranked.iter().map(|rank| SegmentId::new(rank.0 as u32 as usize))
     }
 
+    pub fn all(&self) -> impl Iterator<Item = SegmentId> {
+        self.ranked().chain(self.plain.iter().map(|plain| plain.0))
+    }
+
     pub(super) fn compute(
         &mut self,
         Input { problem, analysis, residence, file }: Input<'_>,

@@ -117,3 +117,31 @@ impl Frame {
         first
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn need(stretches: &[(usize, usize)]) -> Need {
+        let mut need = Need::NOWHERE;
+        for &(start, end) in stretches {
+            need.add(Run::new(InstId::new(start), InstId::new(end)), Outline::scale(100));
+        }
+        need
+    }
+
+    #[test]
+    fn a_wide_value_takes_the_slots_that_two_narrow_ones_have_left() {
+        let mut frame = Frame::default();
+        let needs = [(need(&[(0, 10)]), 1), (need(&[(5, 20)]), 1), (need(&[(20, 30)]), 2)];
+        assert_eq!(needs.map(|(need, size)| frame.place(&need, size).unwrap()), [0, 1, 0]);
+        assert_eq!(frame.size(), 2);
+    }
+
+    #[test]
+    fn a_need_fills_a_hole_only_if_it_fits_there() {
+        let mut frame = Frame::default();
+        let needs = [need(&[(0, 10), (50, 60)]), need(&[(20, 30)]), need(&[(40, 51)])];
+        assert_eq!(needs.map(|need| frame.place(&need, 1).unwrap()), [0, 0, 1]);
+    }
+}

@@ -1,9 +1,17 @@
-//! The client's function as flat arrays, validated and normalised once for all phases.
+//! The first phase: the client's function as flat arrays, validated and normalised once for all.
 //!
 //! Blocks and instructions are renumbered so that every reachable block but the entry follows one
 //! of its predecessors, and only loops branch backwards. Values are numbered in order of
 //! definition, so those of a block are consecutive, parameters first. Blocks that only jump are left
 //! out, and straight runs of blocks are joined.
+//!
+//! ```text
+//! b0: a = op; branch b1, b2          block 0: a = op; branch
+//! b1: jump b3(a)                     edge 0 → 2 passes a, and has b1 to hold its moves
+//! b2: b = op; jump b3(b)             block 1: b = op; jump       edge 1 → 2 passes b
+//! b3(c): jump b4                     block 2(c): jump; return c
+//! b4: return c
+//! ```
 
 mod constraints;
 mod lower;
@@ -13,6 +21,8 @@ mod outline;
 mod profile;
 mod recomputed;
 mod repeats;
+#[cfg(test)]
+mod tests;
 mod tuning;
 mod validate;
 

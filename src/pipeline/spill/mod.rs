@@ -29,6 +29,8 @@ mod placement;
 pub(crate) mod pressure;
 pub(crate) mod register_set;
 mod residence;
+#[cfg(test)]
+mod tests;
 mod trim;
 mod verify;
 mod victims;
