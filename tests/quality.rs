@@ -196,3 +196,19 @@ fn an_early_return_pays_for_no_callee_saved_register() {
     let statistics = tessera_regalloc::measure(function, function.env(), output(&listing)).unwrap();
     assert_eq!(statistics.callee_saves(), 0, "\n{listing}");
 }
+
+/// The call's result and the return both want r0, and the other edge needs one move either way.
+#[test]
+fn a_parameter_follows_the_argument_that_is_where_it_must_end_up() {
+    let body = "
+        a:int in r1 = input
+        branch a -> skip, work
+        block skip: \n jump -> done(a)
+        block work:
+        b:int in r0 = call a in r1 clobbers r1..r3 -> returned
+        block returned: \n jump -> done(b)
+        block done(c:int):
+        d:int reuse 1 = op c
+        return d in r0";
+    assert_edits(&on_four_registers(body), 1, 0);
+}

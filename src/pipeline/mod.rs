@@ -11,6 +11,9 @@
 //!
 //! Each reads only the results of those before it. `pieces` states an instruction as a puzzle, for
 //! both `spill` and `assign`.
+//!
+//! A *file* is a register file: the integer, the float or the vector registers. From `spill` on, each
+//! is allocated on its own. A *unit* is a register's smallest part, and without aliasing all of it.
 
 pub(crate) mod analysis;
 pub(crate) mod assign;
@@ -69,12 +72,12 @@ pub(crate) struct Pipeline {
 }
 
 impl Pipeline {
-    /// Allocates on the machine that `problem` already holds.
+    /// Allocates on `problem.machine`, which the caller has loaded.
     pub fn run(&mut self, request: Request<'_>, output: &mut Output) -> Result<(), Error> {
         self.lower(request)?;
         self.analyse()?;
         self.spill(None)?;
-        self.plan();
+        self.merge_and_plan();
         self.scan(Liberties::ALL)?;
         self.patch(output)
     }
@@ -83,6 +86,7 @@ impl Pipeline {
         self.lowering.run(request.function, request.classes, &mut self.problem)?;
         self.lowering.weigh(request.function, request.frequencies, &mut self.problem)?;
         self.problem.apply_marks();
+        // Whoever wants other prices sets them after this phase.
         self.problem.tuning = Tuning::default();
         release(self.is_frugal, &mut self.lowering);
         self.ended("lower");
@@ -106,7 +110,8 @@ impl Pipeline {
         Ok(())
     }
 
-    pub fn plan(&mut self) {
+    /// One file at a time, so that they share the buffers of the webs.
+    pub fn merge_and_plan(&mut self) {
         self.plan.reset(&self.problem, self.residence.segments.len());
         for file in self.problem.files() {
             let (problem, analysis, residence) = (&self.problem, &self.analysis, &self.residence);
@@ -141,6 +146,7 @@ impl Pipeline {
 
     #[inline]
     fn ended(&self, phase: &'static str) {
+        log::trace!("{phase} is done, on {} instructions", self.problem.original_count);
         if let Some(tell) = self.observer {
             tell(phase);
         }

@@ -110,7 +110,7 @@ impl Research {
     fn assign(&mut self, options: &Options, pipeline: &mut Pipeline) -> Result<(), Error> {
         let Pipeline { problem, analysis, residence, plan, .. } = pipeline;
         match options.assign() {
-            Assign::Scan => pipeline.plan(),
+            Assign::Scan => pipeline.merge_and_plan(),
             // With no advice, the scan has only the board before to go by.
             Assign::Punctual => plan.reset(problem, residence.segments.len()),
             Assign::Irc | Assign::Brute => {
@@ -122,7 +122,7 @@ impl Research {
                 return Ok(());
             }
         }
-        pipeline.scan(Liberties { strays: true, reuses_copies: reuses_copies(options) })
+        pipeline.scan(Liberties { may_deviate: true, reuses_copies: reuses_copies(options) })
     }
 
     /// Makes a plan by `classic=` or `split=`, if either is asked for.
@@ -153,7 +153,7 @@ impl Research {
 
     fn follow_colouring(&self, options: &Options, pipeline: &mut Pipeline) -> Result<(), Error> {
         self.residence.write(&pipeline.problem, &mut pipeline.residence);
-        pipeline.scan(Liberties { strays: false, reuses_copies: reuses_copies(options) })
+        pipeline.scan(Liberties { may_deviate: false, reuses_copies: reuses_copies(options) })
     }
 }
 

@@ -139,7 +139,8 @@ impl Columns {
         let last = self.last_blocks[value];
         let mut column = self.lowest_free(0);
         // Values that live long must not take all the columns with next uses: those are what the
-        // short ones in a hot loop need.
+        // short ones in a hot loop need. A block defines about one global, so an extent of that many
+        // blocks is one that holds its column while a whole table's worth of others come and go.
         if column >= self.next_use_limit / 2 && last.index() - block.index() > self.next_use_limit {
             column = self.lowest_free(self.next_use_limit);
         }

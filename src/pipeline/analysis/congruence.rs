@@ -7,7 +7,7 @@
 use super::ranges::{Range, RangeId, Ranges, first_range};
 use super::{Columns, Flow};
 use crate::index::Table;
-use crate::pipeline::problem::{EdgeId, Point, Problem, Value};
+use crate::pipeline::problem::{BlockId, EdgeId, Point, Problem, Value};
 use alloc::vec::Vec;
 use core::cmp::Reverse;
 
@@ -28,6 +28,8 @@ pub(super) struct Shortcuts {
 enum Copies {
     /// By position in `Problem::ties`.
     Tie(u32),
+    /// A parameter, and an argument that many edges pass to it.
+    Majority(Value, Value),
     Arguments(EdgeId),
 }
 
@@ -80,6 +82,9 @@ impl Congruence {
             let cost = flow.edge_cost(edge);
             self.queue.push((Reverse(magnitude(cost)), Copies::Arguments(edge)));
         }
+        for block in problem.blocks.ids().filter(|&block| problem.predecessors(block).len() > 2) {
+            self.queue_majorities(problem, flow, block);
+        }
         self.queue.sort_unstable();
         for position in 0..self.queue.len() {
             self.join_copies(problem, self.queue[position].1);
@@ -96,6 +101,26 @@ impl Congruence {
         );
     }
 
+    /// At a wide join, many cheap edges that pass one argument outweigh a dearer one that passes
+    /// another. A majority vote (Boyer and Moore, 1991) finds that argument, and its lead over the rest.
+    fn queue_majorities(&mut self, problem: &Problem, flow: &Flow, block: BlockId) {
+        let parameters = problem.blocks[block].parameters.iter().enumerate();
+        for (position, parameter) in parameters.filter(|&(_, value)| problem.values[value].used) {
+            let (mut leading, mut lead) = (Value::NONE, 0.0);
+            for &edge in problem.predecessors(block) {
+                let (argument, cost) = (
+                    problem.arguments[problem.edges[edge].arguments][position],
+                    flow.edge_cost(edge),
+                );
+                lead += if argument == leading { cost } else { -cost };
+                if lead < 0.0 {
+                    (leading, lead) = (argument, -lead);
+                }
+            }
+            self.queue.push((Reverse(magnitude(lead)), Copies::Majority(parameter, leading)));
+        }
+    }
+
     fn join_copies(&mut self, problem: &Problem, copies: Copies) {
         match copies {
             Copies::Tie(position) => {
@@ -103,6 +128,7 @@ impl Congruence {
                 let [input, def] = [tie.input, tie.def].map(|id| problem.operands[id].value);
                 self.try_join(problem, input, def);
             }
+            Copies::Majority(parameter, argument) => self.try_join(problem, argument, parameter),
             Copies::Arguments(edge) => problem
                 .bindings(edge)
                 .for_each(|(parameter, argument)| self.try_join(problem, argument, parameter)),

@@ -15,7 +15,7 @@
 //! ```text
 //! entry:    n = input                  live-in    next use of n    congruent
 //!           jump loop(n)
-//! loop(i):  j = sub i, 1  (tied to i)  n          far: after loop  i and j; not n, which is
+//! loop(i):  j = sub i, 1  (tied to i)  n          after the loop  i and j; not n, which is
 //!           branch loop(j), done                                   still live where i is
 //! done:     return n                   n          at once
 //! ```

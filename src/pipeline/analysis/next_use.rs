@@ -10,7 +10,8 @@
 //!
 //! A certain use right here has urgency 1. One that is 64 ticks away has 1/2, and so has one right
 //! here on half of the paths. The sum is linear, so a block's row is a weighted sum of its
-//! successors' rows, and its logarithm is a distance again.
+//! successors' rows. It reads in two ways: its logarithm is a distance, to rank victims by, and it
+//! is itself roughly the chance of a use before the value is evicted.
 
 use super::{Columns, Flow};
 use crate::index::{Run, Table};
@@ -150,7 +151,10 @@ impl NextUses {
                 let urgency = urgency_after(time_of(first, &problem.tuning));
                 match row.get_mut(columns.of(first.value).index()) {
                     Some(cell) => *cell = urgency,
-                    None => self.parameters[first.value] = urgency,
+                    None if first.value >= block.parameters.start => {
+                        self.parameters[first.value] = urgency
+                    }
+                    None => {}
                 }
             }
             // Before this block, the columns of its own values belong to others.

@@ -188,6 +188,7 @@ impl Uses {
         {
             let own = problem.insts[call.inst].operands;
             self.walk_stretch(problem, block, Run::new(own.end, end), calls);
+            // What is live after the call, less its results.
             let mut crossing = self.counts;
             for def in problem.operands[own].iter().filter(|operand| operand.is_def()) {
                 crossing[usize::from(def.file)] -= u32::from(self.states[def.value].time != NEVER);
@@ -218,6 +219,7 @@ impl Uses {
             }
             let (state, inst) = (&mut states[operand.value.index()], operand.inst);
             let (start, is_open) = (operand.boundary(), state.time != NEVER);
+            // Two operands of one instruction have the same next use, and not each other.
             *next = if state.inst == inst { state.after } else { state.time };
             // A dead definition needs a place too, while its instruction runs.
             let end = state.end.max(if operand.is_def() { inst.next().early() } else { start });

@@ -28,15 +28,15 @@ impl Arrivals {
 }
 
 impl Cursor<'_> {
-    /// Sets the board up for the head of the block, and makes the stores there.
+    /// Sets up what the registers hold at the head of the block, and makes the stores there.
     #[inline]
     pub(super) fn enter(&mut self) {
         let (residence, first) = (self.residence, self.problem.blocks[self.block].insts.start);
-        (self.board.occupied, self.board.known) = (0, 0);
+        (self.contents.occupied, self.contents.known) = (0, 0);
         self.scan.displaced.clear();
         let arrivals = &self.scan.arrivals;
         for &(register, value) in &arrivals.copies[arrivals.runs[self.block].unwrap_or_default()] {
-            self.board.write(register, value);
+            self.contents.write(register, value);
         }
         let run = residence.entries_of(self.file, self.block);
         for (id, entry) in run.iter().zip(&residence.entries[run]) {
@@ -44,12 +44,12 @@ impl Cursor<'_> {
                 (self.result.entries[id], residence.segments[entry.segment].value);
             self.result.registers[entry.segment] = register;
             self.scan.planned[entry.segment] = self.plan.at_entry(id, entry.segment);
-            self.board.write(register, value);
+            self.contents.write(register, value);
             if entry.stores {
                 self.store_before(first, value, register);
             }
             if !entry.ends {
-                self.board.occupy(register, entry.segment);
+                self.contents.occupy(register, entry.segment);
             }
         }
     }
@@ -85,7 +85,7 @@ impl Cursor<'_> {
                 None => written = self.emit(self.site_of(edge), kept),
             }
         }
-        self.carry_copies(to, self.board.known & !kept & !written);
+        self.carry_copies(to, self.contents.known & !kept & !written);
         Ok(())
     }
 
@@ -163,7 +163,7 @@ impl Cursor<'_> {
             Place::Slot(_) => units,
         });
         // A debug location may name any occupied register up to the end of the block.
-        let labelled = if problem.labels.is_empty() { 0 } else { self.board.occupied };
+        let labelled = if problem.labels.is_empty() { 0 } else { self.contents.occupied };
         let needed = self.sources_of(sibling) | self.inputs_of(insts.last())? | labelled;
         if written & needed != 0 {
             return None;
@@ -210,13 +210,13 @@ impl Cursor<'_> {
     /// Notes which of the `intact` registers hold a live value on every edge into a block so far.
     #[inline]
     fn carry_copies(&mut self, to: BlockId, intact: Units) {
-        let (problem, board) = (self.problem, &self.board);
+        let (problem, contents) = (self.problem, &self.contents);
         let Arrivals { runs, copies } = &mut self.scan.arrivals;
         if let Some(run) = &mut runs[to] {
             let mut end = run.start;
             for position in run.iter() {
                 let (register, value) = copies[position];
-                if intact & bit(register) != 0 && board.holds(register, value) {
+                if intact & bit(register) != 0 && contents.holds(register, value) {
                     (copies[end], end) = ((register, value), end.next());
                 }
             }
@@ -229,7 +229,7 @@ impl Cursor<'_> {
             && !problem.blocks[to].enters_in_memory
         {
             let held =
-                members(intact).map(|register| (register, board.values[usize::from(register)]));
+                members(intact).map(|register| (register, contents.values[usize::from(register)]));
             copies.extend(
                 held.filter(|&(_, value)| self.analysis.liveness.enters(problem, to, value)),
             );

@@ -14,8 +14,9 @@ define_index! {
 
 #[derive(Clone, Copy)]
 pub(crate) struct Slot {
-    /// `NONE` for the temporary of a parallel copy.
+    /// The leader of its congruence class; `NONE` for the temporary of a parallel copy.
     pub leader: Value,
+    /// The register class of its values, which gives its size.
     pub class: ClassId,
 }
 
@@ -49,6 +50,7 @@ impl Edits {
     pub(super) fn reset(&mut self, problem: &Problem) {
         self.all.clear();
         self.pending.clear();
+        self.sequencer.reset();
         self.slots.clear();
         self.slot_ids.reset(problem.values.len(), SlotId::NONE);
     }

@@ -33,7 +33,7 @@ impl Cursor<'_> {
     /// at most one result, which take no edit. Returns the first instruction that is not of that kind.
     #[inline(never)]
     pub(super) fn follow_simply(&mut self, insts: Run<InstId>) -> InstId {
-        let Self { problem, residence, plan, file, block, board, scan, result, .. } = self;
+        let Self { problem, residence, plan, file, block, contents, scan, result, .. } = self;
         let cheap = &mut result.cheap[usize::from(*file)];
         let operands = problem.operands.as_slice();
         let (segments, ends) = (
@@ -65,9 +65,9 @@ impl Cursor<'_> {
             if !is_simple {
                 return inst;
             }
-            let staying = board.occupied & !ending;
+            let staying = contents.occupied & !ending;
             let Some(id) = def else {
-                board.occupied = staying;
+                contents.occupied = staying;
                 continue;
             };
             let (segment, vacant) = (segments[id], !(staying | late));
@@ -86,9 +86,9 @@ impl Cursor<'_> {
             }
             *cheap |= bit(register);
             (places[id], registers[segment.index()]) = (register, register);
-            board.write(register, operands[id].value);
-            board.occupy(register, segment);
-            board.occupied = staying | Units::from(!ends[id]) << (register % 64);
+            contents.write(register, operands[id].value);
+            contents.occupy(register, segment);
+            contents.occupied = staying | Units::from(!ends[id]) << (register % 64);
         }
         insts.end
     }
@@ -113,8 +113,8 @@ impl Cursor<'_> {
         if claims.has_copies {
             self.copy_inputs(inst, &claims);
         }
-        self.board.occupied &= !claims.ending;
-        self.board.known &= !claims.late | claims.read_late;
+        self.contents.occupied &= !claims.ending;
+        self.contents.known &= !claims.late | claims.read_late;
         members(claims.defs).for_each(|position| self.define(inst, id(position)));
         true
     }
@@ -139,7 +139,8 @@ impl Cursor<'_> {
                 let reserved = self.problem.reservations(inst);
                 let claimed =
                     reserved.early[usize::from(self.file)] & !bit(self.scan.planned[segment]);
-                let planned = self.planned(segment, inst.early(), !(self.board.occupied | claimed));
+                let planned =
+                    self.planned(segment, inst.early(), !(self.contents.occupied | claimed));
                 register = self.fetch(inst, segment, planned)?;
             }
             let when = |condition: bool| bit(register) & Units::from(condition).wrapping_neg();
@@ -162,7 +163,7 @@ impl Cursor<'_> {
     #[inline]
     fn claim_reserved(&self, inst: InstId, claims: &mut Claims) -> bool {
         let (reserved, file) = (self.problem.reservations(inst), usize::from(self.file));
-        let through = self.board.occupied & !claims.ending;
+        let through = self.contents.occupied & !claims.ending;
         let early_conflicts = (through | claims.early) & reserved.early[file] & !claims.own;
         let late_conflicts =
             (through | claims.late) & reserved.late[file] & !(claims.own & claims.read_late);
@@ -181,7 +182,7 @@ impl Cursor<'_> {
         claims: &mut Claims,
     ) -> bool {
         let (def, segments) = (&self.problem.operands[id], &self.residence.operand_segments);
-        let mut taken = claims.late | (self.board.occupied & !claims.ending);
+        let mut taken = claims.late | (self.contents.occupied & !claims.ending);
         let register = match def.constraint {
             Constraint::Fixed(register) => {
                 self.result.operands[id] = register;
@@ -231,20 +232,20 @@ impl Cursor<'_> {
                 self.copy(operand.value, from, self.result.operands[id]);
             }
         }
-        self.emit_before(inst, claims.early | (self.board.occupied & !claims.ending));
+        self.emit_before(inst, claims.early | (self.contents.occupied & !claims.ending));
     }
 
     /// Moves segments to their planned registers, if those are free: the ones that the plan relocates
-    /// here, and any that has strayed into a register which is now wanted.
+    /// here, and any that is off its plan in a register which is now wanted.
     fn move_displaced(&mut self, inst: InstId) {
         for &segment in &self.residence.operand_segments[self.problem.insts[inst].operands] {
             let wanted = self.scan.planned.get(segment.index()).copied().unwrap_or(NO_REGISTER);
-            if self.board.occupied & bit(wanted) != 0 {
-                let stray = self.board.segments[usize::from(wanted)];
+            if self.contents.occupied & bit(wanted) != 0 {
+                let occupant = self.contents.segments[usize::from(wanted)];
                 self.scan.displaced.extend(
-                    (self.scan.planned[stray] != wanted
+                    (self.scan.planned[occupant] != wanted
                         && self.result.registers[segment] == NO_REGISTER)
-                        .then_some(stray),
+                        .then_some(occupant),
                 );
             }
         }
@@ -256,7 +257,7 @@ impl Cursor<'_> {
                 if from != NO_REGISTER
                     && self.fetch(inst, segment, self.scan.planned[segment]).is_some()
                 {
-                    self.board.occupied &= !bit(from);
+                    self.contents.occupied &= !bit(from);
                     self.scan.displaced.swap_remove(position);
                     is_worth_retrying = true;
                 }
@@ -281,13 +282,13 @@ impl Cursor<'_> {
     /// Brings a segment to a register, if that is free.
     #[inline]
     fn fetch(&mut self, inst: InstId, segment: SegmentId, register: Register) -> Option<Register> {
-        if bit(register) & !self.board.occupied == 0 {
+        if bit(register) & !self.contents.occupied == 0 {
             return None;
         }
         self.copy(self.residence.segments[segment].value, self.result.registers[segment], register);
         self.emit_before(inst, Units::MAX);
         self.result.registers[segment] = register;
-        self.board.occupy(register, segment);
+        self.contents.occupy(register, segment);
         Some(register)
     }
 }

@@ -8,7 +8,11 @@
 //!    Elsewhere it solves the instruction's puzzle, with the plan as a hint (`repair`). At the end
 //!    of each block it brings the values to where each successor expects them (`edges`).
 //!
-//! So a poor plan costs moves, and cannot make the code wrong. Afterwards every operand has a place
+//! The planner works on a `draft`, with the `occupancy` of the registers and a `tally` of hints. The
+//! scan keeps their `contents`, has `nudge` for registers that alias, notes `spans` for debug
+//! locations, and has `sequence` order each parallel copy.
+//!
+//! A poor plan costs moves, and cannot make the code wrong. Afterwards every operand has a place
 //! that meets its constraint, and the `edits` are in the order in which they run.
 //!
 //! ```text
@@ -18,7 +22,7 @@
 //! return b in r0, a in r1                r12 → r1
 //! ```
 
-mod board;
+mod contents;
 mod draft;
 mod edges;
 mod edits;

@@ -13,8 +13,8 @@ use crate::pipeline::spill::{Position, SegmentId};
 
 /// A split must leave less than this share of the cost, so that rounding never decides for one.
 const GAIN: f32 = 0.99;
-/// Looking for a split takes time, so it is done only for a hint of this weight, and in a web of at
-/// most this many positions.
+/// Looking for a split takes time for each block of the web. So it is done only for a move that runs
+/// on about every call of the function, and in a web short enough for one move to matter.
 const WORTH_SPLITTING: f32 = 1.0;
 const LONGEST_SPLIT: usize = 400;
 

@@ -19,13 +19,13 @@ impl Cursor<'_> {
         let (early, late) = (reserved.early[usize::from(file)], reserved.late[usize::from(file)]);
         let own = run.iter().filter(|&id| problem.operands[id].file == file);
         let is_threatened =
-            self.board.occupied != 0 && (!self.liberties.strays || early | late != 0);
+            self.contents.occupied != 0 && (!self.liberties.may_deviate || early | late != 0);
         if is_threatened || own.clone().next().is_some() {
             self.solve(inst)?;
             self.apply(inst);
         }
         self.scan.displaced.clear();
-        self.board.known &= !late;
+        self.contents.known &= !late;
         for id in own.filter(|&id| problem.operands[id].is_def()) {
             if self.residence.operand_segments[id].is_some() {
                 self.define(inst, id);
@@ -37,7 +37,7 @@ impl Cursor<'_> {
     fn solve(&mut self, inst: InstId) -> Result<(), Error> {
         self.list_residents(inst);
         self.build(inst, true);
-        let nudges = self.problem.machine.aliased && self.liberties.strays;
+        let nudges = self.problem.machine.aliased && self.liberties.may_deviate;
         if nudges && self.nudge(inst) || self.solve_near_hints() {
             return Ok(());
         }
@@ -68,8 +68,8 @@ impl Cursor<'_> {
         let residents = &mut self.scan.residents;
         residents.clear();
         residents.extend(
-            members(self.board.occupied)
-                .map(|register| (self.board.segments[usize::from(register)], true)),
+            members(self.contents.occupied)
+                .map(|register| (self.contents.segments[usize::from(register)], true)),
         );
         for id in self.problem.insts[inst].operands.iter() {
             let (operand, segment) =
@@ -107,7 +107,7 @@ impl Cursor<'_> {
                 continue;
             };
             let (planned, current) = (planned[id], self.result.registers[id]);
-            piece.hints = if !self.liberties.strays
+            piece.hints = if !self.liberties.may_deviate
                 || (survives && (self.problem.machine.aliased || displaced.contains(&id)))
             {
                 [planned, current, NO_REGISTER]
@@ -130,7 +130,7 @@ impl Cursor<'_> {
         }
     }
 
-    /// Moves the values to their pieces, and leaves on the board those that outlast the instruction.
+    /// Moves the values to their pieces, and leaves in `contents` those that outlast the instruction.
     fn apply(&mut self, inst: InstId) {
         let mut kept = 0;
         for position in 0..self.scan.puzzle.pieces.len() {
@@ -148,7 +148,7 @@ impl Cursor<'_> {
             }
         }
         self.emit_before(inst, kept);
-        self.board.occupied = 0;
+        self.contents.occupied = 0;
         let puzzle = &self.scan.puzzle;
         for (&(id, survives), resident) in self.scan.residents.iter().zip(&puzzle.residents) {
             let home = puzzle
@@ -157,7 +157,7 @@ impl Cursor<'_> {
                 .map_or(NO_REGISTER, |piece| piece.register);
             self.result.registers[id] = home;
             if survives {
-                self.board.occupy(home, id);
+                self.contents.occupy(home, id);
             }
         }
         let registers = &mut self.result.operands[self.problem.insts[inst].operands];

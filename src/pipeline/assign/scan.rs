@@ -1,6 +1,6 @@
 //! Walks the instructions and carries out a plan.
 
-use super::board::Board;
+use super::contents::Contents;
 use super::edges::Arrivals;
 use super::edits::Site;
 use super::sequence::{Move, Place};
@@ -20,13 +20,13 @@ use alloc::vec::Vec;
 pub(crate) struct Liberties {
     /// It leaves a segment that is off its plan where it is, until that is in the way. Otherwise
     /// each is where the plan has it at every instruction, even if that takes a move.
-    pub strays: bool,
+    pub may_deviate: bool,
     /// It leaves out a load or a move if a register still holds the value from before.
     pub reuses_copies: bool,
 }
 
 impl Liberties {
-    pub const ALL: Self = Self { strays: true, reuses_copies: true };
+    pub const ALL: Self = Self { may_deviate: true, reuses_copies: true };
 }
 
 /// The buffers of the scan.
@@ -52,7 +52,7 @@ pub(super) struct Cursor<'a> {
     pub liberties: Liberties,
     pub file: u8,
     pub block: BlockId,
-    pub board: Board,
+    pub contents: Contents,
     /// The registers that the pending parallel copy fills, and with what.
     filled: Units,
     fillings: [Value; 64],
@@ -80,7 +80,7 @@ impl Scan {
         for file in problem.files() {
             self.arrivals.reset(problem);
             let allocatable = problem.machine.files[usize::from(file)].allocatable;
-            let board = Board::new(if liberties.reuses_copies && !problem.machine.aliased {
+            let contents = Contents::new(if liberties.reuses_copies && !problem.machine.aliased {
                 allocatable
             } else {
                 0
@@ -94,7 +94,7 @@ impl Scan {
                 liberties,
                 file,
                 block,
-                board,
+                contents,
                 filled,
                 fillings,
                 scan: self,
@@ -126,7 +126,7 @@ impl Cursor<'_> {
             self.repair_entries(id, None)?;
         }
         self.enter();
-        let may_follow = !problem.machine.aliased && self.liberties.strays;
+        let may_follow = !problem.machine.aliased && self.liberties.may_deviate;
         let mut rest = block.insts;
         while !rest.is_empty() {
             let own = relocations.first().filter(|next| next.file == self.file);
@@ -184,11 +184,11 @@ impl Cursor<'_> {
     /// Adds a copy into a register to the pending parallel copy, unless the value is there.
     #[inline]
     pub fn copy(&mut self, value: Value, from: Register, to: Register) {
-        if from == to || self.filled & bit(to) != 0 || self.board.holds(to, value) {
+        if from == to || self.filled & bit(to) != 0 || self.contents.holds(to, value) {
             return;
         }
         let from =
-            self.place(value, if from == NO_REGISTER { self.board.find(value) } else { from });
+            self.place(value, if from == NO_REGISTER { self.contents.find(value) } else { from });
         let class = self.problem.values[value].class;
         self.result.edits.pending.push(Move { from, to: Place::Register(to), class });
         self.filled |= bit(to);
@@ -199,7 +199,7 @@ impl Cursor<'_> {
     #[inline]
     pub fn store(&mut self, source: Value, from: Register, target: Value) {
         let from =
-            self.place(source, if from == NO_REGISTER { self.board.find(source) } else { from });
+            self.place(source, if from == NO_REGISTER { self.contents.find(source) } else { from });
         let (to, class) = (self.place(target, NO_REGISTER), self.problem.values[target].class);
         self.result.edits.pending.extend((from != to).then_some(Move { from, to, class }));
     }
@@ -211,7 +211,7 @@ impl Cursor<'_> {
         self.emit_before(inst, Units::MAX);
     }
 
-    /// Emits the pending parallel copy, and leaves the board as it was. Returns the units written.
+    /// Emits the pending parallel copy, and leaves `contents` as it was. Returns the units written.
     #[inline]
     pub fn emit(&mut self, site: Site, kept: Units) -> Units {
         self.filled = 0;
@@ -226,9 +226,10 @@ impl Cursor<'_> {
             return;
         }
         let filled = self.filled;
-        self.board.known &= !self.emit(self.site(inst), kept);
-        members(filled)
-            .for_each(|register| self.board.write(register, self.fillings[usize::from(register)]));
+        self.contents.known &= !self.emit(self.site(inst), kept);
+        members(filled).for_each(|register| {
+            self.contents.write(register, self.fillings[usize::from(register)])
+        });
     }
 
     /// Begins the segment of a result, once all the edits before its instruction are out.
@@ -238,12 +239,12 @@ impl Cursor<'_> {
             (self.residence.operand_segments[operand], self.result.operands[operand]);
         let segment = &self.residence.segments[id];
         self.result.registers[id] = register;
-        self.board.write(register, segment.value);
+        self.contents.write(register, segment.value);
         if segment.stores {
             self.store_before(inst.next(), segment.value, register);
         }
         if !self.residence.ends[operand] {
-            self.board.occupy(register, id);
+            self.contents.occupy(register, id);
             if matches!(self.problem.operands[operand].constraint, Constraint::Fixed(_))
                 && self.scan.planned[id] != register
             {

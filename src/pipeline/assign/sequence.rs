@@ -61,7 +61,7 @@ pub(super) struct Sequencer {
     temporaries: Vec<Temporary>,
 }
 
-/// A slot that serves the current copy only.
+/// A slot that serves copies only.
 struct Temporary {
     slot: SlotId,
     class: ClassId,
@@ -69,13 +69,18 @@ struct Temporary {
 }
 
 impl Sequencer {
+    /// Forgets the temporary slots of the function before.
+    pub fn reset(&mut self) {
+        self.temporaries.clear();
+    }
+
     /// No two destinations may overlap, and no move may lead from a place to itself.
     pub fn sequence<'a>(&'a mut self, copy: &'a [Move], setting: &mut Setting<'_>) -> &'a [Move] {
         if is_in_order(copy, setting.machine) {
             return copy;
         }
         self.moves.clear();
-        self.temporaries.clear();
+
         self.prepare(copy, setting);
         let mut first = 0;
         loop {
@@ -211,9 +216,13 @@ impl Sequencer {
         // It may be part of a wider value, whose rest a narrow move is free to clear.
         let (class, whole) = machine.widest_around(class, via);
         let saved = Place::Slot(self.temporary(class, setting));
-        self.moves.push(Move { from: Place::Register(whole), to: saved, class });
+        let restore = Move { from: saved, to: Place::Register(whole), class };
+        // If the move before borrowed it too, it need not be given back in between.
+        if self.moves.pop_if(|last| *last == restore).is_none() {
+            self.moves.push(Move { from: restore.to, to: saved, class });
+        }
         self.moves.extend(passage);
-        self.moves.push(Move { from: saved, to: Place::Register(whole), class });
+        self.moves.push(restore);
         self.vacate(saved);
     }
 

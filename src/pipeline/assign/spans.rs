@@ -66,8 +66,9 @@ impl Cursor<'_> {
             };
             self.result.spans.add(Span { value: operand.value, block, from, to, register });
         }
-        for register in members(self.board.occupied) {
-            let value = self.residence.segments[self.board.segments[usize::from(register)]].value;
+        for register in members(self.contents.occupied) {
+            let value =
+                self.residence.segments[self.contents.segments[usize::from(register)]].value;
             self.result.spans.add(Span { value, block, from: inst.early(), to: after, register });
         }
     }

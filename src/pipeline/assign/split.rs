@@ -36,7 +36,7 @@ struct Fragment {
     class: Class,
     /// The registers that are free throughout it; for the root of a part, throughout that.
     openings: Units,
-    /// For a root, its part's register, and the weight of the hint that chose it.
+    /// For a root, its part's register once that is chosen.
     register: Option<Register>,
 }
 

@@ -19,10 +19,10 @@ mod tests;
 use crate::index::{Table, define_index};
 use crate::machine::{Register, Units, bit};
 use crate::pipeline::analysis::Analysis;
-use crate::pipeline::problem::{Constraint, Problem, Role};
+use crate::pipeline::problem::{Constraint, Operand, Problem, Role};
 use crate::pipeline::spill::{Position, Residence, SegmentId};
 use alloc::vec::Vec;
-use order::Order;
+use order::Queue;
 
 define_index! {
     /// A hint of a web.
@@ -33,8 +33,8 @@ define_index! {
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Target {
     Fixed(Register),
-    /// The register of a fixed use that the segment outlives. The instruction reserves it for that
-    /// many positions after the hint's, but for this very value.
+    /// The register of a fixed use that the segment outlives, as a shift count can stay in CL. The
+    /// instruction reserves it for one half or for two, but only against other values.
     Shared(Register, u8),
     /// Wherever this other segment is.
     Beside(SegmentId),
@@ -57,7 +57,7 @@ pub(crate) struct Webs {
     next: Table<SegmentId, SegmentId>,
     first_hints: Table<SegmentId, HintId>,
     hints: Table<HintId, Hint>,
-    pub order: Order,
+    pub order: Queue,
     /// The registers that some hint names.
     pub hinted: Units,
 }
@@ -107,7 +107,8 @@ impl Webs {
         let ranges = self.segments(web).flat_map(|id| residence.ranges[usize::from(file)].of(id));
         let mut ranges: Vec<_> = ranges.filter(|range| range.start < range.end).collect();
         ranges.sort_unstable_by_key(|range| range.start);
-        ranges.is_sorted_by(|one, next| one.end <= next.start)
+        // A tied result takes its register while another operand may still read the input there.
+        ranges.is_sorted_by(|one, next| one.end <= next.start.next())
     }
 
     #[inline]
@@ -173,9 +174,11 @@ impl Webs {
                     Role::EarlyDef | Role::LateDef => {
                         (Position::of(block, reserved.inst.next().early()), Target::Fixed(register))
                     }
-                    _ if residence.ends[id] => (before, Target::Fixed(register)),
+                    _ if residence.ends[id] && !is_also_read(problem, operand) => {
+                        (before, Target::Fixed(register))
+                    }
                     Role::LateUse => (before, Target::Shared(register, 2)),
-                    Role::EarlyUse if is_overwritten => continue,
+                    Role::EarlyUse if is_overwritten && !residence.ends[id] => continue,
                     Role::EarlyUse => (before, Target::Shared(register, 1)),
                 };
                 self.hint(
@@ -203,4 +206,13 @@ impl Webs {
     fn hint(&mut self, (segment, position): (SegmentId, Position), target: Target, weight: f32) {
         self.hints.push(Hint { segment, position, target, weight, next: HintId::NONE });
     }
+}
+
+/// Whether a fixed input's value is read from any register too, so that its segment needs one during
+/// the instruction. An instruction with many operands is a call, and is not searched.
+#[inline]
+fn is_also_read(problem: &Problem, fixed: &Operand) -> bool {
+    let operands = &problem.operands[problem.insts[fixed.inst].operands];
+    operands.len() <= 8
+        && operands.iter().any(|other| other.value == fixed.value && !other.is_copied())
 }

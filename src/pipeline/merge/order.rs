@@ -30,13 +30,13 @@ impl Rank {
 
 /// Every web that needs a register.
 #[derive(Default)]
-pub(crate) struct Order {
+pub(crate) struct Queue {
     ranked: Vec<Rank>,
     /// Each with where it ends.
     pub plain: Vec<(SegmentId, Position)>,
 }
 
-impl Order {
+impl Queue {
     pub fn ranked(&self) -> impl Iterator<Item = SegmentId> {
         self.ranked.iter().map(|rank| SegmentId::new(rank.0 as u32 as usize))
     }

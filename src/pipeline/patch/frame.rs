@@ -15,11 +15,12 @@ const MAX_SLOTS: u32 = 1 << 24;
 /// The logical slots that are searched one by one. Beyond them a run is reused only at its own size.
 const SEARCHED: usize = 128;
 
-/// A bit for each of 128 equal stretches of the function.
+/// A bit for each of 128 equal stretches of the function. Of 256 instructions, those from 3 to 6 set
+/// bits 1 to 3.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Outline(u128);
+pub(super) struct Footprint(u128);
 
-impl Outline {
+impl Footprint {
     /// Stretches for each instruction, with 32 bits below the point.
     pub fn scale(insts: usize) -> u64 {
         (u64::from(u128::BITS) << 32) / insts as u64
@@ -30,12 +31,12 @@ impl Outline {
 #[derive(Clone, Copy)]
 pub(super) struct Need {
     pub insts: Run<InstId>,
-    outline: Outline,
+    footprint: Footprint,
 }
 
 impl Need {
     pub const NOWHERE: Self =
-        Self { insts: Run { start: InstId::NONE, end: InstId::new(0) }, outline: Outline(0) };
+        Self { insts: Run { start: InstId::NONE, end: InstId::new(0) }, footprint: Footprint(0) };
 
     #[inline]
     pub fn add(&mut self, insts: Run<InstId>, scale: u64) {
@@ -43,7 +44,7 @@ impl Need {
             [insts.start, insts.last()].map(|inst| ((inst.index() as u64 * scale) >> 32) as u32);
         self.merge(&Self {
             insts,
-            outline: Outline((u128::MAX << first) & (u128::MAX >> (u128::BITS - 1 - last))),
+            footprint: Footprint((u128::MAX << first) & (u128::MAX >> (u128::BITS - 1 - last))),
         });
     }
 
@@ -51,12 +52,12 @@ impl Need {
     fn merge(&mut self, other: &Self) {
         self.insts =
             Run::new(self.insts.start.min(other.insts.start), self.insts.end.max(other.insts.end));
-        self.outline.0 |= other.outline.0;
+        self.footprint.0 |= other.footprint.0;
     }
 
     #[inline]
     fn admits(&self, later: &Self) -> bool {
-        self.insts.end <= later.insts.start || self.outline.0 & later.outline.0 == 0
+        self.insts.end <= later.insts.start || self.footprint.0 & later.footprint.0 == 0
     }
 }
 
@@ -125,7 +126,7 @@ mod tests {
     fn need(stretches: &[(usize, usize)]) -> Need {
         let mut need = Need::NOWHERE;
         for &(start, end) in stretches {
-            need.add(Run::new(InstId::new(start), InstId::new(end)), Outline::scale(100));
+            need.add(Run::new(InstId::new(start), InstId::new(end)), Footprint::scale(100));
         }
         need
     }

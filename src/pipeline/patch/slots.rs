@@ -4,7 +4,7 @@
 //! first of those and the last. A cycle can lead from any of its instructions to any other, so an
 //! access within one counts as one at both its ends.
 
-use super::frame::{Frame, Need, Outline};
+use super::frame::{Footprint, Frame, Need};
 use crate::Error;
 use crate::index::{Run, Table};
 use crate::pipeline::analysis::Analysis;
@@ -39,7 +39,7 @@ impl Slots {
         residence: &Residence,
         edits: &mut Edits,
     ) {
-        let scale = Outline::scale(problem.insts.len());
+        let scale = Footprint::scale(problem.insts.len());
         self.needs.reset(edits.slots.len(), Need::NOWHERE);
         self.is_kept.reset(edits.slots.len(), false);
         for edit in &edits.all {
@@ -87,6 +87,7 @@ impl Slots {
         self.order.clear();
         for (id, slot) in edits.slots.ids().zip(edits.slots.iter()) {
             if problem.recomputed.cost(slot.leader).is_some() {
+                // Its slot is a phantom below the frame, which names the value: see `problem::recomputed`.
                 self.names[id] = Allocation::stack(SpillSlot::new(slot.leader.index()));
             } else if self.is_kept[id] || self.is_labelled[id] {
                 if slot.leader.is_some() {
@@ -113,7 +114,7 @@ impl Slots {
         slot: SlotId,
         leader: Value,
     ) {
-        let (need, scale) = (&mut self.needs[slot], Outline::scale(problem.insts.len()));
+        let (need, scale) = (&mut self.needs[slot], Footprint::scale(problem.insts.len()));
         let cycle_around = |inst: InstId| {
             analysis.flow.cycle_around(problem, inst).unwrap_or(Run::new(inst, inst.next()))
         };

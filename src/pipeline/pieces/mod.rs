@@ -22,17 +22,18 @@ impl Puzzle {
         let operands = &problem.operands[problem.insts[inst].operands];
         self.operand_pieces.clear();
         self.operand_pieces.resize(operands.len(), NO_PIECE);
-        let seated = operands.iter().enumerate().filter(|&(position, _)| in_register(position));
+        let in_registers =
+            operands.iter().enumerate().filter(|&(position, _)| in_register(position));
         for resident in 0..self.residents.len() {
             let value = self.residents[resident].value;
             self.add_resident(
                 problem,
                 resident,
-                seated.clone().filter(|(_, operand)| operand.value == value),
+                in_registers.clone().filter(|(_, operand)| operand.value == value),
             );
         }
-        for (position, def) in
-            seated.filter(|(_, operand)| operand.is_def() && usize::from(operand.file) == file)
+        for (position, def) in in_registers
+            .filter(|(_, operand)| operand.is_def() && usize::from(operand.file) == file)
         {
             self.operand_pieces[position] = match def.constraint {
                 Constraint::Tied(input) => self.operand_pieces[usize::from(input)],

@@ -21,7 +21,8 @@ pub(crate) struct Tuning {
     pub callee_save_price: f32,
     /// At a join, the least chance of a use that any value is credited with.
     pub optimism: f32,
-    /// A victim that would have to be stored counts as nearer by this factor, plus one.
+    /// What a victim's store costs beside its reload. By count that is 1, but more does better on real
+    /// programs: a value that changes round a loop is stored on every trip, and an invariant once.
     pub store_weight: f32,
 }
 

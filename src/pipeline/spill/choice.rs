@@ -4,10 +4,10 @@
 //! placement sends it back to memory if that turns out cheaper. The reverse cannot be done, since
 //! there may be no register left by then.
 
-use super::entry::{Exits, find};
+use super::borders::{Exits, find};
 use super::register_set::Occupant;
 use super::victims::{eviction_cost, store_cost};
-use super::{Draft, Input, Residence, SegmentId};
+use super::{Input, Residence, SegmentId, Walked};
 use crate::index::Table;
 use crate::machine::puzzle::Puzzle;
 use crate::pipeline::analysis::next_use::{LOOP_EXIT_TICKS, distance, urgency_after};
@@ -64,11 +64,11 @@ impl Choice {
         input: Input<'_>,
         block: BlockId,
         exits: &Exits,
-        (draft, residence): (&Draft, &Residence),
+        (walked, residence): (&Walked, &Residence),
     ) {
         let Input { problem, analysis, policy, .. } = input;
         self.candidates.clear();
-        let (edges, cost) = self.gather(input, block, exits, (draft, residence));
+        let (edges, cost) = self.gather(input, block, exits, (walked, residence));
         let prescribed = policy.and_then(|policy| policy.entries(block));
         let is_header = analysis.flow.blocks[block].is_header;
         if let Some(values) = prescribed {
@@ -99,7 +99,7 @@ impl Choice {
                     }
                 }
         });
-        self.fit(input, block, draft);
+        self.fit(input, block, walked);
         self.has_dropped = self.candidates.len() < offered;
     }
 
@@ -110,7 +110,7 @@ impl Choice {
         input: Input<'_>,
         block: BlockId,
         exits: &Exits,
-        (draft, residence): (&Draft, &Residence),
+        (walked, residence): (&Walked, &Residence),
     ) -> (u32, f32) {
         let Input { problem, analysis, .. } = input;
         let (mut edges, mut total) = (0, 0.0);
@@ -133,7 +133,7 @@ impl Choice {
                 if !analysis.congruence.are_congruent(source.value, value) {
                     candidate.stores += cost;
                 } else if source.is_dirty {
-                    candidate.stores += store_cost(input, draft, source.value, cost);
+                    candidate.stores += store_cost(input, walked, source.value, cost);
                 }
             };
             for source in
@@ -188,7 +188,7 @@ impl Choice {
 
     /// Drops the candidates that make the best victims, until the rest fit.
     #[inline]
-    fn fit(&mut self, input: Input<'_>, block: BlockId, draft: &Draft) {
+    fn fit(&mut self, input: Input<'_>, block: BlockId, walked: &Walked) {
         let problem = input.problem;
         let capacity =
             problem.machine.files[usize::from(input.file)].allocatable.count_ones() as usize;
@@ -199,7 +199,7 @@ impl Choice {
             return;
         }
         for Candidate { occupant, rank, .. } in &mut self.candidates {
-            let cost = eviction_cost(input, draft, block, occupant.value, occupant.is_dirty);
+            let cost = eviction_cost(input, walked, block, occupant.value, occupant.is_dirty);
             *rank = distance(urgency(input, block, occupant.value)) as f32 / cost;
         }
         self.candidates

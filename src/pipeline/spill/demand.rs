@@ -18,8 +18,9 @@ pub(crate) struct Demand {
     optional_late: Members,
     /// Members whose values a fixed or overwritten operand holds in the early half anyway.
     held_early: Members,
-    /// Of those, the ones whose fixed register is also theirs in the late half, or is free then.
+    /// Of those, the ones whose fixed register is theirs in the late half too.
     held_late: Members,
+    /// And the ones whose fixed register nothing claims in the late half, so that they can stay in it.
     spared: Members,
     /// Definitions that are free to take any register: throughout, or only late.
     long_defs: u32,
@@ -121,10 +122,12 @@ impl Demand {
     pub fn excess(&self, room: Room) -> Option<(Members, u32)> {
         let lasting = (self.staying | self.late | self.optional_late) & !self.held_late;
         let throughout = lasting & !self.spared;
+        // What needs both halves must fit in the registers that are free in both.
         let long = throughout.count_ones() + self.long_defs;
         if long > room.both {
             return Some((throughout & !self.late, long - room.both));
         }
+        // Then each half must hold that, and what needs only this half.
         let late = long + (lasting & self.spared).count_ones() + self.late_defs;
         if late > room.late {
             return Some((lasting & !self.late, late - room.late));
@@ -135,6 +138,7 @@ impl Demand {
             let needed = self.late | (self.early & !self.held_early);
             return Some(((throughout | early_only) & !needed, early - room.early));
         }
+        // It fits, but may take callee-saved registers that do not pay.
         let dispensable = throughout & !self.late;
         (long > room.affordable && dispensable != 0).then(|| (dispensable, long - room.affordable))
     }

@@ -2,8 +2,8 @@
 
 use super::demand::{Demand, Room};
 use super::register_set::{Members, RegisterSet};
-use super::victims::{Ranking, Site};
-use super::{Draft, Input, Residence, SegmentId};
+use super::victims::{Moment, Ranking};
+use super::{Input, Residence, SegmentId, Walked};
 use crate::Error;
 use crate::index::Run;
 use crate::machine::puzzle::{Puzzle, Resident};
@@ -14,15 +14,15 @@ use crate::pipeline::problem::{Constraint, OperandId, Problem};
 const SEARCH_STEPS: u32 = 256;
 const LAST_RESORT_STEPS: u32 = 1 << 14;
 /// Stands in `operand_segments` for the segment of a result, until the walk begins it.
-const IN_REGISTER: SegmentId = SegmentId::new(0);
+const IN_REGISTER: SegmentId = SegmentId::NONE.previous();
 
 /// Tells whether one file's part of an instruction fits.
 pub(super) struct Judge<'a> {
     pub input: Input<'a>,
-    pub site: Site,
+    pub moment: Moment,
     pub set: &'a RegisterSet,
     pub room: Room,
-    pub draft: &'a Draft,
+    pub walked: &'a Walked,
     pub ranking: &'a mut Ranking,
     pub puzzle: &'a mut Puzzle,
     pub residence: &'a mut Residence,
@@ -44,14 +44,14 @@ impl Judge<'_> {
             }
             let victims = self.ranking.furthest(
                 self.input,
-                self.site,
-                (self.set, self.draft),
+                self.moment,
+                (self.set, self.walked),
                 candidates,
                 count,
             );
             self.evict(victims, &mut demand);
         }
-        if demand.has_optional_defs && !self.input.problem.is_call(self.site.inst) {
+        if demand.has_optional_defs && !self.input.problem.is_call(self.moment.inst) {
             self.admit_optional_defs(&mut demand);
         }
         Ok(demand.staying)
@@ -59,14 +59,14 @@ impl Judge<'_> {
 
     #[inline]
     fn operands(&self) -> Run<OperandId> {
-        self.input.problem.insts[self.site.inst].operands
+        self.input.problem.insts[self.moment.inst].operands
     }
 
     #[inline]
     fn gather(&mut self, dying: Members) -> Demand {
         let (Input { problem, file, .. }, run) = (self.input, self.operands());
         let allocatable = problem.machine.files[usize::from(file)].allocatable;
-        let reserved_late = problem.reservations(self.site.inst).late[usize::from(file)];
+        let reserved_late = problem.reservations(self.moment.inst).late[usize::from(file)];
         let mut demand = Demand::new(self.set.all & !dying);
         let operands = problem.operands[run].iter().zip(&mut self.residence.operand_segments[run]);
         for (operand, segment) in operands.filter(|pair| pair.0.file == file) {
@@ -89,7 +89,8 @@ impl Judge<'_> {
         let Input { problem, policy, file, .. } = self.input;
         let counted = if problem.machine.aliased { None } else { demand.excess(self.room) };
         let judge = policy.filter(|policy| policy.judges());
-        let is_exact = !problem.machine.aliased && !problem.reservations(self.site.inst).has_limit;
+        let is_exact =
+            !problem.machine.aliased && !problem.reservations(self.moment.inst).has_limit;
         if counted.is_some() || (is_exact && judge.is_none()) {
             return counted;
         }
@@ -112,8 +113,8 @@ impl Judge<'_> {
         let segments = &self.residence.operand_segments[self.operands()];
         let in_register = |position: usize| segments[position].is_some();
         let is_solved = self.puzzle.solve(false, LAST_RESORT_STEPS)
-            || self.puzzle.solve_by_sharing(problem, self.site.inst, file.into(), in_register);
-        if is_solved { Ok(()) } else { Err(overfull(problem, self.site)) }
+            || self.puzzle.solve_by_sharing(problem, self.moment.inst, file.into(), in_register);
+        if is_solved { Ok(()) } else { Err(overfull(problem, self.moment)) }
     }
 
     fn build(&mut self, demand: &Demand) {
@@ -128,7 +129,12 @@ impl Judge<'_> {
         }
         let segments = &self.residence.operand_segments[self.operands()];
         let in_register = |position: usize| segments[position].is_some();
-        self.puzzle.build(self.input.problem, self.site.inst, self.input.file.into(), in_register);
+        self.puzzle.build(
+            self.input.problem,
+            self.moment.inst,
+            self.input.file.into(),
+            in_register,
+        );
     }
 
     /// An input that may be anywhere is read from the slot of an evicted value.
@@ -165,7 +171,7 @@ impl Judge<'_> {
 }
 
 #[cold]
-pub(super) fn overfull(problem: &Problem, site: Site) -> Error {
-    let inst = problem.original_in(site.block, site.inst);
+pub(super) fn overfull(problem: &Problem, moment: Moment) -> Error {
+    let inst = problem.original_in(moment.block, moment.inst);
     Error::unsatisfiable(inst, "its operands need more registers than their constraints allow")
 }

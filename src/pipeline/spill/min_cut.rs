@@ -19,8 +19,11 @@ define_index! {
     ArcId(u32)
 }
 
-/// How often each arc may be looked at, on average. Past that the cut is valid, but not the least.
-const STEPS_PER_ARC: usize = 64;
+/// How often each arc may be looked at, on average. Past that the nodes that are left stay true, and
+/// the cut is not the least. It still cuts no infinite arc: whatever makes a head false finds its tail.
+const STEPS_PER_ARC: usize = 8;
+/// Steps that any graph gets besides, so that a small one is always solved.
+const SPARE_STEPS: usize = 1 << 14;
 const FALSE: u32 = u32::MAX;
 
 #[derive(Clone, Copy)]
@@ -89,7 +92,7 @@ impl MinCut {
     }
 
     pub fn solve(&mut self) {
-        self.steps = STEPS_PER_ARC * self.arcs.len() + 1;
+        self.steps = STEPS_PER_ARC * self.arcs.len() + SPARE_STEPS;
         for node in self.nodes.ids() {
             while self.nodes[node].supply < 0.0 && self.is_true(node) && self.steps > 0 {
                 match self.search(node) {

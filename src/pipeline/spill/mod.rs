@@ -3,7 +3,8 @@
 //!
 //! 1. `walk` goes through the blocks in order with the *register set*, the values now in registers.
 //!    Where an instruction does not fit (`pressure`), it evicts those whose next use is furthest
-//!    (`victims`; Braun and Hack, 2009). `entry` chooses the set at a join, optimistically.
+//!    (`victims`; Braun and Hack, 2009). `borders` carries the set along edges, and `choice`
+//!    selects one at a join, optimistically.
 //! 2. `placement` now knows every eviction and every use. It decides which values really stay in
 //!    registers at joins, and where each is stored, for the least cost in loads and stores.
 //! 3. `trim` ends each live segment at its last use, which leaves the assigner the most freedom.
@@ -20,12 +21,13 @@
 //! join:  return a           segment 1, from 0 or the slot     kept
 //! ```
 
+mod borders;
 mod choice;
 pub(crate) mod demand;
-mod entry;
 mod judge;
 mod min_cut;
 mod placement;
+mod position;
 pub(crate) mod pressure;
 pub(crate) mod register_set;
 mod residence;
@@ -36,7 +38,8 @@ mod verify;
 mod victims;
 mod walk;
 
-pub(crate) use residence::{Entry, Link, LinkId, Origin, Position, Residence, Segment, SegmentId};
+pub(crate) use position::Position;
+pub(crate) use residence::{Entry, Link, LinkId, Origin, Residence, Segment, SegmentId};
 
 use crate::Error;
 use crate::index::{Run, Table};
@@ -72,12 +75,13 @@ struct Input<'a> {
 
 /// What the walk tells the later steps about one file, besides the segments and the links.
 #[derive(Default)]
-struct Draft {
+struct Walked {
     /// The segments that begin at the head of each block.
     joins: Table<BlockId, Run<SegmentId>>,
     all_joins: Vec<SegmentId>,
-    /// In this block, this segment's value must be in its slot, and may not be yet. Placement turns
-    /// the list into that of the stores at the heads of blocks.
+    /// In this block, this segment's value must be in its slot, and may not be yet.
+    evictions: Vec<(BlockId, SegmentId)>,
+    /// The stores at the heads of blocks, in order. Placement fills it.
     stores: Vec<(BlockId, SegmentId)>,
     /// The segments that continue a tentative one, each with the cost of reloading its value.
     first_uses: Vec<(SegmentId, f32)>,
@@ -90,7 +94,7 @@ struct Draft {
 
 #[derive(Default)]
 pub(crate) struct Spiller {
-    draft: Draft,
+    walked: Walked,
     walk: walk::Walk,
     placement: placement::Placement,
     trim: trim::Trim,
@@ -105,12 +109,12 @@ impl Spiller {
         residence: &mut Residence,
     ) -> Result<(), Error> {
         residence.reset(problem);
-        self.draft.eviction_costs.reset(problem.values.len(), 0.0);
+        self.walked.eviction_costs.reset(problem.values.len(), 0.0);
         for file in problem.files() {
             let input = Input { problem, analysis, policy, file };
-            self.walk.run(input, &mut self.draft, residence)?;
-            self.placement.run(input, &mut self.draft, residence);
-            self.trim.run(input, &self.draft, residence);
+            self.walk.run(input, &mut self.walked, residence)?;
+            self.placement.run(input, &mut self.walked, residence);
+            self.trim.run(input, &self.walked, residence);
             if cfg!(debug_assertions) {
                 verify::verify(input, residence);
             }

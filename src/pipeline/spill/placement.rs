@@ -1,6 +1,7 @@
 //! Places the loads and stores, all at once and for the least cost, as a minimum cut.
 //!
-//! The walk has fixed the evictions. Two kinds of question are left, and each is a node:
+//! The walk has fixed the evictions. Two kinds of question are left. Each is a node, which is true
+//! if the answer is yes:
 //!
 //! - Is a tentative segment *held*, so that its value is in a register at the join?
 //! - Is a segment *dirty*, so that its slot may lack the value? A join is asked twice: on arrival,
@@ -19,9 +20,16 @@
 //!
 //! A value that is dirty must be held: that is an arc of infinite cost. Congruent values share a
 //! slot, so a clean argument makes a clean parameter. Any other argument counts as dirty.
+//!
+//! In the example of the phase, `a` has two nodes that matter:
+//!
+//! ```text
+//! dirty(0)   if false, 1.25 for a store in `top`      if true, 0.48 for one in `rare`    so true
+//! held(1)    if false, 1.25 for a reload in `join`    if true, 0.48 for one on the edge  so true
+//! ```
 
 use super::min_cut::{MinCut, NodeId};
-use super::{Draft, Input, Link, Origin, Residence, Segment, SegmentId};
+use super::{Input, Link, Origin, Residence, Segment, SegmentId, Walked};
 use crate::index::{Run, Table};
 use alloc::vec::Vec;
 
@@ -45,7 +53,7 @@ pub(super) struct Placement {
 }
 
 impl Placement {
-    pub fn run(&mut self, input: Input<'_>, draft: &mut Draft, residence: &mut Residence) {
+    pub fn run(&mut self, input: Input<'_>, walked: &mut Walked, residence: &mut Residence) {
         let none = NodeId::NONE;
         self.graph.clear();
         self.storable.clear();
@@ -54,23 +62,23 @@ impl Placement {
             Nodes { held: none, arrives_dirty: none, dirty: none },
         );
         // If no value ever leaves the registers, every node would be true.
-        if !draft.stores.is_empty() || draft.links_reach_slots {
-            self.build(input, draft, residence);
+        if !walked.evictions.is_empty() || walked.links_reach_slots {
+            self.build(input, walked, residence);
             self.graph.solve();
-            self.place_stores(draft, residence);
+            self.place_stores(walked, residence);
         }
-        self.finish_links(input, draft, residence);
-        self.withdraw(draft, residence);
+        self.finish_links(input, walked, residence);
+        self.withdraw(walked, residence);
     }
 
-    fn build(&mut self, input: Input<'_>, draft: &Draft, residence: &Residence) {
+    fn build(&mut self, input: Input<'_>, walked: &Walked, residence: &Residence) {
         let Input { problem, analysis, file, .. } = input;
         let segments = &residence.segments;
-        for &(reload, cost) in &draft.first_uses {
+        for &(reload, cost) in &walked.first_uses {
             let held = self.held(segments[reload].parent);
             self.graph.charge_if_false(held, cost);
         }
-        for &(block, segment) in &draft.stores {
+        for &(block, segment) in &walked.evictions {
             let dirty = self.dirty(input, &segments[segments[segment].parent]).dirty;
             self.graph.charge_if_true(dirty, analysis.flow.cost(block));
         }
@@ -164,31 +172,34 @@ impl Placement {
         self.nodes[id]
     }
 
-    /// Marks the definitions that are stored, and leaves the stores at the heads of blocks in `draft`.
+    /// Marks the definitions that are stored, and leaves the stores at the heads of blocks in `walked`.
     /// An eviction's store costs the same anywhere in its block, and frees the register sooner there.
-    fn place_stores(&self, draft: &mut Draft, Residence { segments, .. }: &mut Residence) {
-        draft.stores.retain_mut(|(block, id)| {
-            *id = segments[*id].parent;
-            let (is_dirty, segment) = (self.is_dirty(*id), &mut segments[*id]);
-            let is_defined_here = segment.origin == Origin::Def && segment.block == *block;
-            segment.stores |= is_dirty && is_defined_here;
-            is_dirty && !is_defined_here
-        });
+    fn place_stores(&self, walked: &mut Walked, Residence { segments, .. }: &mut Residence) {
+        for &(block, id) in &walked.evictions {
+            let id = segments[id].parent;
+            match &mut segments[id] {
+                _ if !self.is_dirty(id) => {}
+                segment if segment.origin == Origin::Def && segment.block == block => {
+                    segment.stores = true
+                }
+                _ => walked.stores.push((block, id)),
+            }
+        }
         for &id in &self.storable {
             let (nodes, segment) = (self.nodes[id], &mut segments[id]);
             if !self.is_true(nodes.dirty) && self.is_true(nodes.arrives_dirty) {
                 match segment.origin {
-                    Origin::Join => draft.stores.push((segment.block, id)),
+                    Origin::Join => walked.stores.push((segment.block, id)),
                     _ => segment.stores = true,
                 }
             }
         }
-        draft.stores.sort_unstable();
+        walked.stores.sort_unstable();
     }
 
-    fn finish_links(&self, input: Input<'_>, draft: &Draft, residence: &mut Residence) {
+    fn finish_links(&self, input: Input<'_>, walked: &Walked, residence: &mut Residence) {
         let Residence { segments, links, .. } = residence;
-        let all = Run::new(draft.first_link, links.end());
+        let all = Run::new(walked.first_link, links.end());
         for link in &mut links[all] {
             let is_foreign = !input.analysis.congruence.are_congruent(link.source, link.target);
             let stays_dirty = link.to.is_some()
@@ -203,13 +214,13 @@ impl Placement {
 
     /// A join that is not held disappears, and its first uses become reloads. Those of any other
     /// become part of it.
-    fn withdraw(&self, draft: &Draft, Residence { segments, .. }: &mut Residence) {
-        for &(reload, _) in &draft.first_uses {
+    fn withdraw(&self, walked: &Walked, Residence { segments, .. }: &mut Residence) {
+        for &(reload, _) in &walked.first_uses {
             let parent = self.survivor(reload, segments);
             let origin = if parent == reload { Origin::Reload } else { Origin::Absent };
             (segments[reload].parent, segments[reload].origin) = (parent, origin);
         }
-        for &join in &draft.all_joins {
+        for &join in &walked.all_joins {
             segments[join].is_needed &= self.is_true(self.nodes[join].held);
         }
     }

@@ -43,6 +43,11 @@ impl Capacity {
         }
     }
 
+    /// With every register worth having between calls, as other spillers assume.
+    pub fn unpriced(self) -> Self {
+        Self { affordable: self.registers.allocatable.count_ones(), ..self }
+    }
+
     /// How many values stay in registers across a call, judging by the first one.
     pub fn spared(&self, problem: &Problem) -> u32 {
         let call = problem.reserved.iter().find(|reserved| reserved.is_call);

@@ -3,10 +3,21 @@
 //! A *live segment* is one unbroken stretch of a value's time in registers. Segments are in SSA
 //! form: each begins once, at a definition, a reload or a join, and spans any number of blocks from
 //! there. So an edge records only what differs between its ends, as *links*.
+//!
+//! The walk cannot know yet whether a value pays for its register at a join, so it provides for both
+//! answers: the join's segment is *tentative*, and each first use after it begins a reload whose
+//! `parent` is the join. Placement then makes one of the two `Absent`.
+//!
+//! ```text
+//!               walk                       if it pays          if it does not
+//! join:         segment 1, tentative       segment 1           absent
+//!   use a       segment 2, parent 1        segment 1           segment 2, a reload
+//! ```
 
+use super::Position;
 use crate::index::{Run, Table, define_index};
 use crate::pipeline::analysis::Ranges;
-use crate::pipeline::problem::{BlockId, EdgeId, InstId, ListId, OperandId, Point, Problem, Value};
+use crate::pipeline::problem::{BlockId, EdgeId, InstId, ListId, OperandId, Problem, Value};
 use alloc::vec::Vec;
 
 define_index! {
@@ -17,48 +28,6 @@ define_index! {
     /// A link on an edge.
     LinkId(u32)
 }
-define_index! {
-    /// Numbers the points and, before each block's first point, its head.
-    Position(u32)
-}
-
-impl Position {
-    #[inline]
-    pub fn of(block: BlockId, point: Point) -> Self {
-        Self::new(point.index() + block.index() + 1)
-    }
-
-    #[inline]
-    pub fn head(problem: &Problem, block: BlockId) -> Self {
-        Self::new(problem.blocks[block].insts.start.early().index() + block.index())
-    }
-
-    /// Just past a block, and so the head of the next.
-    #[inline]
-    pub fn end(problem: &Problem, block: BlockId) -> Self {
-        Self::of(block, problem.blocks[block].insts.end.early())
-    }
-
-    /// The block that it lies in, by search.
-    pub fn block(self, problem: &Problem) -> BlockId {
-        let (mut low, mut high) = (0, problem.blocks.len());
-        while low < high {
-            let middle = (low + high) / 2;
-            (low, high) = if Self::end(problem, BlockId::new(middle)) <= self {
-                (middle + 1, high)
-            } else {
-                (low, middle)
-            };
-        }
-        BlockId::new(low)
-    }
-
-    /// The first instruction of its block to begin after it.
-    pub fn next_inst(self, block: BlockId) -> InstId {
-        InstId::new((self.index() - block.index()).div_ceil(2))
-    }
-}
-
 /// How a segment begins.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Origin {
@@ -68,7 +37,7 @@ pub(crate) enum Origin {
     Reload,
     /// Each edge into a block brings it, from another segment or from a slot.
     Join,
-    /// The walk began it, and a later step found no need for it.
+    /// The walk began it, and a later step made it part of its `parent`, or found no need for it.
     Absent,
 }
 
@@ -83,11 +52,11 @@ pub(crate) struct Segment {
     pub origin: Origin,
     /// The value is stored right after its definition.
     pub stores: bool,
-    /// It begins at a join, and placement may still decide to leave the value in memory there.
+    /// The rest is for joins, and means nothing after this phase. Placement may still decide to leave the value in memory there.
     pub is_tentative: bool,
-    /// It begins at a join, and the walk did not take its value to be in its slot there.
+    /// The walk did not take its value to be in its slot there.
     pub may_be_dirty: bool,
-    /// It begins at a join, and is known to lead to a use or a store.
+    /// It is known to lead to a use or a store: by the walk if it is read, and by `trim` in full.
     pub is_needed: bool,
 }
 
@@ -112,7 +81,7 @@ pub(crate) struct Link {
     pub target: Value,
     pub from: SegmentId,
     pub to: SegmentId,
-    /// The target's slot may not hold the source yet.
+    /// The target's slot may not hold the source yet. The walk errs towards yes; placement makes it exact.
     pub dirty: bool,
     /// The edge writes the target's slot, whether or not it also fills a register.
     pub stores: bool,
@@ -144,7 +113,8 @@ pub(crate) struct Residence {
     pub ranges: [Ranges<Position>; 3],
     /// The segment that each operand reads or begins; `NONE` if it is in a slot, pinned or a repeat.
     pub operand_segments: Table<OperandId, SegmentId>,
-    /// Whether that segment ends with the operand's instruction.
+    /// Whether that segment ends with the operand's instruction. Its value *dies* there only if it has
+    /// no next use either; otherwise it lives on in its slot.
     pub ends: Table<OperandId, bool>,
     pub entries: Table<ListId, Entry>,
     pub links: Table<LinkId, Link>,

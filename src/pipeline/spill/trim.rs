@@ -4,7 +4,7 @@
 //! that. Segments are in SSA form, and only links cross a backward edge, so once it is known which
 //! joins lead to a use, one backward pass is exact.
 
-use super::{Draft, Entry, Input, Origin, Position, Residence, SegmentId};
+use super::{Entry, Input, Origin, Position, Residence, SegmentId, Walked};
 use crate::index::{Run, Table};
 use crate::pipeline::problem::{BlockId, Constraint, InstId, Operand, Point};
 use alloc::vec::Vec;
@@ -30,13 +30,13 @@ pub(super) struct Trim {
 }
 
 impl Trim {
-    pub fn run(&mut self, input: Input<'_>, draft: &Draft, residence: &mut Residence) {
+    pub fn run(&mut self, input: Input<'_>, walked: &Walked, residence: &mut Residence) {
         let closed =
             State { start: CLOSED, end: CLOSED, leaves: BlockId::NONE, ends_at: InstId::NONE };
         self.states.reset(residence.segments.len(), closed);
         residence.ranges[usize::from(input.file)].reset(residence.segments.len());
-        self.find_needed_joins(input, draft, residence);
-        let mut stores = &draft.stores[..];
+        self.find_needed_joins(input, walked, residence);
+        let mut stores = &walked.stores[..];
         for block in input.problem.blocks.ids().rev() {
             let is_idle = |block| input.analysis.uses.is_idle(block, input.file);
             if is_idle(block)
@@ -46,11 +46,11 @@ impl Trim {
             }
             self.leave(input, block, residence);
             if input.problem.blocks[block].touches(input.file) {
-                self.walk(input, block, draft.joins[block], residence);
+                self.walk(input, block, walked.joins[block], residence);
             }
             let own = stores.iter().rev().take_while(|store| store.0 == block).count();
             let (earlier, own) = stores.split_at(stores.len() - own);
-            self.enter(input, block, own, draft, residence);
+            self.enter(input, block, own, walked, residence);
             stores = earlier;
         }
         let segments = residence.files[usize::from(input.file)].segments;
@@ -59,27 +59,27 @@ impl Trim {
     }
 
     /// A join is needed if it leads to a use or a store, perhaps through other joins.
-    fn find_needed_joins(&mut self, input: Input<'_>, draft: &Draft, residence: &mut Residence) {
+    fn find_needed_joins(&mut self, input: Input<'_>, walked: &Walked, residence: &mut Residence) {
         let Residence { segments, links, files, .. } = residence;
         let share = &files[usize::from(input.file)];
-        let all_links = Run::new(draft.first_link, links.end());
+        let all_links = Run::new(walked.first_link, links.end());
         let storing = links[all_links].iter().filter(|link| link.stores).map(|link| link.from);
         self.live.clear();
-        self.live.extend(storing.chain(draft.stores.iter().map(|store| store.1)));
+        self.live.extend(storing.chain(walked.stores.iter().map(|store| store.1)));
         self.live.extend(
-            draft.all_joins.iter().filter(|&&id| core::mem::take(&mut segments[id].is_needed)),
+            walked.all_joins.iter().filter(|&&id| core::mem::take(&mut segments[id].is_needed)),
         );
         while let Some(id) = self.live.pop() {
             if let Some(join) = segments.get_mut(id.index())
                 && join.origin == Origin::Join
                 && !core::mem::replace(&mut join.is_needed, true)
             {
-                let position = id.index() - draft.joins[join.block].start.index();
+                let position = id.index() - walked.joins[join.block].start.index();
                 let edges = input.problem.predecessors(join.block).iter();
                 self.live.extend(edges.map(|&edge| links[share.links[edge]][position].from));
             }
         }
-        for &join in &draft.all_joins {
+        for &join in &walked.all_joins {
             segments[join].origin =
                 if segments[join].is_needed { Origin::Join } else { Origin::Absent };
         }
@@ -168,7 +168,7 @@ impl Trim {
         Input { problem, file, .. }: Input<'_>,
         block: BlockId,
         stores: &[(BlockId, SegmentId)],
-        draft: &Draft,
+        walked: &Walked,
         residence: &mut Residence,
     ) {
         let Residence { entries, files, .. } = residence;
@@ -179,7 +179,7 @@ impl Trim {
                 self.live.push(segment);
             }
         }
-        let joins = draft.joins[block];
+        let joins = walked.joins[block];
         for (position, &segment) in self.live.iter().enumerate() {
             if segment < joins.end {
                 let link = segment.index().checked_sub(joins.start.index()).map(|link| link as u8);

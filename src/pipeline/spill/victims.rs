@@ -1,7 +1,10 @@
-//! Chooses whom to evict: the values that free a register for longest, for what they cost.
+//! Chooses whom to evict.
+//!
+//! An eviction frees a register until the value's next use, and costs a reload and perhaps a store.
+//! So a victim's merit is that time over that cost. With equal costs this is Belady's rule.
 
 use super::register_set::{Member, Members, RegisterSet};
-use super::{Draft, Input};
+use super::{Input, Walked};
 use crate::machine::members;
 use crate::pipeline::analysis::next_use::{LATER, Time, distance, duration};
 use crate::pipeline::problem::{BlockId, InstId, MEMORY_COST, Value};
@@ -9,7 +12,7 @@ use alloc::vec::Vec;
 
 /// Where the walk is.
 #[derive(Clone, Copy)]
-pub(super) struct Site {
+pub(super) struct Moment {
     pub block: BlockId,
     pub inst: InstId,
     pub now: Time,
@@ -48,23 +51,23 @@ impl Ranking {
     pub fn furthest(
         &mut self,
         input: Input<'_>,
-        site: Site,
-        (set, draft): (&RegisterSet, &Draft),
+        moment: Moment,
+        (set, walked): (&RegisterSet, &Walked),
         candidates: Members,
         count: u32,
     ) -> Members {
-        let candidates = unprotected(input, site, set, candidates);
+        let candidates = unprotected(input, moment, set, candidates);
         let Some(kept) = candidates.count_ones().checked_sub(count).filter(|&kept| kept > 0) else {
             return candidates;
         };
         self.ranks.clear();
         for member in members(candidates) {
             let ticks = match set.next_uses[usize::from(member)] {
-                LATER => self.ticks_to_later_use(input, site, set[member].value),
-                time => time.wrapping_sub(site.now),
+                LATER => self.ticks_to_later_use(input, moment, set[member].value),
+                time => time.wrapping_sub(moment.now),
             };
             let cost =
-                eviction_cost(input, draft, site.block, set[member].value, set[member].is_dirty);
+                eviction_cost(input, walked, moment.block, set[member].value, set[member].is_dirty);
             self.ranks.push(Rank::new(ticks as f32 / cost, member));
         }
         if count == 1 {
@@ -75,20 +78,20 @@ impl Ranking {
     }
 
     #[inline]
-    fn ticks_to_later_use(&mut self, input: Input<'_>, site: Site, value: Value) -> Time {
+    fn ticks_to_later_use(&mut self, input: Input<'_>, moment: Moment, value: Value) -> Time {
         let Input { problem, analysis, .. } = input;
         let columns = &analysis.liveness.columns;
-        if core::mem::replace(&mut self.block, site.block) != site.block {
+        if core::mem::replace(&mut self.block, moment.block) != moment.block {
             analysis.next_uses.at_exit(
                 problem,
                 &analysis.flow,
                 columns,
-                site.block,
+                moment.block,
                 &mut self.at_exit,
             );
         }
         let urgency = self.at_exit.get(columns.of(value).index()).copied().unwrap_or(0.0);
-        duration(&problem.blocks[site.block], &problem.tuning) - site.now + distance(urgency)
+        duration(&problem.blocks[moment.block], &problem.tuning) - moment.now + distance(urgency)
     }
 }
 
@@ -96,7 +99,7 @@ impl Ranking {
 #[inline]
 pub(super) fn eviction_cost(
     input: Input<'_>,
-    draft: &Draft,
+    walked: &Walked,
     block: BlockId,
     value: Value,
     is_dirty: bool,
@@ -106,7 +109,7 @@ pub(super) fn eviction_cost(
         Some(cost) => f32::from(cost) / f32::from(MEMORY_COST),
         None if is_dirty => {
             let cost = analysis.flow.cost(block);
-            1.0 + problem.tuning.store_weight * store_cost(input, draft, value, cost) / cost
+            1.0 + problem.tuning.store_weight * store_cost(input, walked, value, cost) / cost
         }
         None => 1.0,
     }
@@ -115,16 +118,21 @@ pub(super) fn eviction_cost(
 /// What one more store of a value adds, at a place where an edit has this `cost`. One store at the
 /// definition serves all evictions, so together they never cost more than that.
 #[inline]
-pub(super) fn store_cost(input: Input<'_>, draft: &Draft, value: Value, cost: f32) -> f32 {
+pub(super) fn store_cost(input: Input<'_>, walked: &Walked, value: Value, cost: f32) -> f32 {
     let at_definition = input.analysis.flow.cost(input.problem.values[value].block);
-    (at_definition - draft.eviction_costs[value]).max(0.0).min(cost)
+    (at_definition - walked.eviction_costs[value]).max(0.0).min(cost)
 }
 
 /// The candidates that a policy does not protect, if there is a policy and there are any.
 #[inline]
-fn unprotected(input: Input<'_>, site: Site, set: &RegisterSet, candidates: Members) -> Members {
+fn unprotected(
+    input: Input<'_>,
+    moment: Moment,
+    set: &RegisterSet,
+    candidates: Members,
+) -> Members {
     let Some(policy) = input.policy else { return candidates };
-    let may_go = |&member: &Member| !policy.protects(set[member].value, site.inst);
+    let may_go = |&member: &Member| !policy.protects(set[member].value, moment.inst);
     match members(candidates).filter(may_go).map(|member| 1 << member).sum() {
         0 => candidates,
         unprotected => unprotected,

@@ -19,7 +19,7 @@ pub(super) struct Spare<'a> {
 
 impl<'a> Spare<'a> {
     pub fn new(problem: &'a Problem, analysis: &'a Analysis) -> Self {
-        let capacities = [0, 1, 2].map(|file| Capacity::new(problem, analysis, file));
+        let capacities = [0, 1, 2].map(|file| Capacity::new(problem, analysis, file).unpriced());
         let mut widths = [1; 3];
         for class in problem.values.ids().map(|value| problem.touched_class_of(value)) {
             let width = &mut widths[usize::from(class.file)];

@@ -6,7 +6,7 @@
 
 use super::choice::Choice;
 use super::register_set::{Members, Occupant, RegisterSet};
-use super::{Draft, Input, Link, Origin, Residence, SegmentId};
+use super::{Input, Link, Origin, Residence, SegmentId, Walked};
 use crate::index::{Run, Table};
 use crate::machine::members;
 use crate::pipeline::analysis::next_use::LATER;
@@ -32,12 +32,12 @@ pub(super) fn find(exit: &[Occupant], value: Value) -> Option<&Occupant> {
 }
 
 #[derive(Default)]
-pub(super) struct Entrance {
+pub(super) struct Borders {
     exits: Exits,
     choice: Choice,
 }
 
-impl Entrance {
+impl Borders {
     pub fn reset(&mut self, input: Input<'_>, spared: u32) {
         self.exits.occupants.clear();
         self.exits.runs.clear();
@@ -46,9 +46,9 @@ impl Entrance {
 
     /// Enters and leaves a block in which nothing is live.
     #[inline]
-    pub fn pass_over(&mut self, set: &mut RegisterSet, draft: &mut Draft, residence: &Residence) {
+    pub fn pass_over(&mut self, set: &mut RegisterSet, walked: &mut Walked, residence: &Residence) {
         set.clear();
-        draft.joins.push(Run::new(residence.segments.end(), residence.segments.end()));
+        walked.joins.push(Run::new(residence.segments.end(), residence.segments.end()));
         self.exits.runs.push(Run::default());
     }
 
@@ -59,30 +59,30 @@ impl Entrance {
         input: Input<'_>,
         block: BlockId,
         set: &mut RegisterSet,
-        draft: &mut Draft,
+        walked: &mut Walked,
         residence: &mut Residence,
     ) {
         let (problem, first) = (input.problem, residence.segments.end());
         if let Some(source) = sole_source(input, block) {
-            draft.joins.push(Run::new(first, first));
+            walked.joins.push(Run::new(first, first));
             return self.inherit(input, (source, block), set);
         }
         set.clear();
-        self.choice.choose(input, block, &self.exits, (draft, residence));
+        self.choice.choose(input, block, &self.exits, (walked, residence));
         for candidate in self.choice.candidates.iter() {
             let mut occupant = candidate.occupant;
             if !occupant.segment.is_some() {
                 let head = problem.blocks[block].insts.start;
                 occupant.segment = residence.begin(occupant.value, Origin::Join, block, head);
                 occupant.is_unread = true;
-                draft.all_joins.push(occupant.segment);
+                walked.all_joins.push(occupant.segment);
                 let segment = &mut residence.segments[occupant.segment];
                 (segment.is_tentative, segment.may_be_dirty) =
                     (candidate.is_tentative, occupant.is_dirty);
             }
             set.insert(occupant, LATER);
         }
-        draft.joins.push(Run::new(first, residence.segments.end()));
+        walked.joins.push(Run::new(first, residence.segments.end()));
         if first == residence.segments.end()
             && !self.choice.has_dropped
             && problem.blocks[block].parameters.is_empty()
@@ -92,7 +92,7 @@ impl Entrance {
         for &edge in
             problem.predecessors(block).iter().filter(|&&edge| !problem.edges[edge].is_backward())
         {
-            self.link(input, edge, draft, residence, |value, _| set.find(value).is_some());
+            self.link(input, edge, walked, residence, |value, _| set.find(value).is_some());
             if let Some(log) = &mut residence.log {
                 let offered =
                     self.exits.of(problem.edges[edge].from).iter().map(|occupant| occupant.value);
@@ -130,7 +130,7 @@ impl Entrance {
         input: Input<'_>,
         block: BlockId,
         set: &RegisterSet,
-        draft: &mut Draft,
+        walked: &mut Walked,
         residence: &mut Residence,
     ) {
         let (problem, start) = (input.problem, self.exits.occupants.end());
@@ -142,7 +142,7 @@ impl Entrance {
         self.exits.runs.push(Run::new(start, self.exits.occupants.end()));
         for edge in successors.iter().filter(|&edge| problem.edges[edge].is_backward()) {
             let is_joined = |value, links: &[Link]| links.iter().any(|link| link.target == value);
-            self.link(input, edge, draft, residence, is_joined);
+            self.link(input, edge, walked, residence, is_joined);
         }
     }
 
@@ -152,7 +152,7 @@ impl Entrance {
         &self,
         input: Input<'_>,
         id: EdgeId,
-        draft: &mut Draft,
+        walked: &mut Walked,
         residence: &mut Residence,
         is_held: impl Fn(Value, &[Link]) -> bool,
     ) {
@@ -168,13 +168,13 @@ impl Entrance {
             Link { source, target, from, to, dirty, stores: false }
         };
         let start = links.end();
-        for to in draft.joins[edge.to].iter() {
+        for to in walked.joins[edge.to].iter() {
             let target = segments[to].value;
             let position = target.index().checked_sub(parameters.start.index());
             let source =
                 position.map_or(target, |position| problem.arguments[edge.arguments][position]);
             let link = link(source, target, to);
-            draft.links_reach_slots |= !link.from.is_some();
+            walked.links_reach_slots |= !link.from.is_some();
             links.push(link);
         }
         let joins = Run::new(start, links.end());
@@ -188,10 +188,10 @@ impl Entrance {
         for &Occupant { value, .. } in exit.iter().filter(|occupant| occupant.is_dirty) {
             if !is_held(value, &links[joins]) && analysis.liveness.enters(problem, edge.to, value) {
                 links.push(link(value, value, SegmentId::NONE));
-                draft.eviction_costs[value] += analysis.flow.edge_cost(id);
+                walked.eviction_costs[value] += analysis.flow.edge_cost(id);
             }
         }
-        draft.links_reach_slots |= links.end() > joins.end;
+        walked.links_reach_slots |= links.end() > joins.end;
         files[usize::from(file)].links[id] = Run::new(start, links.end());
     }
 }

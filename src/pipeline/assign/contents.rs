@@ -1,13 +1,13 @@
 //! What the registers of one file hold at the scan's current point.
 //!
 //! A register that a segment has left, or that a fixed operand was copied to, holds its value until
-//! something overwrites it. The board remembers those too, so that no edit puts a value where it is.
+//! something overwrites it. Those are remembered too, so that no edit puts a value where it is.
 
 use crate::machine::{NO_REGISTER, Register, Units, bit, members};
 use crate::pipeline::problem::Value;
 use crate::pipeline::spill::SegmentId;
 
-pub(super) struct Board {
+pub(super) struct Contents {
     /// The registers of the segments that go on, and those segments.
     pub occupied: Units,
     pub segments: [SegmentId; 64],
@@ -18,7 +18,7 @@ pub(super) struct Board {
     knowable: Units,
 }
 
-impl Board {
+impl Contents {
     pub fn new(knowable: Units) -> Self {
         Self {
             occupied: 0,
