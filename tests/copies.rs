@@ -87,6 +87,6 @@ fn a_borrowed_register_is_saved_whole() {
     assert_eq!(Pipeline::new("default").runs(&mut listing), Ok(()));
     let classes = listing.allocation().unwrap().edit_classes();
     let names: Vec<&str> = classes.map(|class| listing.bank().class_name(class)).collect();
-    let borrowing = ["qword", "dword", "dword", "qword"];
-    assert!(names.len() >= 4 && names.chunks(4).all(|four| four == borrowing), "\n{listing}");
+    // It is borrowed once, for all three moves between slots.
+    assert_eq!(names, [&["qword"][..], &["dword"; 6], &["qword"]].concat(), "\n{listing}");
 }

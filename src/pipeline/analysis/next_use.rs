@@ -85,7 +85,7 @@ impl NextUses {
         self.parameters[parameter]
     }
 
-    /// Makes `row` the urgencies at the end of `block`. With no successor nothing is live there.
+    /// Makes `row` the urgencies at the end of `block`.
     #[inline]
     pub fn at_exit(
         &self,
@@ -97,7 +97,11 @@ impl NextUses {
     ) {
         row.resize(self.width, 0.0);
         let (successors, row) = (problem.blocks[block].successors, row.as_mut_slice());
+        if successors.is_empty() {
+            row.fill(0.0);
+        }
         for edge in successors.iter() {
+            // The first edge overwrites what the row held before.
             let kept = f32::from(u8::from(edge != successors.start));
             let (weight, target) = (weight(problem, flow, edge), self.row(problem.edges[edge].to));
             for (sums, terms) in

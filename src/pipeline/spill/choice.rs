@@ -184,6 +184,18 @@ impl Choice {
             }
         }
         self.owners = owners;
+        // A parameter that a trip copies into costs a store on every trip if it is in memory.
+        for &edge in
+            problem.predecessors(header).iter().filter(|&&edge| problem.edges[edge].is_backward())
+        {
+            for (parameter, argument) in problem.bindings(edge) {
+                if problem.values[parameter].file == file
+                    && !analysis.congruence.are_congruent(parameter, argument)
+                {
+                    self.candidate(parameter).stores += analysis.flow.edge_cost(edge);
+                }
+            }
+        }
     }
 
     /// Drops the candidates that make the best victims, until the rest fit.

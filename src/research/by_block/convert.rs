@@ -89,6 +89,9 @@ impl Cutter<'_> {
                 .insert((block, segment), self.result.segments.push(Segment { stores, ..part }));
         }
         self.result.entries.push(Run::new(start, self.result.segments.end()));
+        let entries = self.result.entries[block].iter();
+        let mut latest: BTreeMap<_, _> =
+            entries.map(|part| (self.result.segments[part].value, part)).collect();
         for inst in problem.blocks[block].insts.iter() {
             for id in problem.insts[inst]
                 .operands
@@ -111,6 +114,17 @@ impl Cutter<'_> {
                 }
                 segments[part].needs_slot |= whole.ends[id] && self.analysis.uses.next[id] != NEVER;
                 self.result.operand_segments[id] = part;
+                latest.insert(operand.value, part);
+            }
+            for id in problem.insts[inst]
+                .operands
+                .iter()
+                .filter(|&id| !whole.operand_segments[id].is_some())
+            {
+                let operand = &problem.operands[id];
+                if let Some(&part) = latest.get(&operand.value).filter(|_| operand.is_use()) {
+                    self.result.segments[part].needs_slot = true;
+                }
             }
         }
     }
