@@ -16,7 +16,7 @@ use tessera_regalloc::Allocator;
 use tessera_regalloc::record::{self, Problem};
 
 const SAMPLE: &str = "benches/sample.problems";
-const PHASES: [&str; 7] = ["lower", "analyse", "spill", "merge", "plan", "scan", "patch"];
+const PHASES: [&str; 8] = ["lower", "analyse", "spill", "merge", "plan", "scan", "patch", "verify"];
 
 thread_local! {
     /// The phase being timed, its time so far, and when the latest phase began.

@@ -4,7 +4,7 @@ use regalloc2::{Allocation, Edit, Function, Inst, Output, PReg};
 use tessera_regalloc::bank::{Bank, BankOutput};
 use tessera_regalloc::options::{Assign, Merge};
 use tessera_regalloc::record::Listing;
-use tessera_regalloc::{Allocator, Error, GraphSize, Options, measure};
+use tessera_regalloc::{Allocator, Error, GraphSize, Options, block_profiles, measure};
 use tessera_testkit::{
     Dice, Pipeline, assert_seeds, generate, generate_aliased, generate_on, seeds, strict,
 };
@@ -184,7 +184,17 @@ fn best_is_cheaper_than_the_default() {
         let listing = generate(&mut Dice::from_seed(seed)).listing();
         let costs = allocators.each_mut().map(|allocator| {
             let (problem, output) = (listing.problem(), allocate(allocator, &listing).unwrap());
-            measure(problem, problem.env(), &output).unwrap().weighted_cost()
+            let blocks = block_profiles(problem, problem.env(), &output).unwrap();
+            let overhead = blocks.iter().map(|block| {
+                let counts = block.statistics();
+                block.frequency()
+                    * (counts.moves()
+                        + counts.spills()
+                        + counts.reloads()
+                        + counts.stack_operands()) as f64
+            });
+            overhead.sum::<f64>()
+                + 2.0 * measure(problem, problem.env(), &output).unwrap().callee_saves() as f64
         });
         for side in 0..2 {
             totals[side] += costs[side].ln_1p();

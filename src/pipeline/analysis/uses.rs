@@ -10,7 +10,7 @@ use super::ranges::Ranges;
 use super::{Flow, Liveness, Owners};
 use crate::index::{Run, Table};
 use crate::pipeline::problem::{
-    Block, BlockId, Constraint, InstId, OperandId, Point, Problem, Value,
+    Block, BlockId, Constraint, InstId, Operand, OperandId, Point, Problem, Value,
 };
 use alloc::vec::Vec;
 
@@ -61,6 +61,8 @@ pub(crate) struct Uses {
     /// that are live in them at once.
     pub across_calls: [Histogram; 3],
     pub peaks: [Histogram; 3],
+    /// The calls by frequency alone, and without the function's own arguments among the values.
+    pub computed_across_calls: [Histogram; 3],
     /// For each block, a bit for each file in which it has an operand or a live value.
     files: Table<BlockId, u8>,
     /// No value seems to be live where it is not.
@@ -105,7 +107,7 @@ impl Uses {
             let block = &problem.blocks[id];
             let holes = (ranges.all.len() < budget).then_some(&mut *ranges);
             self.cross_border(problem, liveness.live_out(id), block.insts.end.early(), holes);
-            self.walk(problem, id, flow.cost(id));
+            self.walk(problem, flow, id);
             for parameter in block.parameters.iter().filter(|&value| problem.values[value].used) {
                 self.states[parameter].start = block.insts.start.early();
                 self.counts[usize::from(problem.values[parameter].file)] -= 1;
@@ -133,7 +135,7 @@ impl Uses {
             after: NEVER,
         };
         self.next.reset(problem.operands.len(), NEVER);
-        (self.across_calls, self.peaks) = Default::default();
+        (self.across_calls, self.computed_across_calls, self.peaks) = Default::default();
         self.files.resize(problem.blocks.len(), 0);
         self.states.reset(problem.values.len(), unmet);
         self.open.clear();
@@ -178,7 +180,7 @@ impl Uses {
 
     /// Takes the block in stretches that end at its calls, since time jumps there.
     #[inline]
-    fn walk(&mut self, problem: &Problem, id: BlockId, cost: f32) {
+    fn walk(&mut self, problem: &Problem, flow: &Flow, id: BlockId) {
         self.peak = self.counts;
         let block = &problem.blocks[id];
         let (all, mut calls) = (problem.operands_of(block.insts), block.calls);
@@ -188,22 +190,40 @@ impl Uses {
         {
             let own = problem.insts[call.inst].operands;
             self.walk_stretch(problem, block, Run::new(own.end, end), calls);
-            // What is live after the call, less its results.
-            let mut crossing = self.counts;
-            for def in problem.operands[own].iter().filter(|operand| operand.is_def()) {
-                crossing[usize::from(def.file)] -= u32::from(self.states[def.value].time != NEVER);
-            }
-            self.across_calls
-                .iter_mut()
-                .zip(crossing)
-                .for_each(|(calls, count)| calls.add(count, cost));
+            self.count_across(problem, flow, id, own);
             (end, calls) = (own.end, calls - 1);
         }
         self.walk_stretch(problem, block, Run::new(all.start, end), calls);
         self.files[id] = block.files;
         for (file, peaks) in self.peaks.iter_mut().enumerate() {
             self.files[id] |= u8::from(self.peak[file] > 0) << file;
-            peaks.add(self.peak[file], cost);
+            peaks.add(self.peak[file], flow.cost(id));
+        }
+    }
+
+    /// Counts the values that live across a call, which the pass has just reached.
+    fn count_across(
+        &mut self,
+        problem: &Problem,
+        flow: &Flow,
+        block: BlockId,
+        operands: Run<OperandId>,
+    ) {
+        let mut counts = self.counts;
+        let mut discount = |defs: &[Operand]| {
+            for def in defs.iter().filter(|operand| operand.is_def()) {
+                let count = &mut counts[usize::from(def.file)];
+                *count = count.saturating_sub(u32::from(self.states[def.value].time != NEVER));
+            }
+            counts
+        };
+        // The call's results are live after it, but not across it.
+        let across = discount(&problem.operands[operands]);
+        let first = &problem.operands[problem.insts[InstId::new(0)].operands];
+        let computed = discount(&first[..first.len().min(MAX_PRESSURE)]);
+        for file in 0..3 {
+            self.across_calls[file].add(across[file], flow.cost(block));
+            self.computed_across_calls[file].add(computed[file], flow.frequency(block));
         }
     }
 

@@ -32,7 +32,7 @@ impl Default for Tuning {
             size_cost: 0.25,
             jump_price: 0.1,
             call_ticks: 64,
-            fixed_use_ticks: 160,
+            fixed_use_ticks: 128,
             fixed_use_price: 0.25,
             callee_save_price: 2.0,
             optimism: 0.2,

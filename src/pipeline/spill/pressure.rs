@@ -20,14 +20,20 @@ impl Capacity {
     /// path that takes. The `n`th is of use at the calls that `n` values live across, and in the blocks
     /// with that many more live values than preferred registers. It is taken if either costs enough.
     ///
-    /// In such a block it spares a store and a load, so the blocks must cost 1 together. At a call it
-    /// spares less: a value is stored only once for many calls, and an argument takes a move for the
-    /// load. So the calls must cost `callee_save_price`.
+    /// In such a block it spares a store and a load, so the blocks must cost 1 together. The same goes
+    /// for calls that a computed value lives across. For one of the function's arguments it spares
+    /// less: that takes a move to get there, and is mostly passed on, by a move in place of the load.
+    /// So with arguments counted in, the calls must cost twice as much: `callee_save_price`.
     pub fn new(problem: &Problem, analysis: &Analysis, file: u8) -> Self {
         let (file, uses) = (usize::from(file), &analysis.uses);
         let registers = problem.machine.files[file];
+        let for_computed = most_that_pay(
+            &uses.computed_across_calls[file],
+            problem.tuning.callee_save_price / 2.0,
+        );
         let callee_saved =
-            most_that_pay(&uses.across_calls[file], problem.tuning.callee_save_price);
+            most_that_pay(&uses.across_calls[file], problem.tuning.callee_save_price)
+                .max(for_computed);
         // Only among the integer registers does "not preferred" mean "callee-saved".
         let needed = match most_that_pay(&uses.peaks[file], 1.0) {
             needed if file == 0 && needed < MAX_PRESSURE as u32 => {
