@@ -70,3 +70,44 @@ fn a_used_allocator_gives_what_a_new_one_does() {
         if first == second { Ok(()) } else { Err(format!("a new allocator gives\n{first}")) }
     });
 }
+
+fn assert_solved(text: &str) {
+    let mut listing = Listing::parse(&format!("tessera problem 1\n{text}"), None).unwrap();
+    for mut pipeline in pipelines() {
+        assert_eq!(pipeline.solves(&mut listing), Ok(()), "{}", pipeline.name());
+    }
+}
+
+#[test]
+fn the_last_branch_of_a_function_may_have_a_fixed_result() {
+    assert_solved(
+        "file int
+            class int: r0 r1 r2 r3 r4 r5 r6 r7
+            saved r4 r7
+        block entry:
+            a:int = op
+            b:int in r2 = op
+            branch -> loop(b)
+        block loop(i:int):
+            c:int = op
+            op i, i in r1, def d:int reuse 4, def e:int reuse 1, c in r2
+            branch -> rare
+        block rare cold:
+            branch a in r1, def j:int reuse 0 -> again
+        block again:
+            branch -> loop(j)",
+    );
+}
+
+#[test]
+fn a_reloaded_input_may_be_both_tied_and_read() {
+    assert_solved(
+        "file int
+            class int: r0 r1 r2
+        block entry:
+            a:int early stack = op
+            b:int reuse 2 = op a, a
+            op
+            return b in r2",
+    );
+}

@@ -91,7 +91,7 @@ fn may_gain_by_splitting(draft: &Draft<'_>, web: SegmentId, register: Register) 
         };
         is_free(Run::new(hint.position, end))
             && ranges().any(|range| range.start < end && end <= range.end)
-            || is_free(Run::new(head, hint.position.next()))
+            || is_free(Run::new(head, hint.position.next().min(end)))
                 && ranges().any(|range| range.start <= head && head < range.end)
     };
     let length = || ranges().map(Run::len).sum::<usize>();

@@ -106,9 +106,10 @@ impl Webs {
     fn is_disjoint(&self, Input { residence, file, .. }: Input<'_>, web: SegmentId) -> bool {
         let ranges = self.segments(web).flat_map(|id| residence.ranges[usize::from(file)].of(id));
         let mut ranges: Vec<_> = ranges.filter(|range| range.start < range.end).collect();
-        ranges.sort_unstable_by_key(|range| range.start);
-        // A tied result takes its register while another operand may still read the input there.
-        ranges.is_sorted_by(|one, next| one.end <= next.start.next())
+        ranges.sort_unstable_by_key(|range| (range.start, range.end));
+        // A tied result holds its register for both halves of its instruction, in which another
+        // operand may still read the input.
+        ranges.is_sorted_by(|one, next| one.end <= next.start.next().next())
     }
 
     #[inline]

@@ -35,9 +35,10 @@ impl Position {
         Self::of(block, problem.blocks[block].insts.end.early())
     }
 
-    /// The block that it lies in, by search.
+    /// The block that it lies in, by search. The function's very end, where the results of its last
+    /// branch begin, counts as in the last block.
     pub fn block(self, problem: &Problem) -> BlockId {
-        let (mut low, mut high) = (0, problem.blocks.len());
+        let (mut low, mut high) = (0, problem.blocks.len() - 1);
         while low < high {
             let middle = (low + high) / 2;
             (low, high) = if Self::end(problem, BlockId::new(middle)) <= self {
