@@ -51,6 +51,11 @@ pub fn run_with_ctx<'a, F: Function>(
 ) -> Result<&'a Output, RegAllocError> {
     let allocate = hook::installed().unwrap_or(unhooked);
     allocate(&hook::Request::new(function, env, options), ctx)?;
+    // Cranelift panics on an error, but refuses too large a frame by itself. Others get the error.
+    let is_cranelift = || core::any::type_name::<F>().starts_with("cranelift_codegen::");
+    if ctx.output.num_spillslots > SpillSlot::MAX && !is_cranelift() {
+        return Err(RegAllocError::TooManyLiveRegs);
+    }
     Ok(&ctx.output)
 }
 

@@ -40,7 +40,39 @@ pub fn faults() -> usize {
 ///
 /// Cranelift panics on any `RegAllocError`, but returns "implementation limit exceeded" for too
 /// large a frame. So for a function past Tessera's limits on size this returns `Ok`, with more than
-/// `SpillSlot::MAX` spill slots and no operand allocated.
+/// `SpillSlot::MAX` spill slots and no operand allocated. [`run`](crate::run) and
+/// [`run_with_ctx`](crate::run_with_ctx) turn that into an error for any other compiler:
+///
+/// ```
+/// use regalloc2::*;
+/// # struct Huge;
+/// # impl Function for Huge {
+/// #     fn num_insts(&self) -> usize { (1 << 24) + 1 }
+/// #     fn num_blocks(&self) -> usize { 1 }
+/// #     fn entry_block(&self) -> Block { Block::new(0) }
+/// #     fn block_insns(&self, _: Block) -> InstRange {
+/// #         InstRange::new(Inst::new(0), Inst::new(self.num_insts()))
+/// #     }
+/// #     fn block_succs(&self, _: Block) -> &[Block] { &[] }
+/// #     fn block_preds(&self, _: Block) -> &[Block] { &[] }
+/// #     fn block_params(&self, _: Block) -> &[VReg] { &[] }
+/// #     fn is_ret(&self, inst: Inst) -> bool { inst.index() == 1 << 24 }
+/// #     fn is_branch(&self, _: Inst) -> bool { false }
+/// #     fn branch_blockparams(&self, _: Block, _: Inst, _: usize) -> &[VReg] { &[] }
+/// #     fn inst_operands(&self, _: Inst) -> &[Operand] { &[] }
+/// #     fn inst_clobbers(&self, _: Inst) -> PRegSet { PRegSet::empty() }
+/// #     fn num_vregs(&self) -> usize { 0 }
+/// #     fn spillslot_size(&self, _: RegClass) -> usize { 1 }
+/// # }
+/// # let env = MachineEnv {
+/// #     preferred_regs_by_class: Default::default(),
+/// #     non_preferred_regs_by_class: Default::default(),
+/// #     scratch_by_class: [None; 3],
+/// #     fixed_stack_slots: Vec::new(),
+/// # };
+/// let result = run(&Huge, &env, &RegallocOptions::default());
+/// assert!(matches!(result, Err(RegAllocError::TooManyLiveRegs)));
+/// ```
 ///
 /// # Panics
 ///
