@@ -5,14 +5,13 @@ It runs real programs beside Ion, recovers from a planted bug, and meets the lim
 The embedder is built from a copy of the working tree, by the README's steps.
 """
 
-import argparse
 import os
 import shutil
 import subprocess
 from collections.abc import Callable
 from pathlib import Path
 
-from common import CORPUS, ROOT, Failure, run, run_main
+from common import CORPUS, ROOT, Failure, case_parser, chosen_cases, run, run_main
 from drop_in import Embedder
 from recipes import SOURCES
 
@@ -123,21 +122,14 @@ CASES: dict[str, Callable[[Runner], None]] = {
 
 
 def main() -> None:
-    listing = "\n".join(f"  {name:10}{case.__doc__}" for name, case in CASES.items())
-    parser = argparse.ArgumentParser(
-        description=__doc__,
-        epilog=f"cases:\n{listing}",
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-    )
-    parser.add_argument("cases", nargs="*", metavar="CASE", help="the cases to try (all)")
+    parser = case_parser(__doc__, CASES, name_width=10)
     parser.add_argument(
         "--target", type=Path, default=ROOT / "target", help="it builds in drop-in, below this"
     )
     arguments = parser.parse_args()
-    if unknown := [name for name in arguments.cases if name not in CASES]:
-        parser.error(f"unknown case `{unknown[0]}`; the valid ones are {', '.join(CASES)}")
+    names = chosen_cases(parser, arguments.cases, CASES)
     runner = Runner(arguments.target.resolve() / "drop-in")
-    for name in arguments.cases or CASES:
+    for name in names:
         CASES[name](runner)
         print(f"{name}: ok", flush=True)
 

@@ -1,7 +1,6 @@
 #!/usr/bin/env python3
 """Try each way of installing the last commit outside the checkout, and use the result."""
 
-import argparse
 import os
 import shutil
 import subprocess
@@ -10,7 +9,7 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-from common import ROOT, Failure, run, run_main
+from common import ROOT, Failure, case_parser, chosen_cases, run, run_main
 from drop_in import Embedder, replace
 
 # What the Wasmtime embedder prints.
@@ -145,17 +144,8 @@ CASES: dict[str, Callable[[Path], None]] = {
 
 
 def main() -> None:
-    listing = "\n".join(f"  {name:19}{case.__doc__}" for name, case in CASES.items())
-    parser = argparse.ArgumentParser(
-        description=__doc__,
-        epilog=f"cases:\n{listing}",
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-    )
-    parser.add_argument("cases", nargs="*", metavar="CASE", help="the cases to try (all)")
-    names = list(dict.fromkeys(parser.parse_args().cases or CASES))
-    for name in names:
-        if name not in CASES:
-            parser.error(f"unknown case `{name}`; the valid ones are {', '.join(CASES)}")
+    parser = case_parser(__doc__, CASES, name_width=19)
+    names = list(dict.fromkeys(chosen_cases(parser, parser.parse_args().cases, CASES)))
     failed = 0
     with tempfile.TemporaryDirectory(prefix="tessera-install-") as scratch:
         checkout = Path(scratch) / "tessera"

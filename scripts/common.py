@@ -1,5 +1,6 @@
 """What the scripts share: folders, running commands, tables, and failing with a clear message."""
 
+import argparse
 import json
 import os
 import shlex
@@ -24,6 +25,30 @@ def run_main(main: Callable[[], None]) -> None:
         sys.exit(f"error: {error}")
     except KeyboardInterrupt:
         sys.exit(130)
+
+
+def case_parser(
+    description: str | None, cases: Mapping[str, object], name_width: int
+) -> argparse.ArgumentParser:
+    """A parser for the names of the cases to try. Its help lists each with its docstring."""
+    listing = "\n".join(f"  {name:{name_width}}{case.__doc__}" for name, case in cases.items())
+    parser = argparse.ArgumentParser(
+        description=description,
+        epilog=f"cases:\n{listing}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("cases", nargs="*", metavar="CASE", help="the cases to try (all)")
+    return parser
+
+
+def chosen_cases(
+    parser: argparse.ArgumentParser, names: Sequence[str], cases: Mapping[str, object]
+) -> list[str]:
+    """The names given, or else all. An unknown one is a usage error."""
+    for name in names:
+        if name not in cases:
+            parser.error(f"unknown case `{name}`; the valid ones are {', '.join(cases)}")
+    return list(names or cases)
 
 
 def run(*command: str | Path, cwd: Path = ROOT, env: Mapping[str, str] | None = None) -> str:
