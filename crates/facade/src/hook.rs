@@ -6,21 +6,21 @@ use upstream::{Algorithm, Function, MachineEnv, RegAllocError, RegallocOptions};
 /// Allocates a request into `ctx.output`. It is called on every thread that compiles.
 pub type Hook = fn(&Request<'_>, &mut Ctx) -> Result<(), RegAllocError>;
 
-#[cfg(feature = "std")]
+#[cfg(all(feature = "std", not(target_os = "none")))]
 static HOOK: std::sync::OnceLock<Hook> = std::sync::OnceLock::new();
 
 /// Sends every later allocation in this process to `hook`. Returns false, and changes nothing, if
 /// a hook is installed already.
-#[cfg(feature = "std")]
+#[cfg(all(feature = "std", not(target_os = "none")))]
 #[must_use]
 pub fn install(hook: Hook) -> bool {
     HOOK.set(hook).is_ok()
 }
 
 pub(crate) fn installed() -> Option<Hook> {
-    #[cfg(feature = "std")]
+    #[cfg(all(feature = "std", not(target_os = "none")))]
     return HOOK.get().copied();
-    #[cfg(not(feature = "std"))]
+    #[cfg(any(not(feature = "std"), target_os = "none"))]
     None
 }
 

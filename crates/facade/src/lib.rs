@@ -7,12 +7,15 @@
 //! 2. with the feature `tessera`, the allocator that `TESSERA_ALLOCATOR` names, or else Tessera.
 //!
 //! With neither they panic: regalloc2's own allocators never run unasked.
+//!
+//! Cranelift always turns on the default feature `std`, so that feature has no effect on bare metal
+//! (`target_os = "none"`). Without `std` there is no hook and no environment variable.
 
 #![no_std]
 #![forbid(unsafe_code)]
 
 extern crate alloc;
-#[cfg(feature = "std")]
+#[cfg(all(feature = "std", not(target_os = "none")))]
 extern crate std;
 
 mod context;

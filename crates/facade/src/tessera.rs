@@ -2,8 +2,8 @@
 //!
 //! The environment variable `TESSERA_ALLOCATOR`, read once, takes the text of the `tessera`
 //! command's `--allocator`. It alone selects: the compiler's own `RegallocOptions::algorithm`, and
-//! so Cranelift's `single_pass` setting, is ignored. Without the feature `std` there is no
-//! environment, and Tessera's default pipeline runs.
+//! so Cranelift's `single_pass` setting, is ignored. Without the feature `std`, and on bare
+//! metal, there is no environment, and Tessera's default pipeline runs.
 //!
 //! Every allocation by Tessera is proved before the compiler sees it; see [`faults`].
 
@@ -157,7 +157,7 @@ impl fmt::Display for NotTessera {
 
 impl core::error::Error for NotTessera {}
 
-#[cfg(feature = "std")]
+#[cfg(all(feature = "std", not(target_os = "none")))]
 fn choice() -> Result<Choice, NotTessera> {
     static CHOICE: std::sync::LazyLock<Result<Choice, NotTessera>> =
         std::sync::LazyLock::new(|| match std::env::var_os(VARIABLE) {
@@ -167,12 +167,12 @@ fn choice() -> Result<Choice, NotTessera> {
     CHOICE.clone()
 }
 
-#[cfg(not(feature = "std"))]
+#[cfg(any(not(feature = "std"), target_os = "none"))]
 fn choice() -> Result<Choice, NotTessera> {
     Ok(Choice::default())
 }
 
-#[cfg(feature = "std")]
+#[cfg(all(feature = "std", not(target_os = "none")))]
 fn parse(text: &str) -> Result<Choice, NotTessera> {
     match text.parse().map_err(|error| NotTessera(format!("{VARIABLE}: {error}")))? {
         Choice::Tessera(options) if options.bytes() == tessera_regalloc::options::Bytes::High => {
