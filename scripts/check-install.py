@@ -14,6 +14,8 @@ from drop_in import Embedder, replace
 
 # What the Wasmtime embedder prints.
 EMBEDDER_OUTPUT = "gcd(1071, 462) = 21\n"
+# Lets the host pass for bare metal, so that the program runs and no other target need be installed.
+AS_BARE_METAL = '--cfg target_os="none" --allow explicit_builtin_cfgs_in_flags'
 
 
 def expect(condition: bool, complaint: str) -> None:
@@ -55,6 +57,14 @@ def cargo_install(checkout: Path, *flags: str) -> None:
     use_command(root / "bin/tessera", checkout)
 
 
+def library_client(checkout: Path, name: str, package: str) -> Path:
+    """A crate beside the checkout that takes tessera-regalloc from the folder `package` there."""
+    client = checkout.parent / name
+    shutil.copytree(checkout / "scripts/fixtures/library", client)
+    replace((client / "manifest.toml").rename(client / "Cargo.toml"), "PACKAGE", package)
+    return client
+
+
 def resolve(checkout: Path) -> None:
     """Cargo gives Cranelift the facade, by path or git, with or without a lock file. No build."""
     for source, url in (("path", None), ("git", checkout.as_uri())):
@@ -74,11 +84,22 @@ def library(checkout: Path) -> None:
     run("cargo", "package", "-p", "tessera-regalloc", "--no-verify", cwd=checkout, env=env)
     (package,) = Path(env["CARGO_TARGET_DIR"]).glob("package/tessera-regalloc-*.crate")
     shutil.unpack_archive(package, checkout.parent, "gztar")
-    client = checkout.parent / "library"
-    shutil.copytree(checkout / "scripts/fixtures/library", client)
-    replace((client / "manifest.toml").rename(client / "Cargo.toml"), "PACKAGE", package.stem)
+    client = library_client(checkout, "library", package.stem)
     for program in ("with_std", "without_std"):
         run("cargo", "run", "--bin", program, cwd=client, env=env)
+
+
+def bare_metal(checkout: Path) -> None:
+    """With the default features that Cranelift turns on, the facade links no std on bare metal."""
+    client = library_client(checkout, "bare-metal", checkout.name)
+    facade = f'path = "../{checkout.name}/crates/facade"'
+    replace(client / "Cargo.toml", 'version = "0.15", default-features = false', facade)
+    command, env = ("cargo", "run", "--bin", "without_std"), quick_build(checkout)
+    hosted = subprocess.run(
+        command, cwd=client, env=os.environ | env, capture_output=True, text=True, check=False
+    )
+    expect("panic_impl" in hosted.stderr, f"on the host, the facade must link std: {hosted}")
+    run(*command, cwd=client, env=env | {"RUSTFLAGS": AS_BARE_METAL})
 
 
 def new_embedder(checkout: Path) -> None:
@@ -133,6 +154,7 @@ CASES: dict[str, Callable[[Path], None]] = {
     for case in (
         resolve,
         library,
+        bare_metal,
         new_embedder,
         existing_embedder,
         unpatched,
