@@ -176,7 +176,7 @@ const PRESETS: &[Preset] = &[
     (
         Entry {
             name: "best",
-            description: "The least weighted cost in about twice Ion's time: effort=high",
+            description: "Less executed overhead, in more time than Ion takes: effort=high",
             source: "Tessera",
         },
         || Options::default().with_effort(Effort::High),
