@@ -86,6 +86,14 @@ impl Manifests {
         self.exclude_checkout(source)
     }
 
+    /// Points the lines that name the facade, if any do, at `source`. Returns whether that is a change.
+    pub fn move_facade(&mut self, source: &Source) -> Result<bool> {
+        if !self.facade_entries().is_empty() {
+            self.add_facade(source, &[])?;
+        }
+        Ok(!self.changes()?.is_empty())
+    }
+
     pub fn remove_facade(&mut self) -> Result<()> {
         let entries = self.facade_entries();
         self.include_checkout()?;

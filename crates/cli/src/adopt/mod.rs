@@ -34,9 +34,16 @@ pub enum Mode {
 pub fn adopt(folder: &Path, source: &Source, mode: Mode) -> Result<String> {
     let workspace = Workspace::around(folder)?;
     Transaction::run(&workspace.lock_file(), |transaction| {
-        let before = workspace.resolve()?;
-        let cranelift = before.cranelift()?;
         let mut manifests = Manifests::read(&workspace)?;
+        let before = workspace.resolve().or_else(|error| {
+            // Cargo resolves nothing while the manifests name a checkout that has since moved.
+            if !manifests.move_facade(source)? {
+                return Err(error);
+            }
+            transaction.write(&manifests.changes()?)?;
+            workspace.resolve()
+        })?;
+        let cranelift = before.cranelift()?;
         manifests.add_facade(source, &before.users(cranelift))?;
         if manifests.changes()?.is_empty() && before.confirm().is_ok() {
             return Ok(format!("{} already. Nothing was changed.\n", before.confirm()?));

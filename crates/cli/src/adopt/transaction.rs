@@ -57,7 +57,9 @@ impl Transaction {
     }
 
     fn remember(&mut self, path: &Path) -> Result<()> {
-        self.originals.push((path.into(), read(path)?));
+        if self.originals.iter().all(|(known, _)| known != path) {
+            self.originals.push((path.into(), read(path)?));
+        }
         Ok(())
     }
 }

@@ -276,6 +276,25 @@ fn takes_a_repository_and_changes_between_sources() {
 }
 
 #[test]
+fn follows_a_checkout_that_has_moved() {
+    let world = World::new(APP).lock();
+    world.tessera(ADOPT).success();
+    let expected = world.read("app/Cargo.toml").replace("../tessera/", "../moved/");
+    fs::rename(world.0.path("tessera"), world.0.path("moved")).unwrap();
+    let report = world.unchanged_by("adopt app --path moved --dry-run").success();
+    assert_contains(&report, &["+ regalloc2 = { path = \"../moved/crates/facade\" }"]);
+
+    // This one lacks the feature, which shows only after the manifests are written.
+    world.checkout("broken");
+    world.package("broken/crates/facade", "regalloc2", "0.15.99", "");
+    world.unchanged_by("adopt app --path broken").fails_with(&["feature"]);
+
+    assert_contains(&world.tessera("adopt app --path moved").success(), &[CONFIRMED]);
+    assert_eq!(world.read("app/Cargo.toml"), expected);
+    assert_eq!(world.facade_features("app"), ["tessera"]);
+}
+
+#[test]
 fn a_dry_run_shows_the_change() {
     for world in [World::new(APP), World::new(APP).lock()] {
         let report = world.unchanged_by(&format!("{ADOPT} --dry-run")).success();
