@@ -8,7 +8,7 @@ use regalloc2::{Function, MachineEnv, Output};
 use std::ops::{Add, AddAssign};
 use tessera_regalloc::{GraphSize, Statistics};
 
-/// The weighted cost of a save and its restore.
+/// The weighted cost of a save and its restore. The library keeps its own private; see the test.
 const SAVE_COST: f64 = 2.0;
 
 /// Static counts for a block, a function or a whole input.
@@ -115,5 +115,28 @@ impl AddAssign for Counts {
         self.graph_values = add(self.graph_values, part.graph_values);
         self.graph_affinities = add(self.graph_affinities, part.graph_affinities);
         self.executed = self.executed.into_iter().chain(part.executed).reduce(Add::add);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use tessera_regalloc::{Allocator, measure, record::Listing};
+
+    #[test]
+    fn a_save_costs_what_the_library_charges() {
+        let text = "tessera problem 1
+            file int
+                class int: r0 r1
+                saved r1
+            block entry:
+                a:int in r1 = op
+                return";
+        let listing = Listing::parse(text, None).unwrap();
+        let (function, mut output) = (listing.problem(), Output::default());
+        Allocator::default().allocate(function, function.env(), &mut output).unwrap();
+        let statistics = measure(function, function.env(), &output).unwrap();
+        assert!(output.edits.is_empty());
+        assert_eq!((statistics.callee_saves(), statistics.weighted_cost()), (1, SAVE_COST));
     }
 }
