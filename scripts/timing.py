@@ -2,7 +2,7 @@
 
 import json
 import random
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from statistics import geometric_mean, median, quantiles
 from typing import TypedDict
@@ -24,6 +24,7 @@ class Estimate(TypedDict):
 class Figures(TypedDict):
     """What the table uses of an allocator's entry in the JSON of `tessera compare --run`."""
 
+    compile_ns: int
     run_ns: int
     run_samples_ns: list[int]
     run_confidence: float
@@ -66,6 +67,13 @@ def mean_ratio(results: list[Result], allocator: str) -> Estimate:
     return {"median": geometric_mean(map(median, ratios)), "low": low, "high": high}
 
 
+def compile_ratio(results: Iterable[Result], allocator: str) -> float:
+    """The geometric mean of the ratios of compile times."""
+    return geometric_mean(
+        result[allocator]["compile_ns"] / result[BASELINE]["compile_ns"] for result in results
+    )
+
+
 def table(results: dict[str, Result]) -> str:
     first = next(iter(results.values()))
     others = [allocator for allocator in first if allocator != BASELINE]
@@ -82,7 +90,9 @@ def table(results: dict[str, Result]) -> str:
         rows.append([name, f"{result[BASELINE]['run_ns'] / 1e6:.0f} ms", *ratios])
     means = (cell(mean_ratio(list(results.values()), allocator)) for allocator in others)
     rows.append(["**geometric mean**", "", *means])
-    method = f"Medians of {len(first[BASELINE]['run_samples_ns'])} interleaved rounds"
+    compiling = (f"{compile_ratio(results.values(), allocator):.3f}" for allocator in others)
+    rows.append(["mean compile time", "", *compiling])
+    method = f"Run times are medians of {len(first[BASELINE]['run_samples_ns'])} interleaved rounds"
     if has_intervals:
         method += ", with 95% intervals: the sign test's for a workload, a bootstrap for the mean."
     else:
