@@ -3,7 +3,7 @@
 use crate::marker;
 use crate::price::{self, Price, Shape, Term};
 use crate::survey::{Form, Role, takes_any_register};
-use crate::unit::{self, HIGH_BYTES, LOW_BYTES, PLAIN_BYTES, PLAIN_REGISTERS, Unit, Units};
+use crate::unit::{self, LOW_BYTES, PLAIN_BYTES, PLAIN_REGISTERS, Unit, Units};
 use crate::webs::{BlockWebs, Copy, Event, Instruction, Web, Webs};
 use regalloc2::{
     Allocation, Function, Operand, OperandConstraint, OperandKind, OperandPos, Output,
@@ -28,25 +28,31 @@ pub(crate) struct Node {
     pub edges: Vec<Edge>,
     /// The indices of the terms that depend on it.
     pub terms: Vec<usize>,
+    /// The other ends of its copies.
+    pub partners: Vec<NodeId>,
 }
 
 /// Leads to a node that must not share a unit with this one.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Edge {
-    pub node: NodeId,
+    node: u32,
     /// This node fills or overwrites its whole register while the other is live, and the reverse.
-    pub spreads: bool,
-    pub other_spreads: bool,
+    spreads: bool,
+    other_spreads: bool,
 }
 
 impl Edge {
+    #[inline]
+    pub fn node(&self) -> NodeId {
+        self.node as NodeId
+    }
+
     /// The places that the other node denies to this one, from `place`.
     #[inline]
     pub fn denies(&self, place: Place) -> Units {
-        let own = 1 << place & !(1 << SLOT);
-        let above = if self.other_spreads { (own & LOW_BYTES) << 1 } else { 0 };
-        let below = if self.spreads { (own & HIGH_BYTES) >> 1 } else { 0 };
-        own | above | below
+        let reaches_other_byte =
+            if unit::is_high(place) { self.spreads } else { self.other_spreads };
+        (1 << place | Units::from(reaches_other_byte) << (place ^ 1)) & ((1 << SLOT) - 1)
     }
 }
 
@@ -57,8 +63,29 @@ pub(crate) struct Formed {
     pub across: Vec<NodeId>,
 }
 
+/// What runs in a block.
+#[derive(Default)]
+pub(crate) struct BlockCode {
+    pub actions: Vec<Action>,
+    pub live_out: Vec<NodeId>,
+}
+
+pub(crate) enum Action {
+    /// Those of the term with this index.
+    Copies(usize),
+    Instruction {
+        uses: Vec<NodeId>,
+        defs: Vec<NodeId>,
+        form: Option<Form>,
+    },
+}
+
+#[derive(Default)]
 pub(crate) struct Graph {
+    pub blocks: Vec<BlockCode>,
     pub nodes: Vec<Node>,
+    /// By node, its place with whole registers.
+    pub homes: Vec<Place>,
     pub terms: Vec<Term>,
     /// As `Output::allocs`; none for what is not an integer value.
     pub operands: Vec<Option<NodeId>>,
@@ -86,6 +113,7 @@ impl Graph {
             builder.block(block, weight);
         }
         let mut graph = builder.graph;
+        graph.homes = graph.nodes.iter().map(Node::home_place).collect();
         for node in &mut graph.nodes {
             // Of several edges to one node, what counts is the union of what they deny.
             node.edges.sort_unstable();
@@ -99,13 +127,23 @@ impl Graph {
         for (index, term) in graph.terms.iter().enumerate() {
             let nodes: BTreeSet<_> = term.nodes().collect();
             nodes.into_iter().for_each(|node| graph.nodes[node].terms.push(index));
+            for copy in term.copies() {
+                graph.nodes[copy.from].partners.push(copy.to);
+                graph.nodes[copy.to].partners.push(copy.from);
+            }
         }
         graph
+    }
+
+    /// Whether a node in a slot gets there from a high byte, and so by a store of one byte.
+    pub fn is_stored_narrow(&self, node: NodeId, places: &[Place]) -> bool {
+        let mut copies = self.nodes[node].terms.iter().flat_map(|&term| self.terms[term].copies());
+        copies.any(|copy| copy.to == node && unit::is_high(places[copy.from]))
     }
 }
 
 impl Node {
-    pub fn home_place(&self) -> Place {
+    fn home_place(&self) -> Place {
         unit::number(self.home).map_or(SLOT, |register| 2 * register)
     }
 
@@ -123,6 +161,8 @@ struct Builder<'a> {
     nodes: Vec<NodeId>,
     /// The roots that are live at the current point.
     live: BTreeSet<Web>,
+    /// Those of the current block, in reverse.
+    actions: Vec<Action>,
     graph: Graph,
 }
 
@@ -142,21 +182,27 @@ impl<'a> Builder<'a> {
             }
         }
         let operands = vec![None; input.output.allocs.len()];
-        let mut graph =
-            Graph { nodes: Vec::new(), terms: Vec::new(), operands, formed: Vec::new() };
+        let mut graph = Graph { operands, ..Graph::default() };
         let mut nodes: Vec<NodeId> = Vec::new();
         for (web, &home) in webs.homes.iter().enumerate() {
             // A set's root is its first member.
             nodes.push(nodes.get(tied.root(web)).copied().unwrap_or(graph.nodes.len()));
             if nodes[web] == graph.nodes.len() {
-                let (edges, terms) = Default::default();
-                graph.nodes.push(Node { home, allowed: Units::MAX, is_wide: false, edges, terms });
+                let (edges, terms, partners) = Default::default();
+                graph.nodes.push(Node {
+                    home,
+                    allowed: Units::MAX,
+                    is_wide: false,
+                    edges,
+                    terms,
+                    partners,
+                });
             }
             let node = &mut graph.nodes[nodes[web]];
             node.is_wide |= is_wide[web];
             node.confine(input.usable & if is_wide[web] { LOW_BYTES } else { Units::MAX });
         }
-        Self { input, roots, is_wide, nodes, live: BTreeSet::new(), graph }
+        Self { input, roots, is_wide, nodes, live: BTreeSet::new(), actions: Vec::new(), graph }
     }
 
     fn block(&mut self, block: &BlockWebs, weight: Price) {
@@ -165,6 +211,7 @@ impl<'a> Builder<'a> {
         let mut run = Vec::new();
         for event in block.events.iter().rev() {
             match event {
+                Event::Copy(copy) if self.is_dead_split(copy) => {}
                 Event::Copy(copy) => run.push(self.copy(copy)),
                 Event::Instruction(instruction) => {
                     self.add_copies(&mut run, weight);
@@ -173,6 +220,15 @@ impl<'a> Builder<'a> {
             }
         }
         self.add_copies(&mut run, weight);
+        let actions = self.actions.drain(..).rev().collect();
+        let live_out = block.live_out.iter().map(|&web| self.nodes[web]).collect();
+        self.graph.blocks.push(BlockCode { actions, live_out });
+    }
+
+    /// Such a split gets no term. So its edit stays a copy of a register to itself, and is dropped.
+    fn is_dead_split(&self, copy: &Copy) -> bool {
+        let home = |web: Web| self.graph.nodes[self.nodes[web]].home;
+        home(copy.from) == home(copy.to) && !self.live.contains(&self.roots[copy.to])
     }
 
     fn copy(&mut self, copy: &Copy) -> (price::Copy, bool) {
@@ -195,7 +251,7 @@ impl<'a> Builder<'a> {
     /// `run` is in reverse.
     fn add_copies(&mut self, run: &mut Vec<(price::Copy, bool)>, weight: Price) {
         run.reverse();
-        let mut rest = &run[..];
+        let (mut rest, first_term) = (&run[..], self.graph.terms.len());
         while let [(first, _), ..] = rest {
             let ring = self.ring_length(rest);
             let (copies, later) = rest.split_at(ring.unwrap_or(1));
@@ -206,6 +262,7 @@ impl<'a> Builder<'a> {
             self.graph.terms.push(Term { weight, shape });
             rest = later;
         }
+        self.actions.extend((first_term..self.graph.terms.len()).rev().map(Action::Copies));
         run.clear();
     }
 
@@ -267,6 +324,9 @@ impl<'a> Builder<'a> {
             let across = across.iter().map(|&web| self.nodes[web]).collect();
             self.graph.formed.push(Formed { inst: *inst, across });
         }
+        let nodes =
+            |own: &[(usize, Web)]| own.iter().map(|operand| self.nodes[operand.1]).collect();
+        self.actions.push(Action::Instruction { uses: nodes(&uses), defs: nodes(&defs), form });
         self.live.extend(uses.iter().map(|operand| operand.1));
         self.live.extend(watched.iter().map(|&web| self.roots[web]));
     }
@@ -280,9 +340,9 @@ impl<'a> Builder<'a> {
         let (one, other, nodes) = (self.nodes[written], self.nodes[live], &mut self.graph.nodes);
         if one != other {
             let (spreads, other_spreads) = (is_whole || nodes[one].is_wide, nodes[other].is_wide);
-            nodes[one].edges.push(Edge { node: other, spreads, other_spreads });
+            nodes[one].edges.push(Edge { node: other as u32, spreads, other_spreads });
             nodes[other].edges.push(Edge {
-                node: one,
+                node: one as u32,
                 spreads: other_spreads,
                 other_spreads: spreads,
             });

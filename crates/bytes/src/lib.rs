@@ -5,7 +5,10 @@
 //! |---|---|
 //! | `widths` | learns each vreg's width, through debug labels |
 //! | `survey`, `marker`, `encoding` | learn which instructions have a byte form |
-//! | `webs`, `graph`, `price`, `search` | find cheaper places for an allocation with whole registers |
+//! | `split`, `webs`, `graph` | read an allocation with whole registers back as a graph |
+//! | `price` | tells the overhead of a choice of places |
+//! | `trace`, `operations`, `processor`, `timing` | estimate its time |
+//! | `search`, `attempt` | find cheaper places |
 //! | `projection`, `packing` | pose the result on a register bank, where it is proved |
 //! | `liveness`, `step`, `translate` | turn the bank's edits into moves that x86-64 has |
 //! | `packer` | does all that for one allocation, and keeps the cheaper |
@@ -16,6 +19,8 @@
 
 #![forbid(unsafe_code)]
 
+mod attempt;
+mod dice;
 #[doc(hidden)]
 pub mod driver;
 mod encoding;
@@ -24,15 +29,20 @@ mod graph;
 mod hook;
 mod liveness;
 mod marker;
+mod operations;
 mod packer;
 mod packing;
 mod price;
+mod processor;
 mod projection;
 mod rewrite;
 mod search;
 mod sets;
+mod split;
 mod step;
 mod survey;
+mod timing;
+mod trace;
 mod translate;
 mod unit;
 mod view;

@@ -9,14 +9,14 @@ use crate::survey::Findings;
 use crate::translate::{Markers, Translation, translate};
 use crate::unit::{self, HIGH_BYTES, LOW_BYTES, Units};
 use crate::view::View;
-use crate::{Error, search, widths};
+use crate::{Error, search, split, trace, widths};
 use regalloc2::{
     Allocation, Block, Edit, Function, MachineEnv, OperandKind, Output, PReg, PRegSet, RegClass,
 };
 use std::sync::LazyLock;
 use tessera_regalloc::bank::Bank;
 use tessera_regalloc::options::Bytes;
-use tessera_regalloc::{Allocator, Options, block_profiles, measure};
+use tessera_regalloc::{Allocator, BlockProfile, Options, block_profiles, measure};
 
 /// The graph has about an edge for each instruction and live web. A larger one is not built.
 const MOST_EDGES: usize = 1 << 22;
@@ -24,9 +24,12 @@ const MOST_EDGES: usize = 1 << 22;
 const ONCE: f64 = 64.0;
 const HEAVIEST: f64 = (1 << 20) as f64;
 /// The search gets this many attempts for each instruction of overhead that is estimated to run.
-const ATTEMPTS_EACH: f64 = 40.0;
+const ATTEMPTS_EACH: f64 = 80.0;
 const FEWEST_ATTEMPTS: usize = 500;
-const MOST_ATTEMPTS: usize = 20_000;
+const MOST_ATTEMPTS: usize = 16_000;
+/// The part of the overhead that a packing must save. Any change to a loop moves its time by a few
+/// percent either way, through alignment and scheduling, which no estimate here foresees.
+const LEAST_GAIN: f64 = 0.1;
 
 /// x86-64 with the byte `packing::SWAP`, and the same with R15 set aside, as Cranelift's
 /// `enable_pinned_reg` has it.
@@ -63,8 +66,8 @@ impl Packer {
         self.allocator.allocate(&View::new(function), env, output)
     }
 
-    /// Replaces the result of `allocate` with an outline, if high bytes lower its overhead. After an
-    /// error `output` is unchanged.
+    /// Replaces the result of `allocate` with an outline, if that has less overhead and is no slower.
+    /// After an error `output` is unchanged.
     pub fn improve(
         &mut self,
         function: &dyn Function,
@@ -79,23 +82,11 @@ impl Packer {
         }
         let (view, bank) = (View::new(function), bank_of(env)?);
         let projection = Projection::new(function, bank)?;
-        let frequencies: Vec<_> =
-            block_profiles(&view, env, output)?.iter().map(|block| block.frequency()).collect();
-        let weights: Vec<_> =
-            frequencies.iter().map(|runs| (runs * ONCE).clamp(1.0, HEAVIEST) as Price).collect();
-        let (is_byte, usable) = (&bytes_of(&projection, bank), usable(function, env, output));
-        let graph = Graph::new(&Input {
-            function,
-            output,
-            is_byte,
-            forms: &findings.forms,
-            weights: &weights,
-            usable,
-        });
         let before = overhead(&view, env, output)?;
-        let attempts = ((ATTEMPTS_EACH * before) as usize).clamp(FEWEST_ATTEMPTS, MOST_ATTEMPTS);
-        let packing =
-            Packing::new(function, bank, output, (&graph, &search::places(&graph, attempts)));
+        let is_byte = bytes_of(&projection, bank);
+        let Some(packing) = pack(function, env, (&is_byte, findings), (output, before))? else {
+            return Ok(());
+        };
 
         let posed = packing.pose(function, &projection, bank);
         (bank.check_debug_locations(&posed.view, &posed.classes, &packing.result))
@@ -104,12 +95,32 @@ impl Packer {
         verify!(stray.is_none(), "{stray:?} has a high byte, and no form for it");
         let Translation { outline, markers } =
             translate(function, findings, (bank, &posed), &packing);
-        if !markers.sites.is_empty() && overhead(&view, env, &outline)? < before {
+        if overhead(&view, env, &outline)? <= (1.0 - LEAST_GAIN) * before {
             *output = outline;
             (self.packing, self.markers) = (Some(packing), Some(markers));
         }
         Ok(())
     }
+}
+
+/// Searches for cheaper places than those of `whole`, which has this `overhead`.
+fn pack(
+    function: &dyn Function,
+    env: &MachineEnv,
+    (is_byte, findings): (&[bool], &Findings),
+    (whole, overhead): (&Output, f64),
+) -> Result<Option<Packing>, Error> {
+    let profiles = block_profiles(&View::new(function), env, whole)?;
+    let weight = |block: &BlockProfile| (block.frequency() * ONCE).clamp(1.0, HEAVIEST) as Price;
+    let weights: &[_] = &profiles.iter().map(weight).collect::<Vec<_>>();
+    let depths: Vec<_> = profiles.iter().map(BlockProfile::loop_depth).collect();
+    let (output, usable) = (&split::at_ties(function, whole), usable(function, env, whole));
+    let forms = &findings.forms;
+    let graph = Graph::new(&Input { function, output, is_byte, forms, weights, usable });
+    let attempts = ((ATTEMPTS_EACH * overhead) as usize).clamp(FEWEST_ATTEMPTS, MOST_ATTEMPTS);
+    let places = search::places(&graph, &trace::traces(function, weights, &depths), attempts);
+    let bank = bank_of(env)?;
+    Ok(places.map(|places| Packing::new(function, bank, output, (&graph, &places))))
 }
 
 /// By vreg, whether it is a byte.

@@ -21,6 +21,8 @@ pub(crate) struct Packing {
     pub result: BankOutput,
     /// By instruction: it is to be rewritten as its byte form.
     pub is_narrowed: Vec<bool>,
+    /// By edit: it loads what a store of one byte may have written.
+    pub loads_narrow: Vec<bool>,
 }
 
 /// The function as it will be once it is rewritten.
@@ -50,7 +52,7 @@ impl Packing {
             *place = node.map_or(on_bank(*place), place_of);
         }
         output.debug_locations.iter_mut().for_each(|location| location.3 = on_bank(location.3));
-        let mut classes = vec![class(bank, "xmm"); output.edits.len()];
+        let mut kinds = vec![(class(bank, "xmm"), false); output.edits.len()];
         for term in &graph.terms {
             let (copies, is_exchange) = (term.copies(), term.is_exchange(places));
             for (index, copy) in copies.iter().enumerate() {
@@ -60,12 +62,16 @@ impl Packing {
                 let (from, to) =
                     (end(copy.from, index == copies.len() - 1), end(copy.to, index == 0));
                 output.edits[copy.edit].1 = Edit::Move { from, to };
-                classes[copy.edit] = class(bank, if copy.is_wide { "qword" } else { "byte" });
+                kinds[copy.edit] = (
+                    class(bank, if copy.is_wide { "qword" } else { "byte" }),
+                    from.is_stack() && graph.is_stored_narrow(copy.from, places),
+                );
             }
         }
-        let edits = std::mem::take(&mut output.edits).into_iter().zip(classes);
-        (output.edits, classes) =
+        let edits = std::mem::take(&mut output.edits).into_iter().zip(kinds);
+        (output.edits, kinds) =
             edits.filter(|((_, Edit::Move { from, to }), _)| from != to).unzip();
+        let (classes, loads_narrow): (Vec<_>, _) = kinds.into_iter().unzip();
         let ends = output.edits.iter().flat_map(|(_, Edit::Move { from, to })| [from, to]);
         let located = output.debug_locations.iter().map(|location| &location.3);
         if !ends.chain(&output.allocs).chain(located).any(|place| place.is_stack()) {
@@ -84,7 +90,7 @@ impl Packing {
                 function.inst_operands(formed.inst).iter().zip(output.inst_allocs(formed.inst));
             is_narrowed[formed.inst.index()] = operands.any(needs_form);
         }
-        Self { result: BankOutput::new(output, classes), is_narrowed }
+        Self { result: BankOutput::new(output, classes), is_narrowed, loads_narrow }
     }
 
     pub fn pose<'a>(

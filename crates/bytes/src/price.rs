@@ -1,8 +1,8 @@
-//! What a choice of places costs, as a sum of terms that each depend on a few nodes.
+//! The overhead of a choice of places, as a sum of terms that each depend on a few nodes.
 
 use crate::graph::{NodeId, Place, SLOT};
 use crate::step;
-use crate::unit::{Unit, can_meet, is_high};
+use crate::unit::{HIGH_BYTES, Unit, can_meet, is_high};
 
 pub(crate) type Price = i64;
 
@@ -10,7 +10,7 @@ pub(crate) type Price = i64;
 /// that it never gives way to two moves.
 pub(crate) const INSTRUCTION: Price = 8;
 const MEMORY: Price = 10;
-/// A write of one byte waits for the rest of its register, so a high byte is not quite free.
+/// Breaks ties against high bytes. What they cost in time is not local, and is left to `timing`.
 const HIGH_BYTE: Price = 1;
 /// Each rule of the encoding that is broken. It exceeds any sum of the other prices.
 pub(crate) const FAULT: Price = 1 << 44;
@@ -79,12 +79,15 @@ impl Term {
         }
     }
 
-    /// Whether it is a ring that `xchg` can turn, with one for each copy but the first and the last.
+    /// Whether it is a ring that `xchg` is to turn, with one for each copy but the first and the last.
     pub fn is_exchange(&self, places: &[Place]) -> bool {
         let Shape::Ring(copies) = &self.shape else { return false };
         let sources = || copies[..copies.len() - 1].iter().map(|copy| places[copy.from]);
         let units = sources().fold(0u64, |units, source| units | 1 << source);
+        // For n bytes that is 2(n - 1) operations. Whole registers turn with n + 1 moves instead.
+        let is_short = copies.len() - 1 <= 3;
         copies.windows(2).all(|pair| places[pair[0].from] == places[pair[1].to])
+            && (is_short || units & HIGH_BYTES != 0 || places[copies[0].to] == SLOT)
             && units >> SLOT == 0
             && units.count_ones() as usize == copies.len() - 1
             && sources().zip(sources().skip(1)).all(|(one, other)| can_meet(one, other))

@@ -60,7 +60,7 @@ pub(crate) struct Step {
 pub(crate) enum Byte {
     Low(Register),
     High(Register),
-    /// `is_narrow` if some one-byte store writes the slot. A wider load would have to wait until
+    /// `is_narrow` if a one-byte store may have written it. A wider load would have to wait until
     /// that store has reached the cache.
     Slot {
         slot: SpillSlot,
@@ -71,6 +71,13 @@ pub(crate) enum Byte {
 impl Byte {
     pub fn at(unit: Unit) -> Self {
         if is_high(unit) { Self::High(unit / 2) } else { Self::Low(unit / 2) }
+    }
+
+    pub fn end(self) -> End {
+        match self {
+            Self::Low(register) | Self::High(register) => End::Register(register),
+            Self::Slot { slot, .. } => End::Slot(slot),
+        }
     }
 }
 
@@ -85,29 +92,30 @@ pub(crate) fn most_steps(from: Unit, to: Unit) -> usize {
 }
 
 /// The steps of a move that leaves the units in `live` intact, other than its destination.
-pub(crate) fn steps(from: Byte, to: Byte, live: Units) -> Vec<Step> {
+pub(crate) fn steps(from: Byte, to: Byte, live: Units) -> impl DoubleEndedIterator<Item = Step> {
+    padded_steps(from, to, live).into_iter().flatten()
+}
+
+#[inline]
+fn padded_steps(from: Byte, to: Byte, live: Units) -> [Option<Step>; 3] {
     use {Byte::*, Form::*};
     let has_low = |register: Register| live >> (2 * register) & 1 != 0;
     let has_high = |r: Register| r < WITHOUT_HIGH_BYTE && live >> (2 * r + 1) & 1 != 0;
-    let end = |byte| match byte {
-        Low(register) | High(register) => End::Register(register),
-        Slot { slot, .. } => End::Slot(slot),
-    };
-    let across = |form| Step { form, from: end(from), to: end(to) };
-    let within = |form, byte| Step { form, from: end(byte), to: end(byte) };
+    let across = |form| Some(Step { form, from: from.end(), to: to.end() });
+    let within = |form, byte: Byte| Some(Step { form, from: byte.end(), to: byte.end() });
     let form = match (from, to) {
         (High(source), Low(EXTENDED..)) => {
             return match (has_low(source), has_high(source)) {
-                (false, false) => vec![within(HighToWhole, from), across(Whole)],
-                (false, true) => vec![within(HighToLow, from), across(Whole)],
-                (true, false) => vec![within(Swap, from), across(Whole), within(HighToLow, from)],
-                (true, true) => vec![within(Swap, from), across(Whole), within(Swap, from)],
+                (false, false) => [within(HighToWhole, from), across(Whole), None],
+                (false, true) => [within(HighToLow, from), across(Whole), None],
+                (true, false) => [within(Swap, from), across(Whole), within(HighToLow, from)],
+                (true, true) => [within(Swap, from), across(Whole), within(Swap, from)],
             };
         }
         (Low(WITHOUT_HIGH_BYTE..), High(target)) => {
             return match has_low(target) {
-                false => vec![across(Whole), within(LowToHigh, to)],
-                true => vec![within(LowToHigh, to), across(LowToLow), within(Swap, to)],
+                false => [across(Whole), within(LowToHigh, to), None],
+                true => [within(LowToHigh, to), across(LowToLow), within(Swap, to)],
             };
         }
         (High(_), High(_)) => HighToHigh,
@@ -119,7 +127,7 @@ pub(crate) fn steps(from: Byte, to: Byte, live: Units) -> Vec<Step> {
         (Slot { is_narrow: true, .. }, _) => LowToLow,
         _ => Whole,
     };
-    vec![across(form)]
+    [across(form), None, None]
 }
 
 #[cfg(test)]
@@ -165,7 +173,7 @@ mod tests {
             // The low bytes of the registers without a high one are all live.
             for live in (0..256).map(|pattern| pattern | 0x5555_5500) {
                 let mut state = before;
-                steps(from, to, live).into_iter().for_each(|step| execute(step, &mut state));
+                steps(from, to, live).for_each(|step| execute(step, &mut state));
                 for &byte in registers.iter().chain([&to]) {
                     let (register, half) = place(byte);
                     let (source, source_half) = place(if byte == to { from } else { byte });

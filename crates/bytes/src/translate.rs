@@ -12,7 +12,7 @@ use crate::packing::{self, Packing, Posed, SWAP};
 use crate::projection::instructions;
 use crate::step::{self, Byte, End, Form, Step};
 use crate::survey::{self, Findings, Role};
-use crate::unit::{self, Register, Unit, allocation, is_high};
+use crate::unit::{self, Register, Unit, allocation};
 use regalloc2::{Allocation, Block, Edit, Function, Inst, OperandKind, Output, ProgPoint};
 use std::collections::{BTreeMap, BTreeSet};
 use tessera_regalloc::bank::Bank;
@@ -104,19 +104,15 @@ struct Writer {
 impl Writer {
     fn edits(&mut self, bank: &Bank, posed: &Posed<'_>, packing: &Packing) {
         let (edits, byte_class) = (&packing.result.output().edits, packing::class(bank, "byte"));
-        let stores = edits
-            .iter()
-            .filter(|(_, Edit::Move { from, .. })| unit::number(*from).is_some_and(is_high));
-        let narrow: BTreeSet<_> = stores.map(|(_, Edit::Move { to, .. })| *to).collect();
-        let byte = |place: Allocation| match (place.as_stack(), unit::number(place)) {
-            (Some(slot), _) => Byte::Slot { slot, is_narrow: narrow.contains(&place) },
+        let byte = |place: Allocation, is_narrow| match (place.as_stack(), unit::number(place)) {
+            (Some(slot), _) => Byte::Slot { slot, is_narrow },
             (_, unit) => Byte::at(unit.expect("a byte is an integer")),
         };
-        let surroundings =
-            packing.result.edit_classes().zip(liveness::after_edits(posed, bank, &packing.result));
+        let live = liveness::after_edits(posed, bank, &packing.result);
         // Within a ring, where the exchanges have brought the byte that `SWAP` stands for.
         let mut swapped: Option<Unit> = None;
-        for (&(point, Edit::Move { from, to }), (class, live)) in edits.iter().zip(surroundings) {
+        for (index, class) in packing.result.edit_classes().enumerate() {
+            let (point, Edit::Move { from, to }) = edits[index];
             match (swapped, unit::number(from), unit::number(to)) {
                 (None, source, Some(SWAP)) => swapped = source,
                 (Some(at), source, target) => {
@@ -132,8 +128,8 @@ impl Writer {
                     }
                 }
                 _ if class == byte_class => {
-                    step::steps(byte(from), byte(to), live)
-                        .into_iter()
+                    let is_narrow = packing.loads_narrow[index];
+                    step::steps(byte(from, is_narrow), byte(to, false), live[index])
                         .for_each(|step| self.step(point, step));
                 }
                 _ => self.push(point, [whole(from), whole(to)]),

@@ -101,10 +101,16 @@ fn a_ring_of_bytes_is_turned_by_exchanges() {
 }
 
 #[test]
-fn no_kernel_executes_more_overhead() {
-    let kernels =
-        ["aes_round", "blur_row", "emulator", "pixel_filter", "rotate_tiles", "skinny_round"];
-    for kernel in kernels {
+fn no_kernel_executes_more_overhead_and_three_execute_a_quarter_less() {
+    let kernels = [
+        ("aes_round", 100),
+        ("blur_row", 100),
+        ("emulator", 75),
+        ("pixel_filter", 100),
+        ("rotate_tiles", 75),
+        ("skinny_round", 75),
+    ];
+    for (kernel, percent) in kernels {
         let command = format!("compare {} --count --json", filetest(&format!("{kernel}.clif")));
         let report = Folder::with(&[]).tessera(&(command + " -a default -a bytes=high")).success();
         let report: serde_json::Value = serde_json::from_str(&report).unwrap();
@@ -113,8 +119,37 @@ fn no_kernel_executes_more_overhead() {
             let parts = ["moves", "spills", "reloads", "stack_operands", "callee_saves", "jumps"];
             parts.map(|part| executed[part].as_u64().unwrap()).iter().sum::<u64>()
         });
-        assert!(high <= whole, "{kernel}: {high} against {whole}");
+        assert!(100 * high <= percent * whole, "{kernel}: {high} against {whole}");
     }
+}
+
+#[test]
+fn chains_that_would_wait_for_each_other_keep_whole_registers() {
+    // Thirteen bytes, a count and an address are one value too many. But each byte is the end of a
+    // long chain, and two chains in one register would run one after the other.
+    let list = |name: fn(usize) -> String| (0..13).map(name).collect::<Vec<_>>().join(", ");
+    let mut turn = format!(
+        "v50 = iconst.i64 7\njump block1(v50, {})\nblock1(v51: i64, {}):\n",
+        list(|n| format!("v{}", 10 + n)),
+        list(|n| format!("v{}: i8", 100 * (n + 1)))
+    );
+    for value in (1..=13).flat_map(|n| (100 * n..).step_by(3).take(2)) {
+        let [index, address, next] = [1, 2, 3].map(|step| value + step);
+        turn += &format!(
+            "v{index} = uextend.i64 v{value}\nv{address} = iadd v0, v{index}\n\
+             v{next} = load.i8 v{address}\n"
+        );
+    }
+    turn += &format!(
+        "v52 = iconst.i64 1\nv99 = isub v51, v52\nbrif v99, block1(v99, {}), block2\nblock2:\n",
+        list(|n| format!("v{}", 100 * (n + 1) + 6))
+    );
+    let store = |text: String, n| {
+        text.replace(&format!("store v{},", 10 + n), &format!("store v{},", 100 * (n + 1) + 6))
+    };
+    let folder = Folder::with(&[("f.clif", &(0..13).fold(crowd(13, &turn, 0), store))]);
+    let listing = folder.tessera("compile f.clif -a bytes=high").success();
+    assert!(!["%ah", "%bh", "%ch", "%dh"].iter().any(|name| listing.contains(name)), "{listing}");
 }
 
 #[test]
@@ -199,11 +234,13 @@ fn a_jump_table_that_holds_a_marker_is_left_alone() {
         let padding = "store v6, v2+8\n".repeat(stores) + &"fence\n".repeat(fences as usize);
         switch("cold").replace("return v6", &(padding + "return v6"))
     };
-    // The stores make up what fences cannot.
-    let mut gaps = (1..=3).map(|stores| (stores, first_table_entry(&padded(stores, 0)) - MARKER));
-    let (stores, gap) = gaps.find(|(_, gap)| gap % FENCE_BYTES == 0).unwrap();
-    let text = padded(stores, gap / FENCE_BYTES);
-    assert_eq!(first_table_entry(&text), MARKER);
+    // The stores make up what fences cannot. Padding can change the packing, so it is measured twice.
+    let mut texts = (1..=12).map(|stores| {
+        let correct =
+            |fences| fences + (first_table_entry(&padded(stores, fences)) - MARKER) / FENCE_BYTES;
+        padded(stores, correct(correct(0)))
+    });
+    let text = texts.find(|text| first_table_entry(text) == MARKER).unwrap();
     runs_with_high_bytes(&text, "--set is_pic");
 }
 
