@@ -1,6 +1,5 @@
-//! Rejects a function in which some use is not dominated by its value's definition.
+//! Builds the dominator tree, and rejects a function in which some use is not dominated by its value's definition.
 
-use super::Flow;
 use super::lengauer_tarjan::immediate_dominators;
 use crate::Error;
 use crate::index::Table;
@@ -10,7 +9,8 @@ use regalloc2::RegAllocError;
 /// Steps up the tree for each edge, after which the simple method gives way to the linear one.
 const STEPS_PER_EDGE: usize = 16;
 
-/// A block's subtree of the dominator tree, as a stretch of preorder numbers. The block is first.
+/// A block's subtree of the dominator tree, as a stretch of preorder numbers, one for each
+/// instruction. The block is first.
 #[derive(Clone, Copy)]
 struct Subtree {
     first: u32,
@@ -24,13 +24,22 @@ pub(super) struct Dominance {
 }
 
 impl Dominance {
-    pub fn validate(&mut self, problem: &Problem, flow: &Flow) -> Result<(), Error> {
-        if flow.is_irreducible || self.intersect_paths(problem).is_none() {
+    pub fn compute(&mut self, problem: &Problem, is_irreducible: bool) {
+        if is_irreducible || self.intersect_paths(problem).is_none() {
             let sources =
                 |block| problem.predecessors(block).iter().map(|&edge| problem.edges[edge].from);
             self.parents = immediate_dominators(problem.blocks.len(), sources);
         }
-        self.number_subtrees();
+        self.number_subtrees(problem);
+    }
+
+    /// How many instructions can be reached only through a block.
+    #[inline]
+    pub fn dominated_insts(&self, block: BlockId) -> u32 {
+        self.subtrees[block].size
+    }
+
+    pub fn validate(&self, problem: &Problem) -> Result<(), Error> {
         for (id, block) in problem.blocks.ids().zip(problem.blocks.iter()) {
             let is_astray = |value: Value| !self.dominates(problem.values[value].block, id);
             let uses = &problem.first_uses[block.first_uses];
@@ -75,9 +84,12 @@ impl Dominance {
     }
 
     /// Every block comes after its parent, so two loops do what a search of the tree would.
-    fn number_subtrees(&mut self) {
+    fn number_subtrees(&mut self, problem: &Problem) {
         let Self { parents, subtrees } = self;
-        subtrees.reset(parents.len(), Subtree { first: 0, size: 1 });
+        subtrees.clear();
+        subtrees.extend(
+            problem.blocks.iter().map(|block| Subtree { first: 0, size: block.insts.len() as u32 }),
+        );
         for block in parents.ids().skip(1).rev() {
             // The offset below the parent: past the parent itself and the siblings counted so far.
             subtrees[block].first = subtrees[parents[block]].size;

@@ -1,5 +1,6 @@
 //! Finds the loops, and says what an edit costs in each block and on each edge.
 
+use super::dominance::Dominance;
 use crate::index::{Run, Table};
 use crate::pipeline::problem::{BlockId, EdgeId, InstId, Problem};
 use alloc::vec::Vec;
@@ -33,6 +34,7 @@ pub(crate) struct Flow {
     pub cycles: Vec<Run<BlockId>>,
     /// Some loop can be entered other than through its header.
     pub is_irreducible: bool,
+    pub(super) dominance: Dominance,
     size_cost: f32,
     edge_costs: Table<EdgeId, f32>,
     /// Each block's outermost known loop, while loops are found from the inside out.
@@ -54,6 +56,7 @@ impl Flow {
         self.size_cost = problem.tuning.size_cost;
         self.blocks.reset(problem.blocks.len(), plain);
         self.find_loops(problem);
+        self.dominance.compute(problem, self.is_irreducible);
         self.weigh(problem);
         self.count_calls(problem);
         self.edge_costs.clear();

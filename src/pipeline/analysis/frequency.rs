@@ -8,9 +8,14 @@ use crate::pipeline::problem::{Block, BlockId, Edge, Problem};
 
 /// How often a loop is taken to run each time it is entered.
 const TRIPS: f32 = 10.0;
-/// With these odds, a loop that has one exit is left on one trip out of `TRIPS`.
-const EXIT_ODDS: f32 = 1.0 / (TRIPS - 1.0);
-const CALL_ODDS: f32 = 0.3;
+/// The odds were fitted to counted runs of real programs. An exit is likelier than `TRIPS` implies,
+/// since many loops end after a trip or two.
+const EXIT_ODDS: f32 = 0.25;
+const CALL_ODDS: f32 = 0.75;
+/// A block that calls and at once rejoins is mostly a slow path, such as one that grows a buffer.
+const DETOUR_ODDS: f32 = 0.2;
+/// An edge that passes arguments continues a computation; one that passes none often abandons it.
+const ARGUMENT_ODDS: f32 = 2.0;
 const COLD_ODDS: f32 = 0.01;
 /// Bounds that keep sums of frequencies finite, and quotients defined.
 const FREQUENCIES: (f32, f32) = (1e-6, 1e12);
@@ -82,14 +87,20 @@ impl Flow {
         let is_handler = problem.is_call(source.insts.last()) && position + 1 < edges.len();
         let arrival = if edge.is_backward() { edge.to } else { self.blocks[edge.to].enclosing };
         if self.blocks[edge.to].is_cold || is_handler {
-            COLD_ODDS
-        } else if arrival != self.loop_of(edge.from) {
-            EXIT_ODDS
-        } else if target.calls > 0 && target.predecessors.len() == 1 {
-            CALL_ODDS
-        } else {
-            1.0
+            return COLD_ODDS;
         }
+        let mut odds = if arrival == self.loop_of(edge.from) { 1.0 } else { EXIT_ODDS };
+        odds *= if edge.arguments.is_empty() { 1.0 } else { ARGUMENT_ODDS };
+        if target.predecessors.len() == 1 {
+            // A test that guards much code is usually passed.
+            odds *= fourth_root(self.dominance.dominated_insts(edge.to));
+            odds *= match (target.calls, target.successors.len()) {
+                (0, _) => 1.0,
+                (_, 1) => DETOUR_ODDS,
+                _ => CALL_ODDS,
+            };
+        }
+        odds
     }
 
     fn propagate(&mut self, problem: &Problem) {
@@ -110,4 +121,10 @@ impl Flow {
             }
         }
     }
+}
+
+/// To within a few percent: a positive float's bits are close to its logarithm.
+fn fourth_root(count: u32) -> f32 {
+    let one = 1f32.to_bits();
+    f32::from_bits(one + ((count as f32).to_bits() - one) / 4)
 }

@@ -1,7 +1,7 @@
 //! The second phase: what the spiller and the assigner need to know about the function.
 //!
-//! 1. `flow` finds the loops, and `frequency` estimates how often each block runs.
-//! 2. `dominance` rejects a function in which a definition does not dominate a use.
+//! 1. `flow` finds the loops, and `dominance` rejects a use that its definition does not dominate.
+//! 2. `frequency` estimates how often each block runs.
 //! 3. `columns` numbers the values that cross edges, so that a set of them is a short row.
 //! 4. `liveness` fills such a row for each block: the values that are live at its head.
 //! 5. `uses` goes through each block's instructions, for each operand's next use, each value's live
@@ -50,7 +50,7 @@ use next_use::NextUses;
 #[derive(Default)]
 pub(crate) struct Analysis {
     pub flow: Flow,
-    dominance: Dominance,
+
     pub liveness: Liveness,
     pub next_uses: NextUses,
     pub uses: Uses,
@@ -59,9 +59,9 @@ pub(crate) struct Analysis {
 
 impl Analysis {
     pub fn compute(&mut self, problem: &Problem) -> Result<(), Error> {
-        let Self { flow, dominance, liveness, next_uses, uses, congruence } = self;
+        let Self { flow, liveness, next_uses, uses, congruence } = self;
         flow.compute(problem);
-        dominance.validate(problem, flow)?;
+        flow.dominance.validate(problem)?;
         liveness.compute(problem, flow);
         uses.compute(problem, flow, liveness, &mut congruence.ranges);
         next_uses.reset(problem);
@@ -75,7 +75,7 @@ impl Analysis {
 
     /// Gives back what only the phase itself needs.
     pub fn release_buffers(&mut self) {
-        self.dominance = Dominance::default();
+        self.flow.dominance = Dominance::default();
         self.uses.states = Table::default();
         self.congruence.shortcuts = Table::default();
     }

@@ -29,7 +29,7 @@ fn a_loop_runs_ten_times_and_a_call_is_avoided() {
         (100.0 * trial.pipeline.analysis.flow.frequency(trial.block(name).unwrap())) as u32
     };
     assert_eq!(frequency(COUNTDOWN, "loop"), 1000);
-    assert_eq!(frequency(RARE_CALL, "rare"), 23);
+    assert_eq!(frequency(RARE_CALL, "rare"), 20);
 }
 
 #[test]

@@ -20,6 +20,9 @@ pub(crate) const MAX_PRESSURE: usize = 32;
 /// only keeps some values from sharing a place.
 const RANGES_PER_INST: usize = 16;
 
+/// The instructions of a function of ordinary size.
+const TYPICAL_SIZE: f32 = 100.0;
+
 /// What the pass knows of one value.
 #[derive(Clone, Copy)]
 pub(super) struct State {
@@ -221,8 +224,10 @@ impl Uses {
         let across = discount(&problem.operands[operands]);
         let first = &problem.operands[problem.insts[InstId::new(0)].operands];
         let computed = discount(&first[..first.len().min(MAX_PRESSURE)]);
+        // The larger a function, the less often it tends to be called, and the more its size counts.
+        let size_cost = problem.tuning.size_cost * problem.insts.len() as f32 / TYPICAL_SIZE;
         for file in 0..3 {
-            self.across_calls[file].add(across[file], flow.cost(block));
+            self.across_calls[file].add(across[file], flow.frequency(block) + size_cost);
             self.computed_across_calls[file].add(computed[file], flow.frequency(block));
         }
     }

@@ -46,6 +46,24 @@ impl Contents {
         self.known & bit(register) != 0 && self.values[usize::from(register % 64)] == value
     }
 
+    /// Gives each register a new name. Of those that change, only the `live` ones stay known.
+    pub fn rename(&mut self, names: &[Register; 64], live: Units) {
+        let changed = (0..64).filter(|&register| names[register] != register as Register);
+        let changed: Units = changed.map(|register| 1 << register).sum();
+        let Self { occupied, segments, known, values, .. } = *self;
+        self.occupied &= !changed;
+        self.known &= !changed;
+        for old in members(changed & live) {
+            let (index, new) = (usize::from(old), names[usize::from(old)]);
+            if occupied & bit(old) != 0 {
+                self.occupy(new, segments[index]);
+            }
+            if known & bit(old) != 0 {
+                self.write(new, values[index]);
+            }
+        }
+    }
+
     /// A register that holds a value which has no segment now, or `NO_REGISTER`.
     #[inline]
     pub fn find(&self, value: Value) -> Register {

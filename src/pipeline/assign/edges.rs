@@ -77,7 +77,12 @@ impl Cursor<'_> {
         if self.scan.arrivals.runs[to].is_none() && !self.place_entries(to) {
             self.repair_entries(to, Some(edge))?;
         }
-        let kept = self.gather(edge);
+        let mut kept = self.gather(edge);
+        if self.filled != 0 && self.may_exchange(edge, sibling) && self.exchange(kept) {
+            self.filled = 0;
+            self.result.edits.pending.clear();
+            kept = self.gather(edge);
+        }
         let mut written = 0;
         if !self.result.edits.pending.is_empty() {
             match sibling.and_then(|sibling| self.lift(edge, sibling)) {
@@ -87,6 +92,18 @@ impl Cursor<'_> {
         }
         self.carry_copies(to, self.contents.known & !kept & !written);
         Ok(())
+    }
+
+    /// Renaming may cost the other edge as many moves as it saves this one, which must therefore be
+    /// the likelier, and the first to be crossed.
+    fn may_exchange(&self, edge: EdgeId, sibling: Option<EdgeId>) -> bool {
+        let (problem, chance) = (self.problem, self.analysis.flow.chance[edge]);
+        let is_first = sibling.is_some() || problem.blocks[self.block].successors.len() == 1;
+        is_first
+            && chance >= 0.5
+            && self.liberties.may_deviate
+            && !problem.machine.aliased
+            && problem.labels.is_empty()
     }
 
     /// Puts a block's entries where the plan has them. Returns whether that is legal.

@@ -6,7 +6,8 @@
 //!    `latch` then keeps the backward edges of loops empty.
 //! 2. The `scan` walks the instructions and follows the plan wherever it is legal (`follow`).
 //!    Elsewhere it solves the instruction's puzzle, with the plan as a hint (`repair`). At the end
-//!    of each block it brings the values to where each successor expects them (`edges`).
+//!    of each block it brings the values to where each successor expects them (`edges`), by renaming
+//!    registers if it can (`exchange`).
 //!
 //! The planner works on a `draft`, with the `occupancy` of the registers and a `tally` of hints. The
 //! scan keeps their `contents`, has `nudge` for registers that alias, notes `spans` for debug
@@ -26,6 +27,7 @@ mod contents;
 mod draft;
 mod edges;
 mod edits;
+mod exchange;
 mod follow;
 mod latch;
 mod nudge;

@@ -3,6 +3,7 @@
 use super::contents::Contents;
 use super::edges::Arrivals;
 use super::edits::Site;
+use super::exchange::Exchanges;
 use super::sequence::{Move, Place};
 use super::{Assignment, Plan, Relocation};
 use crate::Error;
@@ -41,6 +42,7 @@ pub(crate) struct Scan {
     /// The segment of each of the puzzle's residents, and whether it outlasts the instruction.
     pub(super) residents: Vec<(SegmentId, bool)>,
     pub(super) nudger: Nudger,
+    pub(super) exchanges: Exchanges,
 }
 
 /// The scan of one file, in progress.
@@ -52,9 +54,11 @@ pub(super) struct Cursor<'a> {
     pub liberties: Liberties,
     pub file: u8,
     pub block: BlockId,
+    /// The position of the block's first edit.
+    pub first_edit: usize,
     pub contents: Contents,
     /// The registers that the pending parallel copy fills, and with what.
-    filled: Units,
+    pub filled: Units,
     fillings: [Value; 64],
     pub scan: &'a mut Scan,
     pub result: &'a mut Assignment,
@@ -94,6 +98,7 @@ impl Scan {
                 liberties,
                 file,
                 block,
+                first_edit: 0,
                 contents,
                 filled,
                 fillings,
@@ -120,7 +125,7 @@ impl Cursor<'_> {
     #[inline]
     fn walk(&mut self, id: BlockId, relocations: &mut &[Relocation]) -> Result<(), Error> {
         let (problem, block) = (self.problem, &self.problem.blocks[id]);
-        self.block = id;
+        (self.block, self.first_edit) = (id, self.result.edits.all.len());
         // Nothing reaches the first block, or one that is unreachable.
         if problem.predecessors(id).is_empty() && !self.place_entries(id) {
             self.repair_entries(id, None)?;

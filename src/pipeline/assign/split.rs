@@ -40,7 +40,10 @@ struct Fragment {
     register: Option<Register>,
 }
 
-/// The other end of a copy. Of two that cost the same, one between fragments is saved first.
+/// Of two copies that cost about the same, a hint's is saved first: it can be saved in one way only.
+const HINT_PRIORITY: f32 = 1.25;
+
+/// The other end of a copy.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum End {
     Fragment(FragmentId),
@@ -53,7 +56,7 @@ pub(super) struct Splitter {
     fragments: Table<FragmentId, Fragment>,
     /// A forest, with a tree for each part.
     parts: Table<FragmentId, FragmentId>,
-    /// After the bits of their costs, which sort as the costs do.
+    /// After the bits of their priorities, which sort as the floats do.
     copies: Vec<(Reverse<u32>, End, FragmentId)>,
 }
 
@@ -149,9 +152,11 @@ impl Splitter {
         for hint in draft.webs.hints(web) {
             match (draft.hinted_register(hint), self.at(hint.position)) {
                 (NO_REGISTER, _) => {}
-                (register, Some(id)) => {
-                    self.copies.push((Reverse(hint.weight.to_bits()), End::Register(register), id))
-                }
+                (register, Some(id)) => self.copies.push((
+                    Reverse((HINT_PRIORITY * hint.weight).to_bits()),
+                    End::Register(register),
+                    id,
+                )),
                 (_, None) => unmet += hint.weight,
             }
         }
@@ -174,6 +179,9 @@ impl Splitter {
                 }
             };
             match self.fragments[one].openings & openings {
+                0 if matches!(end, End::Register(_)) => {
+                    left += f32::from_bits(cost) / HINT_PRIORITY
+                }
                 0 => left += f32::from_bits(cost),
                 common => {
                     self.parts[one.max(other)] = one.min(other);

@@ -1,8 +1,8 @@
 //! Puts the webs in the order in which they choose their registers.
 //!
 //! A web that chooses late may have to be split, and the moves then cost as much as the blocks that
-//! it passes. So the webs of hot code go first. Among those of like cost, the order is that of
-//! `Kind`, and then that of the code. Most webs lie in one block and have no hint. Those are *plain*:
+//! it passes. So the webs of hot code go first. Those of like cost go in the order of the code,
+//! which leaves the fewest gaps. Most webs lie in one block and have no hint. Those are *plain*:
 //! any register will do for them, so they are left to the scan.
 
 use super::{Input, Webs};
@@ -10,21 +10,13 @@ use crate::pipeline::analysis::magnitude;
 use crate::pipeline::spill::{Origin, Position, SegmentId};
 use alloc::vec::Vec;
 
-#[derive(Clone, Copy)]
-enum Kind {
-    /// It is short, so it denies others little.
-    HintedLocal,
-    HintedGlobal,
-    Global,
-}
-
 /// A web, in one integer that sorts as described above.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct Rank(u64);
 
 impl Rank {
-    fn new(cost: f32, kind: Kind, web: SegmentId) -> Self {
-        Self(u64::from(!magnitude(cost)) << 40 | (kind as u64) << 32 | web.index() as u64)
+    fn new(cost: f32, web: SegmentId) -> Self {
+        Self(u64::from(!magnitude(cost)) << 32 | web.index() as u64)
     }
 }
 
@@ -71,20 +63,16 @@ impl Queue {
             let is_global = has_holes
                 || last >= Position::end(problem, home)
                 || residence.segments[web].origin == Origin::Join;
-            let kind = match (webs.hints(web).next().is_some(), is_global) {
-                _ if !needs_register && !has_holes => continue,
-                (true, false) => Kind::HintedLocal,
-                (true, true) => Kind::HintedGlobal,
-                (false, true) => Kind::Global,
-                (false, false) => {
-                    self.plain.push((web, last));
-                    continue;
-                }
-            };
+            if !needs_register && !has_holes {
+                continue;
+            } else if !is_global && webs.hints(web).next().is_none() {
+                self.plain.push((web, last));
+                continue;
+            }
             // A web that passes through a loop has a segment that begins at its header.
             let costs =
                 webs.segments(web).map(|id| analysis.flow.cost(residence.segments[id].block));
-            self.ranked.push(Rank::new(costs.fold(0.0, f32::max), kind, web));
+            self.ranked.push(Rank::new(costs.fold(0.0, f32::max), web));
         }
         self.ranked.sort_unstable();
     }

@@ -30,10 +30,10 @@ impl Default for Tuning {
     fn default() -> Self {
         Self {
             size_cost: 0.25,
-            jump_price: 0.1,
-            call_ticks: 64,
-            fixed_use_ticks: 128,
-            fixed_use_price: 0.25,
+            jump_price: 0.2,
+            call_ticks: 32,
+            fixed_use_ticks: 64,
+            fixed_use_price: 0.4,
             callee_save_price: 2.0,
             optimism: 0.2,
             store_weight: 3.0,

@@ -20,8 +20,6 @@ const PACKING_STEPS: u32 = 256;
 /// How far the loads on edges count against a candidate. Less than wholly: placement can undo a
 /// wrong yes, but not a wrong no.
 const EDGE_LOAD_SHARE: f32 = 0.6;
-/// A call halves an urgency, so any above this is of a use that may come before the first call.
-const BEFORE_A_CALL: f32 = 0.5;
 
 /// A value that might be in a register at the join, and what the forward edges bring of it.
 #[derive(Clone, Copy)]
@@ -220,7 +218,8 @@ impl Choice {
         if is_calling_loop && input.policy.is_none() {
             // Beyond the registers that calls spare, a value would only push a better one out of those,
             // unless it is used before a call evicts it.
-            let (least, mut count) = (place.calls.min(1.0) * BEFORE_A_CALL, 0);
+            let after_a_call = urgency_after(problem.tuning.call_ticks);
+            let (least, mut count) = (place.calls.min(1.0) * after_a_call, 0);
             self.candidates.retain(|candidate| {
                 count += 1;
                 count <= self.spared || urgency(input, block, candidate.occupant.value) >= least

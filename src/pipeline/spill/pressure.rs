@@ -5,6 +5,9 @@ use crate::machine::File;
 use crate::pipeline::analysis::{Analysis, Histogram, MAX_PRESSURE};
 use crate::pipeline::problem::{InstId, Problem};
 
+/// A half would only break even, as `Capacity::new` derives, and a call that seems certain may not be.
+const COMPUTED_SHARE: f32 = 0.6;
+
 #[derive(Clone, Copy)]
 pub(crate) struct Capacity {
     file: usize,
@@ -29,7 +32,7 @@ impl Capacity {
         let registers = problem.machine.files[file];
         let for_computed = most_that_pay(
             &uses.computed_across_calls[file],
-            problem.tuning.callee_save_price / 2.0,
+            problem.tuning.callee_save_price * COMPUTED_SHARE,
         );
         let callee_saved =
             most_that_pay(&uses.across_calls[file], problem.tuning.callee_save_price)

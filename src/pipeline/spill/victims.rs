@@ -10,6 +10,10 @@ use crate::pipeline::analysis::next_use::{LATER, Time, distance, duration};
 use crate::pipeline::problem::{BlockId, InstId, MEMORY_COST, Value};
 use alloc::vec::Vec;
 
+/// If a victim's last use overwrote it, its segment ends there, and the copy that kept it alive is
+/// saved. That pays for the reload by count, and for this share of it in time.
+const COPY_SHARE: f32 = 0.75;
+
 /// Where the walk is.
 #[derive(Clone, Copy)]
 pub(super) struct Moment {
@@ -68,7 +72,8 @@ impl Ranking {
             };
             let cost =
                 eviction_cost(input, walked, moment.block, set[member].value, set[member].is_dirty);
-            self.ranks.push(Rank::new(ticks as f32 / cost, member));
+            let saved = if set.overwritten >> member & 1 != 0 { COPY_SHARE } else { 0.0 };
+            self.ranks.push(Rank::new(ticks as f32 / (cost - saved * cost.min(1.0)), member));
         }
         if count == 1 {
             return self.ranks.iter().max().map_or(0, Rank::member);

@@ -191,12 +191,14 @@ impl Cursor<'_> {
     /// The member that holds an input, reloaded if need be.
     #[inline(always)]
     fn read(&mut self, moment: Moment, operand: &Operand) -> Member {
-        let Some(member) = self.set.find(operand.value) else {
-            return self.reload(moment, operand.value);
-        };
+        let member =
+            self.set.find(operand.value).unwrap_or_else(|| self.reload(moment, operand.value));
         if self.set[member].is_unread {
             self.read_first(moment, operand, member);
         }
+        let is_overwritten = matches!(operand.constraint, Constraint::Overwritten(_));
+        self.set.overwritten &= !(1 << member);
+        self.set.overwritten |= Members::from(is_overwritten) << member;
         member
     }
 
