@@ -34,6 +34,8 @@ pub struct Allocator {
     verifier: Box<Verifier>,
     fault: Option<CheckError>,
     fault_count: usize,
+    /// The instructions of the largest function so far.
+    largest: usize,
 }
 
 impl Allocator {

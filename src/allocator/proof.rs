@@ -33,17 +33,22 @@ const LARGEST_KEPT: usize = 1 << 17;
 /// those the time to get memory anew hardly counts, so there no phase keeps its buffers past its end.
 const LARGEST_KEPT_BY_DEFAULT: usize = 1 << 11;
 
+/// A function this many times smaller than the largest so far hardly raises the peak, so it keeps them.
+const FRUGAL_SHARE: usize = 2;
+
 impl Allocator {
     /// Every public way to allocate goes through here.
     pub(super) fn run(&mut self, job: &mut impl Job) -> Result<(), Error> {
-        let is_frugal =
-            self.runner.research.is_none() && job.function().num_insts() > LARGEST_KEPT_BY_DEFAULT;
+        let size = job.function().num_insts();
+        let is_frugal = self.runner.research.is_none()
+            && size > LARGEST_KEPT_BY_DEFAULT.max(self.largest / FRUGAL_SHARE);
+        self.largest = self.largest.max(size.min(LARGEST_KEPT));
         if is_frugal {
             self.shrink();
             self.runner.pipeline.is_frugal = true;
         }
         let result = self.run_and_prove(job);
-        if is_frugal || job.function().num_insts().max(job.function().num_vregs()) > LARGEST_KEPT {
+        if is_frugal || size.max(job.function().num_vregs()) > LARGEST_KEPT {
             self.shrink();
         }
         result

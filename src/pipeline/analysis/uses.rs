@@ -68,6 +68,8 @@ pub(crate) struct Uses {
     pub computed_across_calls: [Histogram; 3],
     /// For each block, a bit for each file in which it has an operand or a live value.
     files: Table<BlockId, u8>,
+    /// For each loop header and file, how many more values are live at the loop's fullest than there.
+    pub growth: Table<BlockId, [u32; 3]>,
     /// No value seems to be live where it is not.
     pub is_exact: bool,
     pub(super) states: Table<Value, State>,
@@ -111,6 +113,9 @@ impl Uses {
             let holes = (ranges.all.len() < budget).then_some(&mut *ranges);
             self.cross_border(problem, liveness.live_out(id), block.insts.end.early(), holes);
             self.walk(problem, flow, id);
+            if flow.blocks[id].depth > 0 {
+                self.note_growth(flow, id);
+            }
             for parameter in block.parameters.iter().filter(|&value| problem.values[value].used) {
                 self.states[parameter].start = block.insts.start.early();
                 self.counts[usize::from(problem.values[parameter].file)] -= 1;
@@ -140,6 +145,7 @@ impl Uses {
         self.next.reset(problem.operands.len(), NEVER);
         (self.across_calls, self.computed_across_calls, self.peaks) = Default::default();
         self.files.resize(problem.blocks.len(), 0);
+        self.growth.reset(problem.blocks.len(), [0; 3]);
         self.states.reset(problem.values.len(), unmet);
         self.open.clear();
         self.open.resize(columns.width().div_ceil(64), 0);
@@ -201,6 +207,16 @@ impl Uses {
         for (file, peaks) in self.peaks.iter_mut().enumerate() {
             self.files[id] |= u8::from(self.peak[file] > 0) << file;
             peaks.add(self.peak[file], flow.cost(id));
+        }
+    }
+
+    /// A header gathers the peak of its loop, until the pass reaches it.
+    fn note_growth(&mut self, flow: &Flow, block: BlockId) {
+        let (place, gathered) = (&flow.blocks[block], self.growth[block]);
+        let peak: [u32; 3] = core::array::from_fn(|file| gathered[file].max(self.peak[file]));
+        self.growth[block] = core::array::from_fn(|file| peak[file] - self.counts[file]);
+        if let Some(outer) = self.growth.get_mut(place.enclosing.index()) {
+            *outer = core::array::from_fn(|file| outer[file].max(peak[file]));
         }
     }
 

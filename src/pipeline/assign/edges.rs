@@ -198,9 +198,7 @@ impl Cursor<'_> {
     /// Whether an edge stores a value in the slot of another class, which may still be in use.
     fn overwrites_slots(&self, edge: EdgeId) -> bool {
         let mut links = self.residence.links[self.residence.links_of(self.file, edge)].iter();
-        links.any(|link| {
-            link.stores && !self.analysis.congruence.are_congruent(link.source, link.target)
-        })
+        links.any(|link| link.stores && !link.is_congruent)
     }
 
     /// The registers that an edge reads or leaves as they are.

@@ -66,8 +66,9 @@ impl Occupancy {
 
     #[inline]
     pub fn is_free(&self, range: Run<Position>, unit: Register) -> bool {
-        rows_of(range)
-            .all(|(row, bits)| self.rows[row * self.width + usize::from(unit)] & bits == 0)
+        self.allocatable >> unit & 1 != 0
+            && rows_of(range)
+                .all(|(row, bits)| self.rows[row * self.width + usize::from(unit)] & bits == 0)
     }
 
     /// One of the `vacant` units for a short range, or `NO_REGISTER` if there is none.

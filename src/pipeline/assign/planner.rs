@@ -55,8 +55,14 @@ impl Planner {
 fn place(draft: &mut Draft<'_>, tally: &mut Tally, splitter: &mut Splitter, web: SegmentId) {
     tally.clear();
     draft.webs.hints(web).for_each(|hint| tally.add(draft.hinted_register(hint), hint.weight));
-    let openings =
-        draft.occupancy.free(draft.webs.segments(web).flat_map(|segment| draft.ranges(segment)));
+    let ranges = draft.webs.segments(web).flat_map(|segment| draft.ranges(segment));
+    // Most webs have one register in their hints, and can have it.
+    if let Some(register) = tally.sole()
+        && ranges.clone().all(|range| draft.occupancy.is_free(range, register))
+    {
+        return give(draft, web, register);
+    }
+    let openings = draft.occupancy.free(ranges);
     // Other webs may still want the registers that hints name.
     let register =
         tally.heaviest(openings).unwrap_or_else(|| draft.choose(openings, draft.webs.hinted));

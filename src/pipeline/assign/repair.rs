@@ -18,8 +18,10 @@ impl Cursor<'_> {
         let (run, reserved) = (problem.insts[inst].operands, problem.reservations(inst));
         let (early, late) = (reserved.early[usize::from(file)], reserved.late[usize::from(file)]);
         let own = run.iter().filter(|&id| problem.operands[id].file == file);
-        let is_threatened =
-            self.contents.occupied != 0 && (!self.liberties.may_deviate || early | late != 0);
+        let is_threatened = self.contents.occupied != 0
+            && (!self.liberties.may_deviate
+                || early | late != 0
+                || !self.scan.displaced.is_empty());
         if is_threatened || own.clone().next().is_some() {
             self.solve(inst)?;
             self.apply(inst);

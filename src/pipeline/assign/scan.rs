@@ -133,6 +133,8 @@ impl Cursor<'_> {
         self.enter();
         let may_follow = !problem.machine.aliased && self.liberties.may_deviate;
         let mut rest = block.insts;
+        let is_switch = block.successors.len() > 2;
+        rest.end = if is_switch { block.insts.last() } else { rest.end };
         while !rest.is_empty() {
             let own = relocations.first().filter(|next| next.file == self.file);
             let until = own.map_or(rest.end, |next| next.inst.min(rest.end));
@@ -144,7 +146,22 @@ impl Cursor<'_> {
                 rest.start = inst.next();
             }
         }
+        if is_switch {
+            let is_on_plan = !self.recall_displaced();
+            self.step(block.insts.last(), may_follow && is_on_plan, relocations)?;
+        }
         self.leave()
+    }
+
+    /// Before a switch, one move back to the plan spares one on each edge. Returns whether any is due.
+    fn recall_displaced(&mut self) -> bool {
+        for register in members(self.contents.occupied) {
+            let segment = self.contents.segments[usize::from(register)];
+            if ![register, NO_REGISTER].contains(&self.scan.planned[segment]) {
+                self.scan.displaced.push(segment);
+            }
+        }
+        !self.scan.displaced.is_empty()
     }
 
     #[inline]

@@ -40,14 +40,21 @@ struct Fragment {
     register: Option<Register>,
 }
 
-/// Of two copies that cost about the same, a hint's is saved first: it can be saved in one way only.
-const HINT_PRIORITY: f32 = 1.25;
-
-/// The other end of a copy.
+/// The other end of a copy. Of two that run as often, a hint's is saved first.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum End {
-    Fragment(FragmentId),
     Register(Register),
+    Fragment(FragmentId),
+}
+
+/// A copy that the web could cause.
+#[derive(Clone, Copy)]
+struct Affinity {
+    fragment: FragmentId,
+    end: End,
+    cost: f32,
+    /// Its cost without any jump, so that an edge never goes before the blocks at its ends.
+    priority: f32,
 }
 
 #[derive(Default)]
@@ -56,8 +63,7 @@ pub(super) struct Splitter {
     fragments: Table<FragmentId, Fragment>,
     /// A forest, with a tree for each part.
     parts: Table<FragmentId, FragmentId>,
-    /// After the bits of their priorities, which sort as the floats do.
-    copies: Vec<(Reverse<u32>, End, FragmentId)>,
+    copies: Vec<Affinity>,
 }
 
 impl Splitter {
@@ -135,13 +141,21 @@ impl Splitter {
                 for &edge in problem.predecessors(fragment.block) {
                     let source =
                         self.at(Position::end(problem, problem.edges[edge].from).previous());
-                    let cost = Reverse(analysis.flow.edge_cost(edge).to_bits());
-                    self.copies.extend(source.map(|source| (cost, End::Fragment(source), id)));
+                    let cost = analysis.flow.edge_cost(edge);
+                    let priority =
+                        analysis.flow.edge_frequency(problem, edge) + problem.tuning.size_cost;
+                    self.copies.extend(source.map(|source| Affinity {
+                        fragment: id,
+                        end: End::Fragment(source),
+                        cost,
+                        priority,
+                    }));
                 }
-            } else if !fragment.inst.is_some() {
-                let cost = Reverse(analysis.flow.cost(fragment.block).to_bits());
-                let source = self.at(fragment.range.start.previous());
-                self.copies.extend(source.map(|source| (cost, End::Fragment(source), id)));
+            } else if !fragment.inst.is_some()
+                && let Some(source) = self.at(fragment.range.start.previous())
+            {
+                let (end, cost) = (End::Fragment(source), analysis.flow.cost(fragment.block));
+                self.copies.push(Affinity { fragment: id, end, cost, priority: cost });
             }
         }
     }
@@ -152,11 +166,10 @@ impl Splitter {
         for hint in draft.webs.hints(web) {
             match (draft.hinted_register(hint), self.at(hint.position)) {
                 (NO_REGISTER, _) => {}
-                (register, Some(id)) => self.copies.push((
-                    Reverse((HINT_PRIORITY * hint.weight).to_bits()),
-                    End::Register(register),
-                    id,
-                )),
+                (register, Some(fragment)) => {
+                    let (end, cost) = (End::Register(register), hint.weight);
+                    self.copies.push(Affinity { fragment, end, cost, priority: cost });
+                }
                 (_, None) => unmet += hint.weight,
             }
         }
@@ -167,10 +180,13 @@ impl Splitter {
     fn save_copies(&mut self) -> f32 {
         self.parts.clear();
         self.parts.extend(self.fragments.ids());
-        self.copies.sort_unstable();
+        // The bits of a positive float sort as the float does.
+        self.copies.sort_unstable_by_key(|copy| {
+            (Reverse(copy.priority.to_bits()), copy.end, copy.fragment)
+        });
         let mut left = 0.0;
-        for &(Reverse(cost), end, id) in &self.copies {
-            let one = self.parts.find_root(id);
+        for &Affinity { fragment, end, cost, .. } in &self.copies {
+            let one = self.parts.find_root(fragment);
             let (other, openings) = match end {
                 End::Register(register) => (one, 1 << register),
                 End::Fragment(other) => {
@@ -179,10 +195,7 @@ impl Splitter {
                 }
             };
             match self.fragments[one].openings & openings {
-                0 if matches!(end, End::Register(_)) => {
-                    left += f32::from_bits(cost) / HINT_PRIORITY
-                }
-                0 => left += f32::from_bits(cost),
+                0 => left += cost,
                 common => {
                     self.parts[one.max(other)] = one.min(other);
                     self.fragments[one.min(other)].openings = common;

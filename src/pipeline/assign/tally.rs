@@ -36,6 +36,12 @@ impl Tally {
         }
     }
 
+    /// The register that all the hints name, if they agree.
+    #[inline]
+    pub fn sole(&self) -> Option<Register> {
+        self.hinted.is_power_of_two().then_some(self.hinted.trailing_zeros() as Register)
+    }
+
     pub fn weight_besides(&self, register: Register) -> f32 {
         members(self.hinted & !bit(register)).map(|other| self.weight(other)).sum()
     }

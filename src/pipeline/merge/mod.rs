@@ -127,7 +127,7 @@ impl Webs {
         for (id, edge) in problem.edges.ids().zip(problem.edges.iter()) {
             let links = residence.links[residence.links_of(file, id)].iter();
             for link in links.filter(|link| link.from.is_some() && link.to.is_some()) {
-                if analysis.congruence.are_congruent(link.source, link.target) {
+                if link.is_congruent {
                     self.join(link.from, link.to);
                 } else {
                     let from = (link.from, Position::end(problem, edge.from).previous());
@@ -175,7 +175,9 @@ impl Webs {
                     Role::EarlyDef | Role::LateDef => {
                         (Position::of(block, reserved.inst.next().early()), Target::Fixed(register))
                     }
-                    _ if residence.ends[id] && !is_also_read(problem, operand) => {
+                    _ if residence.ends[id]
+                        && (reserved.is_call || !is_also_read(problem, operand)) =>
+                    {
                         (before, Target::Fixed(register))
                     }
                     Role::LateUse => (before, Target::Shared(register, 2)),
@@ -210,7 +212,7 @@ impl Webs {
 }
 
 /// Whether a fixed input's value is read from any register too, so that its segment needs one during
-/// the instruction. An instruction with many operands is a call, and is not searched.
+/// the instruction. One with many operands is not searched.
 #[inline]
 fn is_also_read(problem: &Problem, fixed: &Operand) -> bool {
     let operands = &problem.operands[problem.insts[fixed.inst].operands];

@@ -19,6 +19,8 @@ pub(crate) struct Tuning {
     /// What the calls that a callee-saved register carries values across must cost together, for it
     /// to be worth its save and restore.
     pub callee_save_price: f32,
+    /// The most callee-saved registers that carry values across calls, whatever they seem to be worth.
+    pub callee_save_limit: u32,
     /// At a join, the least chance of a use that any value is credited with.
     pub optimism: f32,
     /// What a victim's store costs beside its reload. By count that is 1, but more does better on real
@@ -35,6 +37,7 @@ impl Default for Tuning {
             fixed_use_ticks: 64,
             fixed_use_price: 0.4,
             callee_save_price: 2.0,
+            callee_save_limit: u32::MAX,
             optimism: 0.2,
             store_weight: 3.0,
         }

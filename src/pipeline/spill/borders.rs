@@ -163,9 +163,9 @@ impl Borders {
         let link = |source: Value, target: Value, to: SegmentId| {
             let occupant = find(exit, source);
             let from = occupant.map_or(SegmentId::NONE, |occupant| occupant.segment);
-            let dirty = occupant.is_some_and(|occupant| occupant.is_dirty)
-                || !analysis.congruence.are_congruent(source, target);
-            Link { source, target, from, to, dirty, stores: false }
+            let is_congruent = analysis.congruence.are_congruent(source, target);
+            let dirty = occupant.is_some_and(|occupant| occupant.is_dirty) || !is_congruent;
+            Link { source, target, from, to, is_congruent, dirty, stores: false }
         };
         let start = links.end();
         for to in walked.joins[edge.to].iter() {

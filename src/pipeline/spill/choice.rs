@@ -93,6 +93,7 @@ impl Choice {
                     Some(values) => values.contains(value),
                     None => {
                         policy.is_none_or(|policy| policy.admits(*value))
+                            && (is_parameter || !is_doomed(input, block, *value))
                             && (is_everywhere || is_promising(input, block, candidate, cost))
                     }
                 }
@@ -248,6 +249,15 @@ fn is_promising(input: Input<'_>, block: BlockId, candidate: &Candidate, all_edg
     let gain = candidate.stores + urgency.max(input.problem.tuning.optimism) * flow.cost(block);
     (flow.blocks[block].is_header && is_used_in_loop(urgency))
         || EDGE_LOAD_SHARE * (all_edges - candidate.held) < gain
+}
+
+/// Whether a loop has no use for a value, and enough of its own to fill every register.
+#[inline]
+fn is_doomed(input: Input<'_>, block: BlockId, value: Value) -> bool {
+    let (Input { problem, analysis, .. }, file) = (input, usize::from(input.file));
+    analysis.flow.blocks[block].is_header
+        && analysis.uses.growth[block][file] > problem.machine.files[file].allocatable.count_ones()
+        && !is_used_in_loop(urgency(input, block, value))
 }
 
 /// Any use beyond the loop's exit is less urgent than this.

@@ -67,7 +67,7 @@ impl Placement {
             self.graph.solve();
             self.place_stores(walked, residence);
         }
-        self.finish_links(input, walked, residence);
+        self.finish_links(walked, residence);
         self.withdraw(walked, residence);
     }
 
@@ -85,7 +85,7 @@ impl Placement {
         for edge in problem.edges.ids().filter(|&edge| !residence.links_of(file, edge).is_empty()) {
             let cost = analysis.flow.edge_cost(edge);
             for link in &residence.links[residence.links_of(file, edge)] {
-                self.charge_load(input, link, cost, segments);
+                self.charge_load(link, cost, segments);
                 if link.dirty {
                     self.charge_store(input, link, cost, segments);
                 }
@@ -94,16 +94,10 @@ impl Placement {
     }
 
     #[inline]
-    fn charge_load(
-        &mut self,
-        input: Input<'_>,
-        link: &Link,
-        cost: f32,
-        segments: &Table<SegmentId, Segment>,
-    ) {
+    fn charge_load(&mut self, link: &Link, cost: f32, segments: &Table<SegmentId, Segment>) {
         let is_tentative = |id: SegmentId| id.is_some() && segments[id].is_tentative;
         let source = is_tentative(link.from).then(|| self.held(link.from));
-        if !input.analysis.congruence.are_congruent(link.source, link.target) {
+        if !link.is_congruent {
             // From one slot to another, the value passes through a register all the same.
             source.inspect(|&source| self.graph.charge_if_false(source, cost));
         } else if is_tentative(link.to) {
@@ -126,7 +120,7 @@ impl Placement {
     ) {
         let target = segments.get(link.to.index()).filter(|target| target.may_be_dirty);
         let target = target.map(|target| self.dirty(input, target).arrives_dirty);
-        if !input.analysis.congruence.are_congruent(link.source, link.target) {
+        if !link.is_congruent {
             target.inspect(|&target| self.graph.charge_if_false(target, cost));
             return;
         }
@@ -197,15 +191,15 @@ impl Placement {
         walked.stores.sort_unstable();
     }
 
-    fn finish_links(&self, input: Input<'_>, walked: &Walked, residence: &mut Residence) {
+    fn finish_links(&self, walked: &Walked, residence: &mut Residence) {
         let Residence { segments, links, .. } = residence;
         let all = Run::new(walked.first_link, links.end());
         for link in &mut links[all] {
-            let is_foreign = !input.analysis.congruence.are_congruent(link.source, link.target);
             let stays_dirty = link.to.is_some()
                 && segments[link.to].may_be_dirty
                 && self.is_true(self.nodes[link.to].arrives_dirty);
-            link.dirty = link.dirty && (is_foreign || self.is_dirty(segments[link.from].parent));
+            link.dirty =
+                link.dirty && (!link.is_congruent || self.is_dirty(segments[link.from].parent));
             link.stores = link.dirty && !stays_dirty;
             (link.from, link.to) =
                 (self.survivor(link.from, segments), self.survivor(link.to, segments));

@@ -36,7 +36,8 @@ impl Capacity {
         );
         let callee_saved =
             most_that_pay(&uses.across_calls[file], problem.tuning.callee_save_price)
-                .max(for_computed);
+                .max(for_computed)
+                .min(problem.tuning.callee_save_limit);
         // Only among the integer registers does "not preferred" mean "callee-saved".
         let needed = match most_that_pay(&uses.peaks[file], 1.0) {
             needed if file == 0 && needed < MAX_PRESSURE as u32 => {

@@ -19,15 +19,14 @@ pub(super) struct Occupant {
     pub is_dirty: bool,
     /// The segment began at a join, and on some path nothing has read it since.
     pub is_unread: bool,
+    /// Its last use overwrote it, so it took a copy to keep it.
+    pub is_overwritten: bool,
 }
 
 pub(super) struct RegisterSet {
     occupants: [Occupant; 64],
     pub next_uses: [Time; 64],
     pub all: Members,
-    /// The members whose last use overwrote them. It takes a copy to keep them past that.
-    pub overwritten: Members,
-
     /// Right only for the values in the set, so it is never cleared (Briggs and Torczon, 1993).
     of_value: Table<Value, Member>,
 }
@@ -35,7 +34,7 @@ pub(super) struct RegisterSet {
 impl Default for RegisterSet {
     fn default() -> Self {
         let (occupants, of_value) = ([Occupant::default(); 64], Table::default());
-        Self { occupants, next_uses: [LATER; 64], all: 0, overwritten: 0, of_value }
+        Self { occupants, next_uses: [LATER; 64], all: 0, of_value }
     }
 }
 
@@ -73,7 +72,6 @@ impl RegisterSet {
         debug_assert!(!self.is_full() && self.find(occupant.value).is_none());
         let member = self.all.trailing_ones() as Member % 64;
         self.all |= 1 << member;
-        self.overwritten &= !(1 << member);
 
         self.of_value[occupant.value] = member;
         self[member] = occupant;

@@ -81,6 +81,8 @@ pub(crate) struct Link {
     pub target: Value,
     pub from: SegmentId,
     pub to: SegmentId,
+    /// The two are congruent, and so share a slot.
+    pub is_congruent: bool,
     /// The target's slot may not hold the source yet. The walk errs towards yes; placement makes it exact.
     pub dirty: bool,
     /// The edge writes the target's slot, whether or not it also fills a register.

@@ -72,7 +72,7 @@ impl Ranking {
             };
             let cost =
                 eviction_cost(input, walked, moment.block, set[member].value, set[member].is_dirty);
-            let saved = if set.overwritten >> member & 1 != 0 { COPY_SHARE } else { 0.0 };
+            let saved = if set[member].is_overwritten { COPY_SHARE } else { 0.0 };
             self.ranks.push(Rank::new(ticks as f32 / (cost - saved * cost.min(1.0)), member));
         }
         if count == 1 {

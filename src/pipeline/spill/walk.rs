@@ -196,16 +196,14 @@ impl Cursor<'_> {
         if self.set[member].is_unread {
             self.read_first(moment, operand, member);
         }
-        let is_overwritten = matches!(operand.constraint, Constraint::Overwritten(_));
-        self.set.overwritten &= !(1 << member);
-        self.set.overwritten |= Members::from(is_overwritten) << member;
+        self.set[member].is_overwritten = matches!(operand.constraint, Constraint::Overwritten(_));
         member
     }
 
     #[inline(never)]
     fn reload(&mut self, moment: Moment, value: Value) -> Member {
         let segment = self.residence.begin(value, Origin::Reload, moment.block, moment.inst);
-        self.set.insert(Occupant { value, segment, is_dirty: false, is_unread: false }, NEVER)
+        self.set.insert(Occupant { value, segment, ..Occupant::default() }, NEVER)
     }
 
     /// The first use after a join. If the value turns out not to be in a register there, this is
@@ -234,8 +232,10 @@ impl Cursor<'_> {
         let segment = self.residence.begin(value, Origin::Def, moment.block, moment.inst);
         self.residence.operand_segments[id] = segment;
         if next_use != NEVER {
-            self.set
-                .insert(Occupant { value, segment, is_dirty: true, is_unread: false }, next_use);
+            self.set.insert(
+                Occupant { value, segment, is_dirty: true, ..Occupant::default() },
+                next_use,
+            );
         }
     }
 

@@ -142,6 +142,7 @@ impl Cutter<'_> {
                 target: value,
                 from: segment,
                 to: segment,
+                is_congruent: true,
                 dirty,
                 stores: false,
             };

@@ -165,9 +165,12 @@ impl Writer<'_> {
                 let from = self.exit(passage.source);
                 from.into_iter()
                     .for_each(|segment| self.residence.segments[segment].leave(problem));
+                let [source, target] =
+                    [passage.source, passage.target].map(|id| units.all[id].value);
                 self.residence.links.push(Link {
-                    source: units.all[passage.source].value,
-                    target: units.all[passage.target].value,
+                    source,
+                    target,
+                    is_congruent: self.subject.analysis.congruence.are_congruent(source, target),
                     from: from.unwrap_or(SegmentId::NONE),
                     to: if to_memory { SegmentId::NONE } else { self.segments[passage.target] },
                     dirty,
