@@ -1,6 +1,6 @@
 //! Small problems whose best allocation is known. A fault in a phase that only steers shows here.
 
-use regalloc2::{Allocation, Edit, Inst, Output, ProgPoint};
+use regalloc2::{Allocation, Block, Edit, Function, Inst, Output, ProgPoint};
 use tessera_regalloc::record::Listing;
 use tessera_testkit::Pipeline;
 
@@ -211,4 +211,54 @@ fn a_parameter_follows_the_argument_that_is_where_it_must_end_up() {
         d:int reuse 1 = op c
         return d in r0";
     assert_edits(&on_four_registers(body), 1, 0);
+}
+
+/// The one move that `j` needs goes before the tie, so that `k` ends the trip where `i` began it.
+#[test]
+fn renaming_spares_a_move_on_an_edge() {
+    let body = "
+        a:int = load
+        jump -> loop(a)
+        block loop(i:int):
+        branch i -> work, idle, done
+        block work:
+        j:int reuse 1 = op i
+        k:int reuse 1 = op j
+        use k, j
+        jump -> loop(k)
+        block idle: \n jump -> loop(i)
+        block done: \n return";
+    assert_edits(&on_four_registers(body), 1, 0);
+}
+
+/// `c` is needed later than `a`, but keeping `a` past the tie would take a move.
+#[test]
+fn an_overwritten_value_is_evicted_first() {
+    let body = "
+        a:int = load
+        c:int = load
+        call clobbers r0..r3
+        use c
+        f:int reuse 1 = op a
+        g:int = load
+        h:int = load
+        use f, g, h
+        use a
+        use c
+        return";
+    assert_edits(&on_four_registers(body), 0, 5);
+}
+
+#[test]
+fn moves_that_all_edges_of_a_switch_need_are_made_before_it() {
+    let listing = allocate(include_str!("samples/wide-switch.problem"));
+    let function = listing.problem();
+    let switch =
+        (0..function.num_blocks()).map(Block::new).map(|block| function.block_succs(block));
+    let cases = switch.max_by_key(|cases| cases.len()).unwrap();
+    let jumps: Vec<Inst> = cases.iter().map(|&case| function.block_insns(case).first()).collect();
+    assert!(
+        output(&listing).edits.iter().all(|edit| !jumps.contains(&edit.0.inst())),
+        "\n{listing}"
+    );
 }

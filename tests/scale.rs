@@ -208,3 +208,10 @@ impl Function for Straight {
         1 << 20
     }
 }
+
+/// A counter that the loops within never use must not be reloaded on each of their backward edges.
+#[test]
+fn a_deep_nest_takes_a_few_edits_for_each_loop() {
+    let edits = allocate(&mut strict(Options::default()), &build("live_nest", 2000)).unwrap().edits;
+    assert!(edits.len() <= 5 * 2000, "{} edits", edits.len());
+}

@@ -36,6 +36,7 @@ impl Cost {
         let (mut account, mut times, mut outputs) = (heap::Account::default(), vec![], vec![]);
         while times.len() < repeats && times.iter().sum::<Duration>() < PATIENCE {
             account.charge(|| outputs = Vec::new());
+            return_freed_memory();
             let stopwatch = stopwatch::Stopwatch::start();
             outputs = account.charge(|| problems.iter().map(allocate).collect::<Result<_>>())?;
             times.push(stopwatch.elapsed());
@@ -94,4 +95,14 @@ pub fn exit_code(result: Result<()>) -> ExitCode {
     result
         .inspect_err(|error| eprintln!("error: {error}"))
         .map_or(ExitCode::FAILURE, |()| ExitCode::SUCCESS)
+}
+
+/// glibc keeps a small function's memory for the next run and returns a large one's, so only the
+/// large one would pay for its page faults.
+fn return_freed_memory() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: it has no preconditions, and touches only memory that is free.
+    unsafe {
+        libc::malloc_trim(0);
+    }
 }
