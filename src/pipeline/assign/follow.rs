@@ -6,7 +6,6 @@
 use super::scan::Cursor;
 use crate::index::Run;
 use crate::machine::{NO_REGISTER, Register, Units, bit, members};
-
 use crate::pipeline::problem::{Constraint, Inst, InstId, OperandId, Point, Role};
 use crate::pipeline::spill::{Position, SegmentId};
 
@@ -145,7 +144,6 @@ impl Cursor<'_> {
             }
             let when = |condition: bool| bit(register) & Units::from(condition).wrapping_neg();
             claims.ending |= when(ends);
-
             claims.early |= when(!operand.is_copied());
             if let Constraint::Fixed(fixed) = operand.constraint {
                 claims.own |= when(fixed == register);

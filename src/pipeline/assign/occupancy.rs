@@ -93,7 +93,6 @@ impl Occupancy {
             true => fitting.next(),
             false => fitting.min_by_key(|&unit| self.gap(range.end, unit)),
         };
-
         best.or_else(|| members(candidates & !cheap).find(fits))
             .unwrap_or_else(|| self.longest_free(range.start, candidates, cheap))
     }

@@ -2,10 +2,9 @@
 //! It leaves the plain ones to the scan, which knows best what is free when it gets there.
 
 use super::draft::Draft;
-use super::{Plan, latch};
-
 use super::split::Splitter;
 use super::tally::Tally;
+use super::{Plan, latch};
 use crate::index::Run;
 use crate::machine::{NO_REGISTER, Register, bit};
 use crate::pipeline::merge::{Hint, Input, Webs};
@@ -41,7 +40,6 @@ impl Planner {
             for web in webs.order.ranked() {
                 draft.with_shared_registers(web, |draft| place(draft, tally, splitter, web));
             }
-
             latch::copy_early(&mut draft);
             plan.ends.resize(input.residence.segments.len(), Position::NONE);
             webs.order.plain.iter().for_each(|&(web, end)| plan.ends[web] = end);

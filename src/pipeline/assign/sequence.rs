@@ -80,7 +80,6 @@ impl Sequencer {
             return copy;
         }
         self.moves.clear();
-
         self.prepare(copy, setting);
         let mut first = 0;
         loop {

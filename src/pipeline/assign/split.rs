@@ -101,7 +101,6 @@ impl Splitter {
     /// Adds `whole`, or if no register is free for all of it, the longest stretches that have one.
     fn cut(&mut self, draft: &Draft<'_>, whole: Fragment) {
         let Fragment { block, range, class, .. } = whole;
-
         let openings = |range| {
             fitting(draft.occupancy.free(core::iter::once(range)), class.width) & class.registers
         };

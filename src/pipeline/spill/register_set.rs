@@ -72,7 +72,6 @@ impl RegisterSet {
         debug_assert!(!self.is_full() && self.find(occupant.value).is_none());
         let member = self.all.trailing_ones() as Member % 64;
         self.all |= 1 << member;
-
         self.of_value[occupant.value] = member;
         self[member] = occupant;
         self.next_uses[usize::from(member)] = next_use;

@@ -28,6 +28,7 @@ define_index! {
     /// A link on an edge.
     LinkId(u32)
 }
+
 /// How a segment begins.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Origin {
@@ -52,7 +53,8 @@ pub(crate) struct Segment {
     pub origin: Origin,
     /// The value is stored right after its definition.
     pub stores: bool,
-    /// The rest is for joins, and means nothing after this phase. Placement may still decide to leave the value in memory there.
+    // The rest is for joins, and means nothing after this phase.
+    /// Placement may still decide to leave the value in memory there.
     pub is_tentative: bool,
     /// The walk did not take its value to be in its slot there.
     pub may_be_dirty: bool,

@@ -48,7 +48,6 @@ impl Walk {
         let Input { problem, analysis, policy, file } = input;
         let Self { set, borders, ranking, puzzle } = self;
         set.reset(problem.values.len());
-
         ranking.reset();
         walked.joins.clear();
         walked.all_joins.clear();
