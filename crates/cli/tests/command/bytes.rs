@@ -264,7 +264,10 @@ fn a_wide_value_stays_whole_beside_its_low_byte() {
 #[test]
 fn bh_survives_a_call_and_an_object_keeps_its_callers_rbx() {
     // A call spares five registers. One holds the slot's address, and BH makes room for five bytes.
-    let text = crowd(5, "v99 = call fn0(v1)\n", 2 * ARGUMENTS[1]);
+    // They are used after each of two calls, so that saving those registers is worth it.
+    let uses: String = (0..5).map(|n| format!("store v{}, v2+{n}\n", 10 + n)).collect();
+    let text =
+        crowd(5, &format!("v98 = call fn0(v1)\n{uses}v99 = call fn0(v1)\n"), 2 * ARGUMENTS[1]);
     let listing = runs_with_high_bytes(&text, "");
     let (before, after) = listing.split_once("callq").unwrap();
     assert!(before.contains(", %bh") && after.contains("%bh,"), "{listing}");
