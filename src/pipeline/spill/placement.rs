@@ -24,8 +24,8 @@
 //! In the example of the phase, `a` has two nodes that matter:
 //!
 //! ```text
-//! dirty(0)   if false, 1.25 for a store in `top`      if true, 0.48 for one in `rare`    so true
-//! held(1)    if false, 1.25 for a reload in `join`    if true, 0.48 for one on the edge  so true
+//! dirty(0)   if false, 1.25 for a store in `top`      if true, 0.45 for one in `rare`    so true
+//! held(1)    if false, 1.25 for a reload in `join`    if true, 0.45 for one on the edge  so true
 //! ```
 
 use super::min_cut::{MinCut, NodeId};

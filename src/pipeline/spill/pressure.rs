@@ -5,8 +5,8 @@ use crate::machine::File;
 use crate::pipeline::analysis::{Analysis, Histogram, MAX_PRESSURE};
 use crate::pipeline::problem::{InstId, Problem};
 
-/// A half would only break even, as `Capacity::new` derives, and a call that seems certain may not be.
-const COMPUTED_SHARE: f32 = 0.6;
+/// The margin by which calls must do better than break even, where few values live across them.
+const DOUBT: f32 = 1.2;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Capacity {
@@ -30,14 +30,16 @@ impl Capacity {
     pub fn new(problem: &Problem, analysis: &Analysis, file: u8) -> Self {
         let (file, uses) = (usize::from(file), &analysis.uses);
         let registers = problem.machine.files[file];
-        let for_computed = most_that_pay(
-            &uses.computed_across_calls[file],
-            problem.tuning.callee_save_price * COMPUTED_SHARE,
-        );
-        let callee_saved =
-            most_that_pay(&uses.across_calls[file], problem.tuning.callee_save_price)
-                .max(for_computed)
-                .min(problem.tuning.callee_save_limit);
+        let (price, computed) =
+            (problem.tuning.callee_save_price, &uses.computed_across_calls[file]);
+        // A call's result is computed too, but takes a move. Among many values, enough are not such.
+        let for_computed = match most_that_pay(computed, price / 2.0) {
+            many if many > (registers.allocatable & !registers.preferred).count_ones() => many,
+            _ => most_that_pay(computed, DOUBT * price / 2.0),
+        };
+        let callee_saved = most_that_pay(&uses.across_calls[file], price)
+            .max(for_computed)
+            .min(problem.tuning.callee_save_limit);
         // Only among the integer registers does "not preferred" mean "callee-saved".
         let needed = match most_that_pay(&uses.peaks[file], 1.0) {
             needed if file == 0 && needed < MAX_PRESSURE as u32 => {
