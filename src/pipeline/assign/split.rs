@@ -88,7 +88,9 @@ impl Splitter {
 
     fn cut_at_blocks(&mut self, draft: &Draft<'_>, segment: SegmentId, mut rest: Run<Position>) {
         let problem = draft.input.problem;
-        let mut block = rest.start.block(problem);
+        let home = draft.input.residence.segments[segment].block;
+        let is_at_home = rest.start < Position::end(problem, home);
+        let mut block = if is_at_home { home } else { rest.start.block(problem) };
         while rest.start < rest.end {
             let range = Run::new(rest.start, rest.end.min(Position::end(problem, block)));
             let class = class_for(draft, segment, block, range);

@@ -84,12 +84,10 @@ impl Webs {
         self.hint_fixed(input);
         for id in segments.iter() {
             // A parent comes before its child, so it has its leader already.
-            self.leaders[id] = self.leaders[self.leaders[id]];
-        }
-        for (id, &leader) in
-            segments.iter().zip(&self.leaders[segments]).rev().filter(|(id, leader)| id != *leader)
-        {
-            self.next[id] = core::mem::replace(&mut self.next[leader], id);
+            let leader = self.leaders[self.leaders[id]];
+            let following = if id == leader { SegmentId::NONE } else { id };
+            self.leaders[id] = leader;
+            self.next[id] = core::mem::replace(&mut self.next[leader], following);
         }
         for (id, hint) in self.hints.ids().zip(self.hints.iter_mut()) {
             hint.next = core::mem::replace(&mut self.first_hints[self.leaders[hint.segment]], id);

@@ -131,8 +131,9 @@ impl Choice {
                 candidate.held += cost;
                 if !analysis.congruence.are_congruent(source.value, value) {
                     candidate.stores += cost;
-                } else if source.is_dirty {
-                    candidate.stores += store_cost(input, walked, source.value, cost);
+                } else {
+                    let store = store_cost(input, walked, source.value, cost);
+                    candidate.stores += if source.is_dirty { store } else { 0.0 };
                 }
             };
             for source in

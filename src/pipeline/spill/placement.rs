@@ -72,7 +72,7 @@ impl Placement {
     }
 
     fn build(&mut self, input: Input<'_>, walked: &Walked, residence: &Residence) {
-        let Input { problem, analysis, file, .. } = input;
+        let Input { analysis, file, .. } = input;
         let segments = &residence.segments;
         for &(reload, cost) in &walked.first_uses {
             let held = self.held(segments[reload].parent);
@@ -82,9 +82,10 @@ impl Placement {
             let dirty = self.dirty(input, &segments[segments[segment].parent]).dirty;
             self.graph.charge_if_true(dirty, analysis.flow.cost(block));
         }
-        for edge in problem.edges.ids().filter(|&edge| !residence.links_of(file, edge).is_empty()) {
+        let runs = &residence.files[usize::from(file)].links;
+        for (edge, &run) in runs.ids().zip(runs.iter()) {
             let cost = analysis.flow.edge_cost(edge);
-            for link in &residence.links[residence.links_of(file, edge)] {
+            for link in &residence.links[run] {
                 self.charge_load(link, cost, segments);
                 if link.dirty {
                     self.charge_store(input, link, cost, segments);
