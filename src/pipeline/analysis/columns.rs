@@ -18,6 +18,7 @@ use super::Flow;
 use crate::index::{Run, Table, define_index};
 use crate::pipeline::problem::{BlockId, ListId, Problem, Value};
 use alloc::vec::Vec;
+use core::hint::select_unpredictable;
 
 define_index! {
     /// A column of the tables. `NONE` is for a value that never leaves its block.
@@ -100,42 +101,52 @@ impl Columns {
         self.limit = if tracks { LIVENESS_CELLS * size / rows } else { 0 };
         self.next_use_limit = NEXT_USE_CELLS * size / rows;
         self.find_last_uses(problem);
+        self.list_globals();
         self.of_value.reset(problem.values.len(), Column::NONE);
         self.endings.reset(problem.blocks.len(), ListId::NONE);
-        self.globals.clear();
         self.of_block.clear();
         self.last_owners.clear();
         self.taken.clear();
         self.open_headers.clear();
         self.has_untracked = false;
+        let mut id = ListId::new(0);
         for block in problem.blocks.ids() {
-            let start = self.globals.end();
-            for value in problem.values_of(block).iter() {
-                if self.last_blocks[value].is_some() {
-                    self.begin_extent(value, block);
-                }
+            let (start, end) = (id, problem.values_of(block).end);
+            while self.globals.get(id.index()).is_some_and(|global| global.value < end) {
+                self.begin_extent(id, block);
+                id = id.next();
             }
-            self.of_block.push(Run::new(start, self.globals.end()));
+            self.of_block.push(Run::new(start, id));
             self.end_extents(problem, flow, block);
         }
+    }
+
+    /// Each value is written, and then kept or not: a branch on that could not be predicted.
+    fn list_globals(&mut self) {
+        let count = self.last_blocks.iter().filter(|last| last.is_some()).count();
+        let (column, previous, next_ending) = (Column::UNTRACKED, Value::NONE, ListId::NONE);
+        self.globals.reset(count + 1, Global { value: Value::NONE, column, previous, next_ending });
+        let mut end = 0;
+        for (value, last) in self.last_blocks.ids().zip(self.last_blocks.iter()) {
+            self.globals[ListId::new(end)].value = value;
+            end += usize::from(last.is_some());
+        }
+        self.globals.pop();
     }
 
     fn find_last_uses(&mut self, problem: &Problem) {
         self.last_blocks.clear();
         self.last_blocks.extend(problem.values.iter().map(|info| {
-            if info.last_block > info.block { info.last_block } else { BlockId::NONE }
+            select_unpredictable(info.last_block > info.block, info.last_block, BlockId::NONE)
         }));
-        for edge in problem.edges.iter() {
-            for &argument in
-                problem.arguments[edge.arguments].iter().filter(|value| value.is_some())
-            {
-                let last = &mut self.last_blocks[argument];
-                *last = if last.is_some() { edge.from.max(*last) } else { edge.from };
-            }
+        for (argument, sender) in problem.passed() {
+            let last = &mut self.last_blocks[argument];
+            *last = select_unpredictable(last.is_some(), sender.max(*last), sender);
         }
     }
 
-    fn begin_extent(&mut self, value: Value, block: BlockId) {
+    fn begin_extent(&mut self, id: ListId, block: BlockId) {
+        let value = self.globals[id].value;
         let last = self.last_blocks[value];
         let mut column = self.lowest_free(0);
         // Values that live long must not take all the columns with next uses: those are what the
@@ -145,17 +156,19 @@ impl Columns {
             column = self.lowest_free(self.next_use_limit);
         }
         let (column, previous) = if column < self.limit {
-            self.taken.resize(self.taken.len().max(column / 64 + 1), 0);
+            if column >= self.width() {
+                self.last_owners.resize(column + 1, Value::NONE);
+                self.taken.resize(column / 64 + 1, 0);
+            }
             self.taken[column / 64] |= 1 << (column % 64);
-            self.last_owners.resize(self.width().max(column + 1), Value::NONE);
             (Column::new(column), core::mem::replace(&mut self.last_owners[column], value))
         } else {
             self.has_untracked = true;
             (Column::UNTRACKED, Value::NONE)
         };
         self.of_value[value] = column;
-        let next_ending = self.endings[last];
-        self.endings[last] = self.globals.push(Global { value, column, previous, next_ending });
+        let next_ending = core::mem::replace(&mut self.endings[last], id);
+        self.globals[id] = Global { value, column, previous, next_ending };
     }
 
     fn lowest_free(&self, from: usize) -> usize {

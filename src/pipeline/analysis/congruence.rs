@@ -7,7 +7,7 @@
 use super::ranges::{Range, RangeId, Ranges, first_range};
 use super::{Columns, Flow};
 use crate::index::Table;
-use crate::pipeline::problem::{BlockId, EdgeId, Point, Problem, Value};
+use crate::pipeline::problem::{BlockId, Point, Problem, Value};
 use alloc::vec::Vec;
 use core::cmp::Reverse;
 
@@ -23,16 +23,6 @@ pub(super) struct Shortcuts {
     recent: RangeId,
 }
 
-/// Copies that joining would save.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Copies {
-    /// By position in `Problem::ties`.
-    Tie(u32),
-    /// A parameter, and an argument that many edges pass to it.
-    Majority(Value, Value),
-    Arguments(EdgeId),
-}
-
 #[derive(Default)]
 pub(crate) struct Congruence {
     /// A union-find forest while it is built, then each value's *leader*: its class's first value.
@@ -40,7 +30,8 @@ pub(crate) struct Congruence {
     /// Each value's ranges at first. Joining merges them into the leader's list.
     pub(super) ranges: Ranges<Point>,
     pub(super) shortcuts: Table<Value, Shortcuts>,
-    queue: Vec<(Reverse<u8>, Copies)>,
+    /// The pairs to try, each after the magnitude of what its copies cost.
+    queue: Vec<(u8, Value, Value)>,
     allowance: usize,
 }
 
@@ -68,26 +59,27 @@ impl Congruence {
             .reset(problem.values.len(), Shortcuts { last: RangeId::NONE, recent: RangeId::NONE });
         self.allowance = 4 * self.ranges.all.len();
         self.queue.clear();
-        for (position, tie) in (0..).zip(&problem.ties) {
+        for tie in &problem.ties {
             let [input, def] = [tie.input, tie.def].map(|id| problem.operands[id].value);
             // A tie between two values of one block is seldom in any other pair's way.
-            if columns.is_global(input) || columns.is_global(def) {
+            if columns.is_global(input) | columns.is_global(def) {
                 let cost = flow.cost(problem.values[def].block);
-                self.queue.push((Reverse(magnitude(cost)), Copies::Tie(position)));
+                self.queue.push((magnitude(cost), input, def));
             } else {
                 self.try_join(problem, input, def);
             }
         }
-        for edge in problem.edges.ids().filter(|&edge| !problem.edges[edge].arguments.is_empty()) {
-            let cost = flow.edge_cost(edge);
-            self.queue.push((Reverse(magnitude(cost)), Copies::Arguments(edge)));
-        }
         for block in problem.blocks.ids().filter(|&block| problem.predecessors(block).len() > 2) {
             self.queue_majorities(problem, flow, block);
         }
-        self.queue.sort_unstable();
+        for edge in problem.edges.ids().filter(|&edge| !problem.edges[edge].arguments.is_empty()) {
+            let cost = magnitude(flow.edge_cost(edge));
+            problem.bindings(edge).for_each(|(parameter, argument)| self.queue.push((cost, argument, parameter)));
+        }
+        self.queue.sort_by_key(|&(cost, ..)| Reverse(cost));
         for position in 0..self.queue.len() {
-            self.join_copies(problem, self.queue[position].1);
+            let (_, one, other) = self.queue[position];
+            self.try_join(problem, one, other);
         }
         // A parent comes before its child, so it has its leader already.
         for value in problem.values.ids() {
@@ -117,21 +109,7 @@ impl Congruence {
                     (leading, lead) = (argument, -lead);
                 }
             }
-            self.queue.push((Reverse(magnitude(lead)), Copies::Majority(parameter, leading)));
-        }
-    }
-
-    fn join_copies(&mut self, problem: &Problem, copies: Copies) {
-        match copies {
-            Copies::Tie(position) => {
-                let tie = &problem.ties[position as usize];
-                let [input, def] = [tie.input, tie.def].map(|id| problem.operands[id].value);
-                self.try_join(problem, input, def);
-            }
-            Copies::Majority(parameter, argument) => self.try_join(problem, argument, parameter),
-            Copies::Arguments(edge) => problem
-                .bindings(edge)
-                .for_each(|(parameter, argument)| self.try_join(problem, argument, parameter)),
+            self.queue.push((magnitude(lead), leading, parameter));
         }
     }
 

@@ -40,20 +40,15 @@ impl Dominance {
     }
 
     pub fn validate(&self, problem: &Problem) -> Result<(), Error> {
-        for (id, block) in problem.blocks.ids().zip(problem.blocks.iter()) {
-            let is_astray = |value: Value| !self.dominates(problem.values[value].block, id);
-            let uses = &problem.first_uses[block.first_uses];
-            if let Some(first) = uses.iter().find(|first| is_astray(first.value)) {
-                let inst = InstId::new(block.insts.start.index() + first.insts as usize);
-                return Err(undominated(problem, first.value, inst));
-            }
-            for edge in block.successors.iter() {
-                if let Some((_, argument)) = problem.bindings(edge).find(|pair| is_astray(pair.1)) {
-                    return Err(undominated(problem, argument, block.insts.last()));
-                }
-            }
-        }
-        Ok(())
+        let is_astray = |value: Value, user| !self.dominates(problem.values[value].block, user);
+        let read = problem.first_uses.iter().find(|first| is_astray(first.value, first.block)).map(|first| {
+            let start = problem.blocks[first.block].insts.start;
+            (first.value, InstId::new(start.index() + first.insts as usize))
+        });
+        let passed = problem.passed().find(|&(argument, sender)| is_astray(argument, sender));
+        let passed = passed.map(|(argument, sender)| (argument, problem.blocks[sender].insts.last()));
+        let earliest = read.into_iter().chain(passed).min_by_key(|&(_, user)| user);
+        earliest.map_or(Ok(()), |(value, user)| Err(undominated(problem, value, user)))
     }
 
     #[inline]

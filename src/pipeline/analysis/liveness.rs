@@ -22,6 +22,8 @@ pub(crate) struct Liveness {
     /// A row for each block. Its parameters are not live into it; its arguments are live out.
     live_in: Vec<u64>,
     live_out: Vec<u64>,
+    /// The columns of the values that each block defines.
+    pub(super) defined: Vec<u64>,
 }
 
 impl Liveness {
@@ -33,6 +35,11 @@ impl Liveness {
     #[inline]
     pub(super) fn live_out(&self, block: BlockId) -> &[u64] {
         &self.live_out[block.index() * self.width..][..self.width]
+    }
+
+    #[inline]
+    pub(super) fn defined_in(&self, block: BlockId) -> &[u64] {
+        &self.defined[block.index() * self.width..][..self.width]
     }
 
     /// Whether a value that is live out of a predecessor of `block` is live into it.
@@ -59,7 +66,7 @@ impl Liveness {
         for tracks in [true, false] {
             self.columns.assign(problem, flow, tracks);
             self.width = self.columns.width().div_ceil(64);
-            for rows in [&mut self.live_in, &mut self.live_out] {
+            for rows in [&mut self.live_in, &mut self.live_out, &mut self.defined] {
                 rows.clear();
                 rows.resize(problem.blocks.len() * self.width, 0);
             }
@@ -69,8 +76,31 @@ impl Liveness {
         }
     }
 
+    /// Enters what each block reads, passes and defines, so that a pass need only follow edges.
+    fn seed(&mut self, problem: &Problem) {
+        let Self { columns, width, live_in, live_out, defined } = self;
+        let insert = |rows: &mut [u64], block: BlockId, column: Column| {
+            // A value with no column lies past the end of every row.
+            let word = (column.index() / 64).min(*width - 1);
+            rows[block.index() * *width + word] |= u64::from(word == column.index() / 64) << (column.index() % 64);
+        };
+        for first in problem.first_uses.iter() {
+            insert(live_in, first.block, columns.of(first.value));
+        }
+        for (argument, sender) in problem.passed() {
+            insert(live_out, sender, columns.of(argument));
+        }
+        for global in columns.globals.iter() {
+            insert(defined, problem.values[global.value].block, global.column);
+        }
+        for ((live, out), defined) in live_in.iter_mut().zip(&*live_out).zip(&*defined) {
+            *live = (*live | out) & !defined;
+        }
+    }
+
     /// Returns false if some cycle has not settled.
     fn solve(&mut self, problem: &Problem, flow: &Flow) -> bool {
+        self.seed(problem);
         let mut end = problem.blocks.end();
         for &cycle in flow.cycles.iter().rev() {
             self.pass(problem, Run::new(cycle.start, end));
@@ -97,27 +127,17 @@ impl Liveness {
 
     /// Returns whether any live-out row has grown.
     fn pass(&mut self, problem: &Problem, blocks: Run<BlockId>) -> bool {
-        let Self { columns, width, live_in, live_out } = self;
-        let (width, mut grown) = (*width, 0);
-        for id in blocks.iter().rev() {
-            let block = &problem.blocks[id];
-            let out = &mut live_out[id.index() * width..][..width];
-            for edge in &problem.edges[block.successors] {
-                for (word, live) in out.iter_mut().zip(&live_in[edge.to.index() * width..]) {
-                    grown |= live & !*word;
-                    *word |= live;
-                }
-                let arguments = problem.arguments[edge.arguments].iter();
-                arguments
-                    .filter(|value| value.is_some())
-                    .for_each(|&value| insert(out, columns.of(value)));
+        let (width, mut grown) = (self.width, 0);
+        let live_in = self.live_in.as_mut_slice();
+        let (live_out, defined) = (&mut self.live_out[..live_in.len()], &self.defined[..live_in.len()]);
+        for edge in problem.edges[problem.edges_from(blocks)].iter().rev() {
+            let (from, to) = (edge.from.index() * width, edge.to.index() * width);
+            for word in 0..width {
+                let live = live_in[to + word];
+                grown |= live & !live_out[from + word];
+                live_out[from + word] |= live;
+                live_in[from + word] |= live & !defined[from + word];
             }
-            let row = &mut live_in[id.index() * width..][..width];
-            row.iter_mut().zip(out).for_each(|(word, live)| *word |= *live);
-            for first in &problem.first_uses[block.first_uses] {
-                insert(row, columns.of(first.value));
-            }
-            columns.defined_in(id).iter().for_each(|global| remove(row, global.column));
         }
         grown != 0
     }
@@ -132,19 +152,4 @@ pub(crate) fn columns_in(index: usize, word: u64) -> impl Iterator<Item = usize>
 #[inline]
 fn mask(column: Column) -> u64 {
     1 << (column.index() % 64)
-}
-
-/// A value with no column lies past the end of every row, and is passed over.
-#[inline]
-pub(super) fn insert(row: &mut [u64], column: Column) {
-    if let Some(word) = row.get_mut(column.index() / 64) {
-        *word |= mask(column);
-    }
-}
-
-#[inline]
-pub(super) fn remove(row: &mut [u64], column: Column) {
-    if let Some(word) = row.get_mut(column.index() / 64) {
-        *word &= !mask(column);
-    }
 }

@@ -43,6 +43,7 @@ pub(crate) use uses::{Histogram, MAX_PRESSURE, Uses};
 use crate::Error;
 use crate::index::Table;
 use crate::pipeline::problem::Problem;
+use alloc::vec::Vec;
 use dominance::Dominance;
 use next_use::NextUses;
 
@@ -76,6 +77,7 @@ impl Analysis {
     /// Gives back what only the phase itself needs.
     pub fn release_buffers(&mut self) {
         self.flow.dominance = Dominance::default();
+        self.liveness.defined = Vec::new();
         self.uses.states = Table::default();
         self.congruence.shortcuts = Table::default();
     }

@@ -4,7 +4,7 @@
 //! block, and closes at the definition or at the head of a block. Between two blocks, only the values
 //! on which their liveness rows differ are visited.
 
-use super::liveness::{columns_in, insert, remove};
+use super::liveness::columns_in;
 use super::next_use::{LATER, NEVER, Time};
 use super::ranges::Ranges;
 use super::{Flow, Liveness, Owners};
@@ -13,6 +13,7 @@ use crate::pipeline::problem::{
     Block, BlockId, Constraint, InstId, Operand, OperandId, Point, Problem, Value,
 };
 use alloc::vec::Vec;
+use core::hint::select_unpredictable;
 
 /// The most live values of one file that are told apart.
 pub(crate) const MAX_PRESSURE: usize = 32;
@@ -121,13 +122,13 @@ impl Uses {
                 self.counts[usize::from(problem.values[parameter].file)] -= 1;
             }
             for first in &problem.first_uses[block.first_uses] {
-                insert(&mut self.open, liveness.columns.of(first.value));
                 self.states[first.value].time = LATER;
             }
-            for global in liveness.columns.defined_in(id) {
-                remove(&mut self.open, global.column);
-                self.owners.undo(global);
+            let rows = liveness.live_in(id).iter().zip(liveness.defined_in(id));
+            for (open, (live, defined)) in self.open.iter_mut().zip(rows) {
+                *open = (*open | live) & !defined;
             }
+            liveness.columns.defined_in(id).iter().for_each(|global| self.owners.undo(global));
         }
         ranges.set_first(Value::new(0), self.states.iter().map(|state| (state.start, state.end)));
         self.is_exact = ranges.all.len() < budget && !liveness.columns.has_untracked;
@@ -248,29 +249,31 @@ impl Uses {
         }
     }
 
-    #[inline(always)]
+    #[inline(never)]
     fn walk_stretch(&mut self, problem: &Problem, block: &Block, run: Run<OperandId>, calls: u32) {
         let origin =
             (calls * problem.tuning.call_ticks).wrapping_sub(block.insts.start.index() as u32);
-        let (delay, states, counts) =
-            (problem.tuning.fixed_use_ticks, self.states.as_mut_slice(), &mut self.counts);
+        let fixed_origin = origin.wrapping_add(problem.tuning.fixed_use_ticks);
+        let states = self.states.as_mut_slice();
         for (operand, next) in problem.operands[run].iter().zip(&mut self.next[run]).rev() {
-            if !(operand.is_use() || operand.is_def()) {
-                continue;
+            let (inst, file) = (operand.inst, usize::from(operand.file % 4));
+            if operand.is_use() {
+                let state = &mut states[operand.value.index()];
+                self.counts[file] += u32::from(state.time == NEVER);
+                self.peak[file] = self.peak[file].max(self.counts[file]);
+                // Two operands of one instruction have the same next use, and not each other.
+                *next = select_unpredictable(state.inst == inst, state.after, state.time);
+                let is_fixed = matches!(operand.constraint, Constraint::Fixed(_));
+                let origin = select_unpredictable(is_fixed, fixed_origin, origin);
+                state.time = origin.wrapping_add(inst.index() as u32);
+                (state.end, state.inst, state.after) = (state.end.max(operand.boundary()), inst, *next);
+            } else if operand.is_def() {
+                let state = &mut states[operand.value.index()];
+                self.counts[file] -= u32::from(state.time != NEVER);
+                *next = state.time;
+                // A dead definition needs a place too, while its instruction runs.
+                (state.start, state.end) = (operand.boundary(), state.end.max(inst.next().early()));
             }
-            let (state, inst) = (&mut states[operand.value.index()], operand.inst);
-            let (start, is_open) = (operand.boundary(), state.time != NEVER);
-            // Two operands of one instruction have the same next use, and not each other.
-            *next = if state.inst == inst { state.after } else { state.time };
-            // A dead definition needs a place too, while its instruction runs.
-            let end = state.end.max(if operand.is_def() { inst.next().early() } else { start });
-            let is_fixed = matches!(operand.constraint, Constraint::Fixed(_));
-            let time = origin.wrapping_add(inst.index() as u32) + if is_fixed { delay } else { 0 };
-            *state = State { start, end, inst, time, after: *next };
-            let count = &mut counts[usize::from(operand.file % 4)];
-            *count = *count + u32::from(operand.is_use()) - u32::from(is_open);
-            let peak = &mut self.peak[usize::from(operand.file % 4)];
-            *peak = (*peak).max(*count);
         }
     }
 }

@@ -96,12 +96,20 @@ impl Frame {
     }
 
     fn search(&mut self, need: &Need, size: usize) -> Option<u32> {
-        let is_free = |&first: &usize| {
-            self.searched.iter().skip(first).take(size).all(|taken| taken.admits(need))
-        };
+        let mut first = 0;
+        // Each turn moves on to the next free slot, and then past the run if it is not all free.
+        while let Some(rest) = self.searched.get(first..) {
+            first += rest.iter().position(|taken| taken.admits(need)).unwrap_or(rest.len());
+            first = first.next_multiple_of(size);
+            if self.searched.iter().skip(first).take(size).all(|taken| taken.admits(need)) {
+                break;
+            }
+            first += size;
+        }
         // Once a run lies beyond the searched slots, those cannot grow.
-        let room = if self.queues.is_empty() { SEARCHED } else { self.searched.len() };
-        let first = (0..=room.checked_sub(size)?).step_by(size).find(is_free)?;
+        if first + size > if self.queues.is_empty() { SEARCHED } else { self.searched.len() } {
+            return None;
+        }
         self.searched.resize(self.searched.len().max(first + size), Need::NOWHERE);
         self.searched[first..][..size].iter_mut().for_each(|taken| taken.merge(need));
         Some(first as u32)

@@ -20,7 +20,7 @@ use crate::index::Run;
 use crate::machine::{ClassId, NO_REGISTER, Register, preg};
 use crate::pipeline::analysis::Analysis;
 use crate::pipeline::assign::{Assignment, Place};
-use crate::pipeline::problem::{Constraint, OperandId, Problem, Role, Value};
+use crate::pipeline::problem::{Constraint, Inst, OperandId, Problem, Role, Value};
 use crate::pipeline::spill::Residence;
 use alloc::vec::Vec;
 use regalloc2::{Allocation, Edit, Output, ProgPoint};
@@ -74,15 +74,18 @@ impl Patcher {
         output.inst_alloc_offsets.clear();
         output.allocs.reserve(problem.operands.len());
         output.inst_alloc_offsets.reserve(problem.original_count);
-        for &block in &problem.layout {
-            let start = problem.blocks[block].original_start as usize;
-            output.inst_alloc_offsets.resize(start, output.allocs.len() as u32);
-            let insts = &problem.insts[problem.blocks[block].insts];
-            let run = Run::new(insts[0].operands.start, insts[insts.len() - 1].operands.end);
+        let offsets = &mut output.inst_alloc_offsets;
+        // Blocks that follow each other in both orders, as all do in Cranelift's, are taken together.
+        for blocks in problem.layout.chunk_by(|one, next| one.next() == *next) {
+            let [first, last] = [0, blocks.len() - 1].map(|position| &problem.blocks[blocks[position]]);
+            let run = problem.operands_of(Run::new(first.insts.start, last.insts.end));
             let shift = (output.allocs.len() as u32).wrapping_sub(run.start.index() as u32);
-            output.inst_alloc_offsets.extend(
-                insts.iter().map(|inst| (inst.operands.start.index() as u32).wrapping_add(shift)),
-            );
+            let offset = |inst: &Inst| (inst.operands.start.index() as u32).wrapping_add(shift);
+            for block in blocks.iter().map(|&id| &problem.blocks[id]) {
+                let insts = &problem.insts[block.insts];
+                offsets.resize(block.original_start as usize, offset(&insts[0]));
+                offsets.extend(insts.iter().map(offset));
+            }
             let operands =
                 run.iter().zip(&problem.operands[run]).zip(&decisions.assignment.operands[run]);
             output.allocs.extend(operands.map(|((id, operand), &register)| match register {
@@ -90,9 +93,10 @@ impl Patcher {
                 _ => Allocation::reg(preg(operand.file.into(), register)),
             }));
         }
-        output.inst_alloc_offsets.resize(problem.original_count, output.allocs.len() as u32);
+        offsets.resize(problem.original_count, output.allocs.len() as u32);
     }
 
+    #[inline(never)]
     fn place_without_segment(&self, decisions: Decisions<'_>, id: OperandId) -> Allocation {
         let operand = &decisions.problem.operands[id];
         let register = match (operand.role, operand.constraint) {

@@ -3,22 +3,24 @@
 use super::{Constraint, Inst, OperandId, Problem, Reserved, Role, Tie, Value};
 use crate::index::Run;
 use crate::machine::{Units, span};
+use core::hint::select_unpredictable;
 
 /// As the bound of `Constraint::Overwritten`, it admits every register.
 const NO_LIMIT: u8 = 64;
 
-/// Marks the inputs that definitions reuse. A definition tied to a fixed input becomes fixed
+/// Marks the inputs that definitions among `defs` reuse. One tied to a fixed input becomes fixed
 /// itself; returns whether none did. Sets `reused` to the first one's value.
 #[inline]
 pub(super) fn tie(
     problem: &mut Problem,
     run: Run<OperandId>,
+    defs: Run<OperandId>,
     reused: &mut Value,
 ) -> Result<bool, &'static str> {
     let operands = &mut problem.operands[run];
     let id = |position| OperandId::new(run.start.index() + position);
     let mut stays_plain = true;
-    for position in 0..operands.len() {
+    for position in defs.iter().map(|def| def.index() - run.start.index()) {
         let def = operands[position];
         let Constraint::Tied(tied) = def.constraint else { continue };
         if def.role == Role::Repeat {
@@ -59,26 +61,22 @@ pub(super) fn delay_other_inputs(problem: &mut Problem, inst: Inst, reused: Valu
     let operands = &mut problem.operands[inst.operands];
     for operand in operands {
         let is_overwritten = matches!(operand.constraint, Constraint::Overwritten(_));
-        if operand.role != Role::EarlyUse || is_overwritten || operand.value == reused {
-            continue;
-        }
-        if let Constraint::Fixed(register) = operand.constraint {
+        let mut is_delayed = (operand.role == Role::EarlyUse) & !is_overwritten & (operand.value != reused);
+        if let Constraint::Fixed(register) = operand.constraint && is_delayed {
             let class = &problem.machine.classes[problem.values[operand.value].class];
             let units = problem.machine.classes[class.touched].units(register);
             let late = &mut problem.reserved[inst.reserved].late[usize::from(operand.file)];
-            if *late & units != 0 {
-                continue;
-            }
-            *late |= units;
+            is_delayed = *late & units == 0;
+            *late |= if is_delayed { units } else { 0 };
         }
-        operand.role = Role::LateUse;
+        operand.role = select_unpredictable(is_delayed, Role::LateUse, operand.role);
     }
 }
 
 /// Collects the units that fixed operands and clobbers claim, and rejects rival claims.
 pub(super) fn reserve(
     problem: &Problem,
-    inst: Inst,
+    operands: Run<OperandId>,
     clobbers: [Units; 3],
 ) -> Result<Reserved, &'static str> {
     let machine = &problem.machine;
@@ -87,7 +85,7 @@ pub(super) fn reserve(
         && (clobbers[0] & caller_saved).count_ones() * 2 >= caller_saved.count_ones();
     let mut reserved =
         Reserved { inst: problem.insts.end(), late: clobbers, is_call, ..Reserved::default() };
-    let operands = &problem.operands[inst.operands];
+    let operands = &problem.operands[operands];
     for (position, operand) in operands.iter().enumerate() {
         let register = match operand.constraint {
             Constraint::Fixed(register) if operand.is_use() || operand.is_def() => register,

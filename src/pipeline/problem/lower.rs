@@ -22,7 +22,8 @@ pub(crate) struct Lowering {
     keeps_blocks: bool,
     has_labels: bool,
     operands: Operands,
-    worklist: Vec<Value>,
+    /// Those of reachable blocks, and then the worklist of those that are used.
+    parameters: Vec<Value>,
 }
 
 impl Lowering {
@@ -50,6 +51,7 @@ impl Lowering {
         self.outline.compute(function, &self.order, !self.keeps_blocks);
         self.operands.begin(function, classes);
         self.has_labels = !function.debug_value_labels().is_empty();
+        self.parameters.clear();
         problem.clear();
         problem.reserve(function);
         problem.original_count = function.num_insts();
@@ -63,7 +65,7 @@ impl Lowering {
         }
         link_predecessors(problem);
         validate_edges(problem)?;
-        lay_out(problem, &self.outline.jumps)?;
+        lay_out(problem, &mut self.outline)?;
         self.drop_unused_arguments(problem);
         Ok(())
     }
@@ -96,7 +98,8 @@ impl Lowering {
         let first_value = problem.values.end();
         if is_reachable {
             for &parameter in function.block_params(original) {
-                self.operands.define_parameter(parameter, Inst::invalid(), problem)?;
+                let value = self.operands.define_parameter(parameter, Inst::invalid(), problem)?;
+                self.parameters.push(value);
             }
         } else {
             self.isolate(function, original, problem)?;
@@ -112,9 +115,7 @@ impl Lowering {
             cold,
             ..Block::default()
         };
-        for inst in insts.iter() {
-            self.operands.lower(function, inst, &mut block, problem)?;
-        }
+        self.operands.lower(function, insts, &mut block, problem)?;
         if is_reachable {
             self.lower_edges(function, last, insts.last(), problem)?;
         }
@@ -181,8 +182,9 @@ impl Lowering {
             };
             let start = problem.arguments.end();
             for &argument in arguments {
-                let value = self.operands.resolve(argument, branch)?;
+                let value = self.operands.resolve(argument, branch, problem)?;
                 problem.arguments.push(value);
+                problem.senders.push(problem.blocks.end());
             }
             let arguments = Run::new(start, problem.arguments.end());
             problem.edges.push(Edge { from: problem.blocks.end(), to, arguments, host });
@@ -201,22 +203,22 @@ impl Lowering {
     /// Passing a value to a parameter that no instruction ever reads does not keep it alive.
     fn drop_unused_arguments(&mut self, problem: &mut Problem) {
         let Problem { blocks, edges, incoming, arguments, values, .. } = problem;
-        if arguments.is_empty() {
-            return;
-        }
-        let parameters = blocks.iter().flat_map(|block| block.parameters.iter());
-        self.worklist.extend(parameters.filter(|&parameter| values[parameter].used));
-        while let Some(parameter) = self.worklist.pop() {
+        let count = self.parameters.len();
+        self.parameters.retain(|&parameter| values[parameter].used);
+        let mut unused = count - self.parameters.len();
+        while unused > 0 && let Some(parameter) = self.parameters.pop() {
             let block = &blocks[values[parameter].block];
             let position = parameter.index() - block.parameters.start.index();
             for &edge in &incoming[block.predecessors] {
                 let argument = arguments[edges[edge].arguments][position];
-                let info = &mut values[argument];
-                if !info.used && argument < blocks[info.block].parameters.end {
-                    self.worklist.push(argument);
+                if !core::mem::replace(&mut values[argument].used, true) {
+                    self.parameters.push(argument);
+                    unused -= 1;
                 }
-                info.used = true;
             }
+        }
+        if unused == 0 {
+            return;
         }
         for edge in edges.iter() {
             let parameters = &values[blocks[edge.to].parameters];
@@ -244,6 +246,7 @@ impl Problem {
         self.blocks.clear();
         self.edges.clear();
         self.arguments.clear();
+        self.senders.clear();
         self.insts.clear();
         self.reserved.clear();
         self.operands.clear();

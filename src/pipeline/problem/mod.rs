@@ -118,6 +118,7 @@ impl Block {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct FirstUse {
     pub value: Value,
+    pub block: BlockId,
     /// The instructions of the block before it, and the calls among them.
     pub insts: u32,
     pub calls: u32,
@@ -243,7 +244,7 @@ pub(crate) struct Tie {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct ValueInfo {
     pub block: BlockId,
-    /// The last block with an operand that reads it, or else its own.
+    /// The last block with an operand that names it; `NONE` for a parameter that has none.
     pub last_block: BlockId,
     pub class: ClassId,
     pub file: u8,
@@ -270,6 +271,8 @@ pub(crate) struct Problem {
     pub incoming: Table<ListId, EdgeId>,
     /// `Value::NONE` stands for the argument of a parameter that is never used.
     pub arguments: Table<ListId, Value>,
+    /// The block that passes each argument.
+    senders: Vec<BlockId>,
     pub insts: Table<InstId, Inst>,
     pub reserved: Table<ReservedId, Reserved>,
     pub operands: Table<OperandId, Operand>,
@@ -315,6 +318,13 @@ impl Problem {
         let edge = &self.edges[edge];
         let arguments = self.arguments[edge.arguments].iter().copied();
         self.blocks[edge.to].parameters.iter().zip(arguments).filter(|pair| pair.1.is_some())
+    }
+
+    /// The arguments of all used parameters, each with the block that passes it, in order.
+    #[inline]
+    pub fn passed(&self) -> impl Iterator<Item = (Value, BlockId)> {
+        let arguments = self.arguments.iter().copied();
+        arguments.zip(self.senders.iter().copied()).filter(|pair| pair.0.is_some())
     }
 
     #[inline]
@@ -365,6 +375,13 @@ impl Problem {
         Run::new(self.insts[insts.start].operands.start, self.insts[insts.last()].operands.end)
     }
 
+    /// The edges that leave consecutive blocks.
+    #[inline]
+    pub fn edges_from(&self, blocks: Run<BlockId>) -> Run<EdgeId> {
+        let first = |id: BlockId| self.blocks.get(id.index()).map_or(self.edges.end(), |block| block.successors.start);
+        Run::new(first(blocks.start), first(blocks.end))
+    }
+
     /// The files that have any value.
     pub fn files(&self) -> impl Iterator<Item = u8> + use<> {
         let has_values = self.has_values;
@@ -389,7 +406,7 @@ impl Problem {
     #[inline]
     pub fn moves_cost_a_jump(&self, edge: EdgeId) -> bool {
         let Edge { from, host, .. } = self.edges[edge];
-        !self.moves_at_head(edge) && (host.is_valid() || self.blocks[from].insts.len() == 1)
+        !self.moves_at_head(edge) & (host.is_valid() | (self.blocks[from].insts.len() == 1))
     }
 
     /// Whether an edge's moves go at the head of its target, not before a jump.

@@ -4,6 +4,9 @@ use crate::Error;
 use alloc::vec::Vec;
 use regalloc2::{Block, Function, RegAllocError};
 
+/// Few searches go deeper than this many blocks.
+const USUAL_DEPTH: usize = 40;
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum State {
     Unvisited,
@@ -23,14 +26,6 @@ pub(super) struct Order {
     states: Vec<State>,
     /// By the client's index, the edges from reachable blocks to each block.
     entrances: Vec<u32>,
-    successors: Vec<Block>,
-    stack: Vec<Visit>,
-}
-
-/// A block on the search path, whose unvisited successors lie above `floor` in `successors`.
-struct Visit {
-    block: Block,
-    floor: usize,
 }
 
 impl Order {
@@ -48,12 +43,13 @@ impl Order {
         self.entrances.resize(count, 0);
         let is_forward = self.search(function)?;
         self.reachable = self.blocks.len();
-        if is_forward {
-            self.blocks.clear();
-            let reached = (0..count).filter(|&block| self.states[block] != State::Unvisited);
-            self.blocks.extend(reached.map(Block::new));
-        } else {
+        if !is_forward {
             self.blocks.reverse();
+        } else if self.reachable == count {
+            self.blocks.clear();
+            self.blocks.extend((0..count).map(Block::new));
+        } else {
+            self.blocks.sort_unstable();
         }
         if self.reachable < count {
             let missed = (0..count).filter(|&block| self.states[block] == State::Unvisited);
@@ -66,34 +62,35 @@ impl Order {
     /// leads to a higher index.
     fn search(&mut self, function: &dyn Function) -> Result<bool, Error> {
         let mut is_forward = true;
-        self.stack.clear();
-        self.successors.clear();
-        self.open(function, function.entry_block())?;
-        while let Some(&Visit { block, floor }) = self.stack.last() {
-            if self.successors.len() == floor {
-                self.states[block.index()] = State::Closed;
-                self.blocks.push(block);
-                self.stack.pop();
-            } else if let Some(next) = self.successors.pop() {
+        let mut block = function.entry_block();
+        let mut rest = self.open(function, block)?;
+        // The blocks that lead to `block`, each with the successors that it has yet to visit.
+        let mut path = Vec::with_capacity(self.states.len().min(USUAL_DEPTH));
+        loop {
+            while let Some(&next) = rest.split_off_last() {
                 let state = self.states.get(next.raw_u32() as usize).copied();
-                is_forward &= state == Some(State::Open) || next > block;
+                is_forward &= (state == Some(State::Open)) | (next > block);
                 if state.is_none_or(|state| state == State::Unvisited) {
-                    self.open(function, next)?;
+                    path.push((block, rest));
+                    (block, rest) = (next, self.open(function, next)?);
                 }
                 self.entrances[next.index()] += 1;
             }
+            self.states[block.index()] = State::Closed;
+            self.blocks.push(block);
+            let Some(outer) = path.pop() else { return Ok(is_forward) };
+            (block, rest) = outer;
         }
-        Ok(is_forward)
     }
 
-    fn open(&mut self, function: &dyn Function, block: Block) -> Result<(), Error> {
+    /// Returns the block's successors.
+    #[inline(always)]
+    fn open<'a>(&mut self, function: &'a dyn Function, block: Block) -> Result<&'a [Block], Error> {
         let Some(state) = self.states.get_mut(block.raw_u32() as usize) else {
             let message = format_args!("block {} does not exist", block.raw_u32());
             return Err(Error::new(RegAllocError::BB(block), message));
         };
         *state = State::Open;
-        self.stack.push(Visit { block, floor: self.successors.len() });
-        self.successors.extend(function.block_succs(block).iter().copied());
-        Ok(())
+        Ok(function.block_succs(block))
     }
 }

@@ -31,8 +31,10 @@ pub(super) struct Outline {
     pub stretches: Vec<Stretch>,
     /// How many of them are reachable.
     pub reachable: usize,
-    /// The jumps of the empty blocks, in order.
+    /// The jumps of the empty blocks.
     pub jumps: Vec<Inst>,
+    /// The blocks, in their order, take up all the instructions in theirs.
+    pub is_in_order: bool,
     fates: Vec<Fate>,
 }
 
@@ -48,6 +50,7 @@ impl Outline {
         self.jumps.clear();
         self.fates.clear();
         self.fates.resize(order.blocks.len(), Fate::Block(BlockId::NONE));
+        let (mut next, mut is_in_order) = (0, true);
         for (position, &block) in order.blocks.iter().enumerate() {
             let is_reachable = position < order.reachable;
             let stretch = Stretch {
@@ -56,6 +59,10 @@ impl Outline {
                 insts: function.block_insns(block),
                 cold: function.is_block_cold(block),
             };
+            if stretch.insts.len() > 0 {
+                is_in_order &= stretch.insts.first().index() == next;
+                next += stretch.insts.len();
+            }
             let is_simple = simplify
                 && is_reachable
                 && position > 0
@@ -69,7 +76,7 @@ impl Outline {
                 self.reachable = self.stretches.len();
             }
         }
-        self.jumps.sort_unstable();
+        self.is_in_order = is_in_order && next == function.num_insts();
     }
 
     /// Tries to do without a block that has one predecessor and no parameters.

@@ -1,6 +1,7 @@
 //! Rejects problems whose machine or control flow breaks the contract.
 
-use super::{Block, BlockId, Problem, Value, ValueInfo};
+use super::outline::Outline;
+use super::{Block, BlockId, Edge, Problem, Value, ValueInfo};
 use crate::Error;
 use crate::machine::{Machine, members, preg};
 use regalloc2::{Inst, RegAllocError};
@@ -30,26 +31,27 @@ pub(super) fn validate_edges(problem: &mut Problem) -> Result<(), Error> {
     for id in problem.edges.ids() {
         let edge = problem.edges[id];
         let (from, to) = (&problem.blocks[edge.from], &problem.blocks[edge.to]);
-        let own = problem.original_in(edge.from, from.insts.last());
-        let branch = if edge.host.is_valid() { edge.host } else { own };
         let arguments = &problem.arguments[edge.arguments];
         let parameters = &problem.values[to.parameters];
         let matches = |(&argument, parameter): (&Value, &ValueInfo)| {
             problem.values[argument].class == parameter.class
         };
         if arguments.len() != parameters.len() || !arguments.iter().zip(parameters).all(matches) {
-            return Err(mismatch(branch, to.original));
+            return Err(mismatch(branch_of(problem, &edge), to.original));
         }
-        if to.predecessors.len() == 1 && edge.to.index() != 0 {
-            continue;
-        }
-        if !edge.host.is_valid() {
-            validate_jump(problem, from, to, branch)?;
+        if !edge.host.is_valid() & ((to.predecessors.len() != 1) | (edge.to.index() == 0)) {
+            validate_jump(problem, from, to, branch_of(problem, &edge))?;
             let clobbers = problem.insts[from.insts.last()].reserved.is_some();
             problem.blocks[edge.to].enters_in_memory |= clobbers;
         }
     }
     Ok(())
+}
+
+/// The client's instruction that passes an edge's arguments.
+fn branch_of(problem: &Problem, edge: &Edge) -> Inst {
+    let own = problem.original_in(edge.from, problem.blocks[edge.from].insts.last());
+    if edge.host.is_valid() { edge.host } else { own }
 }
 
 /// The moves of an edge into a join go before the jump, which must therefore be a bare one.
@@ -76,11 +78,15 @@ fn validate_jump(problem: &Problem, from: &Block, to: &Block, branch: Inst) -> R
 }
 
 /// Orders the blocks as the client's instructions are, which they must partition.
-pub(super) fn lay_out(problem: &mut Problem, empty_jumps: &[Inst]) -> Result<(), Error> {
+pub(super) fn lay_out(problem: &mut Problem, outline: &mut Outline) -> Result<(), Error> {
     let Problem { blocks, layout, .. } = problem;
     layout.extend(blocks.ids());
+    if outline.is_in_order {
+        return Ok(());
+    }
+    outline.jumps.sort_unstable();
     layout.sort_unstable_by_key(|&block| blocks[block].original_start);
-    let mut jumps = empty_jumps.iter().peekable();
+    let mut jumps = outline.jumps.iter().peekable();
     let mut skip_jumps = |mut next| {
         while jumps.next_if(|jump| jump.index() == next).is_some() {
             next += 1;
