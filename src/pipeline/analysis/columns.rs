@@ -101,7 +101,6 @@ impl Columns {
         self.limit = if tracks { LIVENESS_CELLS * size / rows } else { 0 };
         self.next_use_limit = NEXT_USE_CELLS * size / rows;
         self.find_last_uses(problem);
-        self.list_globals();
         self.of_value.reset(problem.values.len(), Column::NONE);
         self.endings.reset(problem.blocks.len(), ListId::NONE);
         self.of_block.clear();
@@ -109,29 +108,17 @@ impl Columns {
         self.taken.clear();
         self.open_headers.clear();
         self.has_untracked = false;
-        let mut id = ListId::new(0);
+        self.globals.clear();
         for block in problem.blocks.ids() {
-            let (start, end) = (id, problem.values_of(block).end);
-            while self.globals.get(id.index()).is_some_and(|global| global.value < end) {
-                self.begin_extent(id, block);
-                id = id.next();
+            let start = self.globals.end();
+            for value in problem.values_of(block).iter() {
+                if self.last_blocks[value].is_some() {
+                    self.begin_extent(value, block);
+                }
             }
-            self.of_block.push(Run::new(start, id));
+            self.of_block.push(Run::new(start, self.globals.end()));
             self.end_extents(problem, flow, block);
         }
-    }
-
-    /// Each value is written, and then kept or not: a branch on that could not be predicted.
-    fn list_globals(&mut self) {
-        let count = self.last_blocks.iter().filter(|last| last.is_some()).count();
-        let (column, previous, next_ending) = (Column::UNTRACKED, Value::NONE, ListId::NONE);
-        self.globals.reset(count + 1, Global { value: Value::NONE, column, previous, next_ending });
-        let mut end = 0;
-        for (value, last) in self.last_blocks.ids().zip(self.last_blocks.iter()) {
-            self.globals[ListId::new(end)].value = value;
-            end += usize::from(last.is_some());
-        }
-        self.globals.pop();
     }
 
     fn find_last_uses(&mut self, problem: &Problem) {
@@ -145,8 +132,7 @@ impl Columns {
         }
     }
 
-    fn begin_extent(&mut self, id: ListId, block: BlockId) {
-        let value = self.globals[id].value;
+    fn begin_extent(&mut self, value: Value, block: BlockId) {
         let last = self.last_blocks[value];
         let mut column = self.lowest_free(0);
         // Values that live long must not take all the columns with next uses: those are what the
@@ -167,8 +153,8 @@ impl Columns {
             (Column::UNTRACKED, Value::NONE)
         };
         self.of_value[value] = column;
-        let next_ending = core::mem::replace(&mut self.endings[last], id);
-        self.globals[id] = Global { value, column, previous, next_ending };
+        let next_ending = self.endings[last];
+        self.endings[last] = self.globals.push(Global { value, column, previous, next_ending });
     }
 
     fn lowest_free(&self, from: usize) -> usize {

@@ -18,6 +18,7 @@ const STEPS_PER_ATTEMPT: usize = 256;
 /// Two ways into the list of a class's ranges, besides its head.
 #[derive(Clone, Copy)]
 pub(super) struct Shortcuts {
+    /// The last range, once `last_range` has looked for it.
     last: RangeId,
     /// Where the last merge began: the next one tends to be just beyond.
     recent: RangeId,
@@ -55,8 +56,9 @@ impl Congruence {
     pub(super) fn compute(&mut self, problem: &Problem, flow: &Flow, columns: &Columns) {
         self.leaders.clear();
         self.leaders.extend(problem.values.ids());
-        self.shortcuts
-            .reset(problem.values.len(), Shortcuts { last: RangeId::NONE, recent: RangeId::NONE });
+        self.shortcuts.clear();
+        let firsts = problem.values.ids().map(first_range);
+        self.shortcuts.extend(firsts.map(|first| Shortcuts { last: first, recent: first }));
         self.allowance = 4 * self.ranges.all.len();
         self.queue.clear();
         for tie in &problem.ties {
@@ -74,7 +76,9 @@ impl Congruence {
         }
         for edge in problem.edges.ids().filter(|&edge| !problem.edges[edge].arguments.is_empty()) {
             let cost = magnitude(flow.edge_cost(edge));
-            problem.bindings(edge).for_each(|(parameter, argument)| self.queue.push((cost, argument, parameter)));
+            problem
+                .bindings(edge)
+                .for_each(|(parameter, argument)| self.queue.push((cost, argument, parameter)));
         }
         self.queue.sort_by_key(|&(cost, ..)| Reverse(cost));
         for position in 0..self.queue.len() {
@@ -132,12 +136,19 @@ impl Congruence {
     /// Merges the list of `back` into that of `front`, which begins earlier, unless they overlap.
     #[inline]
     fn interleave(&mut self, front: Value, back: Value) -> Option<()> {
-        let Shortcuts { last, recent } = self.shortcuts(front);
-        let other_last = self.shortcuts(back).last;
-        let (ranges, mut other) = (&self.ranges.all, first_range(back));
+        let (last, other_last) = (self.last_range(front), self.last_range(back));
+        let (ranges, mut other) = (&mut self.ranges.all, first_range(back));
+        // Mostly one class ends before the other begins, which takes a single step.
+        if ranges[last].end <= ranges[other].start {
+            ranges[last].next = other;
+            self.allowance += STEPS_PER_ATTEMPT - 1;
+            self.shortcuts[front] = Shortcuts { last: other_last, recent: last };
+            return Some(());
+        }
         let is_before = |&range: &RangeId| ranges[range].start <= ranges[other].start;
         // Two results of one instruction may begin in either order, but then they overlap.
-        let from = [last, recent, first_range(front)].into_iter().find(is_before)?;
+        let from =
+            [last, self.shortcuts[front].recent, first_range(front)].into_iter().find(is_before)?;
         self.allowance += STEPS_PER_ATTEMPT;
         let recent = self.find_gap(from, other)?;
         let (ranges, mut tail) = (&mut self.ranges.all, recent);
@@ -155,14 +166,12 @@ impl Congruence {
     }
 
     #[inline]
-    fn shortcuts(&mut self, leader: Value) -> Shortcuts {
-        if !self.shortcuts[leader].last.is_some() {
-            let (recent, ranges) = (first_range(leader), &self.ranges.all);
-            let next = |&range: &RangeId| Some(ranges[range].next).filter(|next| next.is_some());
-            let last = core::iter::successors(Some(recent), next).last().unwrap_or(recent);
-            self.shortcuts[leader] = Shortcuts { last, recent };
+    fn last_range(&mut self, leader: Value) -> RangeId {
+        let last = &mut self.shortcuts[leader].last;
+        while self.ranges.all[*last].next.is_some() {
+            *last = self.ranges.all[*last].next;
         }
-        self.shortcuts[leader]
+        *last
     }
 
     /// If the lists from `front` and `back` on are disjoint, the range that `back` would follow.

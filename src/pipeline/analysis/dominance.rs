@@ -41,12 +41,15 @@ impl Dominance {
 
     pub fn validate(&self, problem: &Problem) -> Result<(), Error> {
         let is_astray = |value: Value, user| !self.dominates(problem.values[value].block, user);
-        let read = problem.first_uses.iter().find(|first| is_astray(first.value, first.block)).map(|first| {
-            let start = problem.blocks[first.block].insts.start;
-            (first.value, InstId::new(start.index() + first.insts as usize))
-        });
+        let read = problem.first_uses.iter().find(|first| is_astray(first.value, first.block)).map(
+            |first| {
+                let start = problem.blocks[first.block].insts.start;
+                (first.value, InstId::new(start.index() + first.insts as usize))
+            },
+        );
         let passed = problem.passed().find(|&(argument, sender)| is_astray(argument, sender));
-        let passed = passed.map(|(argument, sender)| (argument, problem.blocks[sender].insts.last()));
+        let passed =
+            passed.map(|(argument, sender)| (argument, problem.blocks[sender].insts.last()));
         let earliest = read.into_iter().chain(passed).min_by_key(|&(_, user)| user);
         earliest.map_or(Ok(()), |(value, user)| Err(undominated(problem, value, user)))
     }

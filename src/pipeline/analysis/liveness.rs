@@ -82,7 +82,8 @@ impl Liveness {
         let insert = |rows: &mut [u64], block: BlockId, column: Column| {
             // A value with no column lies past the end of every row.
             let word = (column.index() / 64).min(*width - 1);
-            rows[block.index() * *width + word] |= u64::from(word == column.index() / 64) << (column.index() % 64);
+            rows[block.index() * *width + word] |=
+                u64::from(word == column.index() / 64) << (column.index() % 64);
         };
         for first in problem.first_uses.iter() {
             insert(live_in, first.block, columns.of(first.value));
@@ -129,7 +130,8 @@ impl Liveness {
     fn pass(&mut self, problem: &Problem, blocks: Run<BlockId>) -> bool {
         let (width, mut grown) = (self.width, 0);
         let live_in = self.live_in.as_mut_slice();
-        let (live_out, defined) = (&mut self.live_out[..live_in.len()], &self.defined[..live_in.len()]);
+        let (live_out, defined) =
+            (&mut self.live_out[..live_in.len()], &self.defined[..live_in.len()]);
         for edge in problem.edges[problem.edges_from(blocks)].iter().rev() {
             let (from, to) = (edge.from.index() * width, edge.to.index() * width);
             for word in 0..width {

@@ -101,13 +101,11 @@ impl NextUses {
             row.fill(0.0);
         }
         for edge in successors.iter() {
-            // The first edge overwrites what the row held before.
-            let kept = f32::from(u8::from(edge != successors.start));
             let (weight, target) = (weight(problem, flow, edge), self.row(problem.edges[edge].to));
-            for (sums, terms) in
-                row.as_chunks_mut::<CHUNK>().0.iter_mut().zip(target.as_chunks::<CHUNK>().0)
-            {
-                *sums = core::array::from_fn(|column| kept * sums[column] + weight * terms[column]);
+            if edge == successors.start {
+                combine(row, target, |_, term| weight * term);
+            } else {
+                combine(row, target, |sum, term| sum + weight * term);
             }
             // An argument is needed as soon as its parameter is.
             for (parameter, argument) in problem.bindings(edge) {
@@ -126,8 +124,11 @@ impl NextUses {
 
     pub(super) fn compute(&mut self, problem: &Problem, flow: &Flow, columns: &Columns) {
         self.width = columns.width().min(columns.next_use_limit).next_multiple_of(CHUNK);
-        self.rows.clear();
         self.rows.resize(problem.blocks.len() * self.width, 0.0);
+        // No other row is read before it is written.
+        for header in &flow.headers {
+            self.rows[header.index() * self.width..][..self.width].fill(0.0);
+        }
 
         // A cycle is passed twice, so that its backward edges see the first trip.
         let mut end = problem.blocks.end();
@@ -146,11 +147,7 @@ impl NextUses {
             let row = &mut self.rows[id.index() * self.width..][..self.width];
             let (decay, least) =
                 (urgency_after(duration(block, &problem.tuning)), urgency_after(HORIZON));
-            for (heads, ends) in
-                row.as_chunks_mut::<CHUNK>().0.iter_mut().zip(exit.as_chunks::<CHUNK>().0)
-            {
-                *heads = ends.map(|end| if end * decay > least { end * decay } else { least });
-            }
+            combine(row, &exit, |_, end| if end * decay > least { end * decay } else { least });
             for first in &problem.first_uses[block.first_uses] {
                 let urgency = urgency_after(time_of(first, &problem.tuning));
                 match row.get_mut(columns.of(first.value).index()) {
@@ -172,12 +169,22 @@ impl NextUses {
     }
 }
 
+/// Updates each cell of `row` from itself and the same cell of `other`.
+#[inline]
+fn combine(row: &mut [f32], other: &[f32], update: impl Fn(f32, f32) -> f32) {
+    for (cells, others) in
+        row.as_chunks_mut::<CHUNK>().0.iter_mut().zip(other.as_chunks::<CHUNK>().0)
+    {
+        *cells = core::array::from_fn(|column| update(cells[column], others[column]));
+    }
+}
+
 /// What an edge leaves of the urgencies at its target.
 #[inline]
 fn weight(problem: &Problem, flow: &Flow, id: EdgeId) -> f32 {
     let edge = &problem.edges[id];
     let (from, to) = (&flow.blocks[edge.from], &flow.blocks[edge.to]);
     // An edge can lead out of one loop and straight into another.
-    let leaves_loop = to.depth - u8::from(to.is_header && !edge.is_backward()) < from.depth;
+    let leaves_loop = to.depth - u8::from(to.is_header & !edge.is_backward()) < from.depth;
     flow.chance[id] * if leaves_loop { urgency_after(LOOP_EXIT_TICKS) } else { 1.0 }
 }

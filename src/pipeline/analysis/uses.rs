@@ -143,7 +143,7 @@ impl Uses {
             time: NEVER,
             after: NEVER,
         };
-        self.next.reset(problem.operands.len(), NEVER);
+        self.next.resize(problem.operands.len(), NEVER);
         (self.across_calls, self.computed_across_calls, self.peaks) = Default::default();
         self.files.resize(problem.blocks.len(), 0);
         self.growth.reset(problem.blocks.len(), [0; 3]);
@@ -230,10 +230,12 @@ impl Uses {
         operands: Run<OperandId>,
     ) {
         let mut counts = self.counts;
-        let mut discount = |defs: &[Operand]| {
-            for def in defs.iter().filter(|operand| operand.is_def()) {
-                let count = &mut counts[usize::from(def.file)];
-                *count = count.saturating_sub(u32::from(self.states[def.value].time != NEVER));
+        let mut discount = |operands: &[Operand]| {
+            for operand in operands {
+                let is_open =
+                    self.states.get(operand.value.index()).is_some_and(|state| state.time != NEVER);
+                let count = &mut counts[usize::from(operand.file % 4)];
+                *count = count.saturating_sub(u32::from(is_open & operand.is_def()));
             }
             counts
         };
@@ -266,13 +268,16 @@ impl Uses {
                 let is_fixed = matches!(operand.constraint, Constraint::Fixed(_));
                 let origin = select_unpredictable(is_fixed, fixed_origin, origin);
                 state.time = origin.wrapping_add(inst.index() as u32);
-                (state.end, state.inst, state.after) = (state.end.max(operand.boundary()), inst, *next);
+                (state.end, state.inst, state.after) =
+                    (state.end.max(operand.boundary()), inst, *next);
             } else if operand.is_def() {
                 let state = &mut states[operand.value.index()];
                 self.counts[file] -= u32::from(state.time != NEVER);
                 *next = state.time;
                 // A dead definition needs a place too, while its instruction runs.
                 (state.start, state.end) = (operand.boundary(), state.end.max(inst.next().early()));
+            } else {
+                *next = NEVER;
             }
         }
     }

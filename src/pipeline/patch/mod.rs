@@ -77,7 +77,8 @@ impl Patcher {
         let offsets = &mut output.inst_alloc_offsets;
         // Blocks that follow each other in both orders, as all do in Cranelift's, are taken together.
         for blocks in problem.layout.chunk_by(|one, next| one.next() == *next) {
-            let [first, last] = [0, blocks.len() - 1].map(|position| &problem.blocks[blocks[position]]);
+            let [first, last] =
+                [0, blocks.len() - 1].map(|position| &problem.blocks[blocks[position]]);
             let run = problem.operands_of(Run::new(first.insts.start, last.insts.end));
             let shift = (output.allocs.len() as u32).wrapping_sub(run.start.index() as u32);
             let offset = |inst: &Inst| (inst.operands.start.index() as u32).wrapping_add(shift);

@@ -61,8 +61,11 @@ pub(super) fn delay_other_inputs(problem: &mut Problem, inst: Inst, reused: Valu
     let operands = &mut problem.operands[inst.operands];
     for operand in operands {
         let is_overwritten = matches!(operand.constraint, Constraint::Overwritten(_));
-        let mut is_delayed = (operand.role == Role::EarlyUse) & !is_overwritten & (operand.value != reused);
-        if let Constraint::Fixed(register) = operand.constraint && is_delayed {
+        let mut is_delayed =
+            (operand.role == Role::EarlyUse) & !is_overwritten & (operand.value != reused);
+        if let Constraint::Fixed(register) = operand.constraint
+            && is_delayed
+        {
             let class = &problem.machine.classes[problem.values[operand.value].class];
             let units = problem.machine.classes[class.touched].units(register);
             let late = &mut problem.reserved[inst.reserved].late[usize::from(operand.file)];

@@ -206,7 +206,9 @@ impl Lowering {
         let count = self.parameters.len();
         self.parameters.retain(|&parameter| values[parameter].used);
         let mut unused = count - self.parameters.len();
-        while unused > 0 && let Some(parameter) = self.parameters.pop() {
+        while unused > 0
+            && let Some(parameter) = self.parameters.pop()
+        {
             let block = &blocks[values[parameter].block];
             let position = parameter.index() - block.parameters.start.index();
             for &edge in &incoming[block.predecessors] {

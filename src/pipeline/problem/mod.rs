@@ -378,7 +378,9 @@ impl Problem {
     /// The edges that leave consecutive blocks.
     #[inline]
     pub fn edges_from(&self, blocks: Run<BlockId>) -> Run<EdgeId> {
-        let first = |id: BlockId| self.blocks.get(id.index()).map_or(self.edges.end(), |block| block.successors.start);
+        let first = |id: BlockId| {
+            self.blocks.get(id.index()).map_or(self.edges.end(), |block| block.successors.start)
+        };
         Run::new(first(blocks.start), first(blocks.end))
     }
 

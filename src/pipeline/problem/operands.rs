@@ -9,7 +9,7 @@ use crate::machine::{ClassId, Units, units_of};
 use alloc::borrow::ToOwned;
 use alloc::vec::Vec;
 use regalloc2::{Function, InstRange, OperandConstraint, OperandKind, OperandPos};
-use regalloc2::{PRegSet, RegAllocError, VReg};
+use regalloc2::{Operand as Source, PRegSet, RegAllocError, RegClass, VReg};
 
 const MAX_OPERANDS: usize = u16::MAX as usize;
 
@@ -25,8 +25,11 @@ pub(super) struct Operands {
     clobbers: (PRegSet, [Units; 3]),
 }
 
-/// What an instruction has besides operands in any register.
+/// The instruction being lowered, and what it has besides operands in any register.
 struct Found {
+    inst: regalloc2::Inst,
+    /// The first value that it defines, if it defines any.
+    first_def: Value,
     is_plain: bool,
     has_repeat: bool,
     /// From the first tied definition to the last.
@@ -81,13 +84,19 @@ impl Operands {
         problem.has_values[usize::from(file)] = true;
         problem.vregs.push(vreg);
         let last_block = if is_parameter { BlockId::NONE } else { block };
-        *name = problem.values.push(ValueInfo { block, last_block, class, file, used: !is_parameter });
+        *name =
+            problem.values.push(ValueInfo { block, last_block, class, file, used: !is_parameter });
         Ok(*name)
     }
 
     /// The value that `inst` reads as `vreg`. Dominators are lowered first, so it exists already.
     #[inline(always)]
-    pub fn resolve(&self, vreg: VReg, inst: regalloc2::Inst, problem: &Problem) -> Result<Value, Error> {
+    pub fn resolve(
+        &self,
+        vreg: VReg,
+        inst: regalloc2::Inst,
+        problem: &Problem,
+    ) -> Result<Value, Error> {
         let value = self.names.get(vreg.vreg()).copied().unwrap_or(Value::NONE);
         match problem.values.get(value.index()) {
             Some(info) if info.file == vreg.class() as u8 => Ok(value),
@@ -111,9 +120,19 @@ impl Operands {
                 return Err(too_many_operands(inst));
             }
             let (start, first_def) = (problem.operands.end(), problem.values.end());
-            let mut found = Found { is_plain: true, has_repeat: false, ties: None };
+            let mut found =
+                Found { inst, first_def, is_plain: true, has_repeat: false, ties: None };
             for &source in source {
-                self.lower_operand(source, inst, first_def, (block, &mut found), problem)?;
+                // Most operands have one of two forms, and each of those gets code of its own.
+                let vreg = VReg::new(source.bits() as usize & VReg::MAX, RegClass::Int);
+                let (read, written) = (Source::reg_use(vreg), Source::reg_def(vreg));
+                if source == read {
+                    self.lower_operand(read, &mut found, block, problem)?;
+                } else if source == written {
+                    self.lower_operand(written, &mut found, block, problem)?;
+                } else {
+                    self.lower_rare_operand(source, &mut found, block, problem)?;
+                }
             }
             let operands = Run::new(start, problem.operands.end());
             let clobbers = function.inst_clobbers(inst);
@@ -129,15 +148,26 @@ impl Operands {
         Ok(())
     }
 
+    #[inline(never)]
+    fn lower_rare_operand(
+        &mut self,
+        source: Source,
+        found: &mut Found,
+        block: &mut Block,
+        problem: &mut Problem,
+    ) -> Result<(), Error> {
+        self.lower_operand(source, found, block, problem)
+    }
+
     #[inline(always)]
     fn lower_operand(
         &mut self,
-        source: regalloc2::Operand,
-        inst: regalloc2::Inst,
-        first_def: Value,
-        (block, found): (&mut Block, &mut Found),
+        source: Source,
+        found: &mut Found,
+        block: &mut Block,
         problem: &mut Problem,
     ) -> Result<(), Error> {
+        let Found { inst, first_def, .. } = *found;
         let (vreg, is_late) = (source.vreg(), source.pos() == OperandPos::Late);
         let constraint = lower_constraint(source, problem.operands.end(), block, found);
         let is_fixed = matches!(constraint, Constraint::Fixed(_));
@@ -146,11 +176,15 @@ impl Operands {
         } else if source.kind() == OperandKind::Use {
             let value = self.resolve(vreg, inst, problem)?;
             if value >= first_def {
-                return Err(invalid_value(vreg, inst, "is used by the instruction that defines it"));
+                return Err(invalid_value(
+                    vreg,
+                    inst,
+                    "is used by the instruction that defines it",
+                ));
             }
             note_use(value, is_fixed, block, problem);
             (value, if is_late { Role::LateUse } else { Role::EarlyUse })
-        } else if self.value(vreg).is_some_and(|value| value >= first_def) && self.allows_repeats {
+        } else if self.allows_repeats && self.value(vreg).is_some_and(|value| value >= first_def) {
             (found.is_plain, found.has_repeat) = (false, true);
             (self.resolve(vreg, inst, problem)?, Role::Repeat)
         } else {
@@ -168,12 +202,12 @@ impl Operands {
     fn constrain(
         &mut self,
         operands: Run<OperandId>,
-        source: &[regalloc2::Operand],
+        source: &[Source],
         (found, clobbers): (&Found, &PRegSet),
         block: &mut Block,
         problem: &mut Problem,
     ) -> Result<ReservedId, &'static str> {
-        let Found { mut is_plain, has_repeat, mut ties } = *found;
+        let Found { mut is_plain, has_repeat, mut ties, .. } = *found;
         if has_repeat {
             problem.merge_repeats(operands, source)?;
             // A first definition may have taken over the tie of its repeat.
@@ -210,7 +244,12 @@ impl Operands {
 
 /// Notes what the constraint of the operand `id` means for its instruction and its block.
 #[inline(always)]
-fn lower_constraint(source: regalloc2::Operand, id: OperandId, block: &mut Block, found: &mut Found) -> Constraint {
+fn lower_constraint(
+    source: Source,
+    id: OperandId,
+    block: &mut Block,
+    found: &mut Found,
+) -> Constraint {
     let constraint = match source.constraint() {
         OperandConstraint::Reg => return Constraint::Register,
         OperandConstraint::Reuse(input) => {
