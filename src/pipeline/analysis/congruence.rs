@@ -86,8 +86,9 @@ impl Congruence {
             self.try_join(problem, one, other);
         }
         // A parent comes before its child, so it has its leader already.
-        for value in problem.values.ids() {
-            self.leaders[value] = self.leaders[self.leaders[value]];
+        let leaders = self.leaders.as_mut_slice();
+        for value in 0..leaders.len() {
+            leaders[value] = leaders[leaders[value].index()];
         }
         debug_assert!(
             problem.values.ids().filter(|&value| self.leader(value) == value).all(|leader| {

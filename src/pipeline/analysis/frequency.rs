@@ -28,8 +28,11 @@ impl Flow {
             return self.follow_profile(problem);
         }
         self.find_cold_blocks(problem);
-        problem.blocks.iter().for_each(|block| self.find_chances(problem, block));
-        self.propagate(problem);
+        self.blocks[BlockId::new(0)].frequency = 1.0;
+        for (id, block) in problem.blocks.ids().zip(problem.blocks.iter()) {
+            let frequency = self.settle_frequency(id);
+            self.pass_on(problem, block, frequency);
+        }
     }
 
     fn follow_profile(&mut self, problem: &Problem) {
@@ -64,19 +67,20 @@ impl Flow {
         }
     }
 
-    fn find_chances(&mut self, problem: &Problem, block: &Block) {
-        let edges = &problem.edges[block.successors];
-        if edges.len() == 1 {
-            self.chance.push(1.0);
-            return;
-        }
-        let mut total = 0.0;
+    /// Divides a block's runs among its edges.
+    fn pass_on(&mut self, problem: &Problem, block: &Block, frequency: f32) {
+        let (edges, mut total) = (&problem.edges[block.successors], 0.0);
         for position in 0..edges.len() {
-            let odds = self.odds(problem, edges, position);
+            let odds = if edges.len() == 1 { 1.0 } else { self.odds(problem, edges, position) };
             self.chance.push(odds);
             total += odds;
         }
-        self.chance[block.successors].iter_mut().for_each(|chance| *chance /= total);
+        for (edge, chance) in edges.iter().zip(&mut self.chance[block.successors]) {
+            *chance /= total;
+            if !edge.is_backward() {
+                self.blocks[edge.to].frequency += frequency * *chance;
+            }
+        }
     }
 
     /// The odds of one of a branch's edges, where 1 is for an edge that nothing speaks against.
@@ -103,23 +107,14 @@ impl Flow {
         odds
     }
 
-    fn propagate(&mut self, problem: &Problem) {
-        self.blocks[BlockId::new(0)].frequency = 1.0;
-        for (id, block) in problem.blocks.ids().zip(problem.blocks.iter()) {
-            let own = self.blocks[id];
-            // Several exits of an inner loop can add up to more than went in.
-            let ceiling = if own.enclosing.is_some() { self.frequency(own.enclosing) } else { 1.0 };
-            let frequency = (own.frequency.min(ceiling) * if own.is_header { TRIPS } else { 1.0 })
-                .clamp(FREQUENCIES.0, FREQUENCIES.1);
-            self.blocks[id].frequency = frequency;
-            for (edge, chance) in
-                problem.edges[block.successors].iter().zip(&self.chance[block.successors])
-            {
-                if !edge.is_backward() {
-                    self.blocks[edge.to].frequency += frequency * chance;
-                }
-            }
-        }
+    /// Turns what has come into a block along forward edges into its frequency.
+    fn settle_frequency(&mut self, block: BlockId) -> f32 {
+        let own = self.blocks[block];
+        // Several exits of an inner loop can add up to more than went in.
+        let ceiling = if own.enclosing.is_some() { self.frequency(own.enclosing) } else { 1.0 };
+        let frequency = own.frequency.min(ceiling) * if own.is_header { TRIPS } else { 1.0 };
+        self.blocks[block].frequency = frequency.clamp(FREQUENCIES.0, FREQUENCIES.1);
+        self.frequency(block)
     }
 }
 

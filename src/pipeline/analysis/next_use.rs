@@ -172,10 +172,10 @@ impl NextUses {
 /// Updates each cell of `row` from itself and the same cell of `other`.
 #[inline]
 fn combine(row: &mut [f32], other: &[f32], update: impl Fn(f32, f32) -> f32) {
-    for (cells, others) in
-        row.as_chunks_mut::<CHUNK>().0.iter_mut().zip(other.as_chunks::<CHUNK>().0)
-    {
-        *cells = core::array::from_fn(|column| update(cells[column], others[column]));
+    // Knowing that the width is whole chunks, the compiler needs no loop for the rest.
+    let width = row.len() / CHUNK * CHUNK;
+    for (cell, &other) in row[..width].iter_mut().zip(&other[..width]) {
+        *cell = update(*cell, other);
     }
 }
 

@@ -32,6 +32,11 @@ impl<P: Copy + Default> Ranges<P> {
         &self.all[first_range(item)]
     }
 
+    #[inline]
+    pub fn first_mut(&mut self, item: impl Id) -> &mut Range<P> {
+        &mut self.all[first_range(item)]
+    }
+
     /// Sets the ranges in which the items from `from` on begin.
     pub fn set_first(&mut self, from: impl Id, ranges: impl Iterator<Item = (P, P)>) {
         let rest = Run::new(first_range(from), self.all.end());

@@ -2,7 +2,7 @@
 //!
 //! A value's range is *open* while the pass is within it. It opens at a last use or at the end of a
 //! block, and closes at the definition or at the head of a block. Between two blocks, only the values
-//! on which their liveness rows differ are visited.
+//! on which their liveness rows differ are visited. The open range is kept as the value's first.
 
 use super::liveness::columns_in;
 use super::next_use::{LATER, NEVER, Time};
@@ -27,10 +27,8 @@ const TYPICAL_SIZE: f32 = 100.0;
 /// What the pass knows of one value.
 #[derive(Clone, Copy)]
 pub(super) struct State {
-    /// Its open range, as far as the pass has come. It is open if the value is used after that.
-    start: Point,
-    end: Point,
-    /// The earliest instruction met so far that names it, the time of that use, and of the next.
+    /// The earliest instruction met so far that reads it, the time of that use, and of the next.
+    /// Its range is open unless `time` is `NEVER`.
     inst: InstId,
     time: Time,
     after: Time,
@@ -98,6 +96,7 @@ impl Uses {
                 || self.peaks[file].reaches(preferred)
         })
     }
+
     pub(super) fn compute(
         &mut self,
         problem: &Problem,
@@ -105,20 +104,19 @@ impl Uses {
         liveness: &Liveness,
         ranges: &mut Ranges<Point>,
     ) {
-        self.reset(problem, liveness);
-        ranges.reset(problem.values.len());
+        self.reset(problem, liveness, ranges);
         let budget =
             ranges.all.len() + RANGES_PER_INST * (problem.insts.len() + problem.arguments.len());
         for id in problem.blocks.ids().rev() {
             let block = &problem.blocks[id];
-            let holes = (ranges.all.len() < budget).then_some(&mut *ranges);
-            self.cross_border(problem, liveness.live_out(id), block.insts.end.early(), holes);
-            self.walk(problem, flow, id);
+            let (live_out, keeps_holes) = (liveness.live_out(id), ranges.all.len() < budget);
+            self.cross_border(problem, live_out, block.insts.end.early(), keeps_holes, ranges);
+            self.walk(problem, flow, id, ranges);
             if flow.blocks[id].depth > 0 {
                 self.note_growth(flow, id);
             }
             for parameter in block.parameters.iter().filter(|&value| problem.values[value].used) {
-                self.states[parameter].start = block.insts.start.early();
+                ranges.first_mut(parameter).start = block.insts.start.early();
                 self.counts[usize::from(problem.values[parameter].file)] -= 1;
             }
             for first in &problem.first_uses[block.first_uses] {
@@ -130,19 +128,14 @@ impl Uses {
             }
             liveness.columns.defined_in(id).iter().for_each(|global| self.owners.undo(global));
         }
-        ranges.set_first(Value::new(0), self.states.iter().map(|state| (state.start, state.end)));
         self.is_exact = ranges.all.len() < budget && !liveness.columns.has_untracked;
         debug_assert_eq!(self.counts, [0; 4], "every range is closed by a definition");
     }
 
-    fn reset(&mut self, problem: &Problem, Liveness { columns, .. }: &Liveness) {
-        let unmet = State {
-            start: Point::new(0),
-            end: Point::new(0),
-            inst: InstId::NONE,
-            time: NEVER,
-            after: NEVER,
-        };
+    fn reset(&mut self, problem: &Problem, liveness: &Liveness, ranges: &mut Ranges<Point>) {
+        let (columns, unmet) =
+            (&liveness.columns, State { inst: InstId::NONE, time: NEVER, after: NEVER });
+        ranges.reset(problem.values.len());
         self.next.resize(problem.operands.len(), NEVER);
         (self.across_calls, self.computed_across_calls, self.peaks) = Default::default();
         self.files.resize(problem.blocks.len(), 0);
@@ -154,9 +147,9 @@ impl Uses {
         self.owners.start_at_end(columns);
         if columns.has_untracked {
             for value in problem.values.ids().filter(|&value| columns.is_untracked(value)) {
-                let state = &mut self.states[value];
-                (state.end, state.time) =
-                    (problem.blocks[columns.last_blocks[value]].insts.end.early(), LATER);
+                ranges.first_mut(value).end =
+                    problem.blocks[columns.last_blocks[value]].insts.end.early();
+                self.states[value].time = LATER;
                 self.counts[usize::from(problem.values[value].file)] += 1;
             }
         }
@@ -169,28 +162,29 @@ impl Uses {
         problem: &Problem,
         live_out: &[u64],
         point: Point,
-        mut holes: Option<&mut Ranges<Point>>,
+        keeps_holes: bool,
+        ranges: &mut Ranges<Point>,
     ) {
         let Self { states, open, counts, owners, .. } = self;
         for (index, (open, &live)) in open.iter_mut().zip(live_out).enumerate() {
             for value in columns_in(index, live & !*open).map(|column| owners.values[column]) {
-                (states[value].end, states[value].time) = (point, LATER);
+                (ranges.first_mut(value).end, states[value].time) = (point, LATER);
                 counts[usize::from(problem.values[value].file)] += 1;
             }
-            *open |= live;
-            let Some(ranges) = &mut holes else { continue };
-            for value in columns_in(index, *open & !live).map(|column| owners.values[column]) {
-                ranges.insert(value, point, core::mem::take(&mut states[value].end));
+            let closed = if keeps_holes { *open & !live } else { 0 };
+            for value in columns_in(index, closed).map(|column| owners.values[column]) {
+                let end = core::mem::take(&mut ranges.first_mut(value).end);
+                ranges.insert(value, point, end);
                 states[value].time = NEVER;
                 counts[usize::from(problem.values[value].file)] -= 1;
             }
-            *open = live;
+            *open = (*open | live) & !closed;
         }
     }
 
     /// Takes the block in stretches that end at its calls, since time jumps there.
     #[inline]
-    fn walk(&mut self, problem: &Problem, flow: &Flow, id: BlockId) {
+    fn walk(&mut self, problem: &Problem, flow: &Flow, id: BlockId, ranges: &mut Ranges<Point>) {
         self.peak = self.counts;
         let block = &problem.blocks[id];
         let (all, mut calls) = (problem.operands_of(block.insts), block.calls);
@@ -199,11 +193,11 @@ impl Uses {
             problem.reserved[block.reserved].iter().rev().filter(|reserved| reserved.is_call)
         {
             let own = problem.insts[call.inst].operands;
-            self.walk_stretch(problem, block, Run::new(own.end, end), calls);
+            self.walk_stretch(problem, block, Run::new(own.end, end), calls, ranges);
             self.count_across(problem, flow, id, own);
             (end, calls) = (own.end, calls - 1);
         }
-        self.walk_stretch(problem, block, Run::new(all.start, end), calls);
+        self.walk_stretch(problem, block, Run::new(all.start, end), calls, ranges);
         self.files[id] = block.files;
         for (file, peaks) in self.peaks.iter_mut().enumerate() {
             self.files[id] |= u8::from(self.peak[file] > 0) << file;
@@ -252,30 +246,39 @@ impl Uses {
     }
 
     #[inline(never)]
-    fn walk_stretch(&mut self, problem: &Problem, block: &Block, run: Run<OperandId>, calls: u32) {
+    fn walk_stretch(
+        &mut self,
+        problem: &Problem,
+        block: &Block,
+        run: Run<OperandId>,
+        calls: u32,
+        ranges: &mut Ranges<Point>,
+    ) {
         let origin =
             (calls * problem.tuning.call_ticks).wrapping_sub(block.insts.start.index() as u32);
         let fixed_origin = origin.wrapping_add(problem.tuning.fixed_use_ticks);
         let states = self.states.as_mut_slice();
+        let ranges = &mut ranges.all.as_mut_slice()[..states.len()];
         for (operand, next) in problem.operands[run].iter().zip(&mut self.next[run]).rev() {
-            let (inst, file) = (operand.inst, usize::from(operand.file % 4));
+            let (inst, file, value) =
+                (operand.inst, usize::from(operand.file % 4), operand.value.index());
             if operand.is_use() {
-                let state = &mut states[operand.value.index()];
+                let (state, range) = (&mut states[value], &mut ranges[value]);
                 self.counts[file] += u32::from(state.time == NEVER);
                 self.peak[file] = self.peak[file].max(self.counts[file]);
                 // Two operands of one instruction have the same next use, and not each other.
-                *next = select_unpredictable(state.inst == inst, state.after, state.time);
+                let after = select_unpredictable(state.inst == inst, state.after, state.time);
                 let is_fixed = matches!(operand.constraint, Constraint::Fixed(_));
-                let origin = select_unpredictable(is_fixed, fixed_origin, origin);
-                state.time = origin.wrapping_add(inst.index() as u32);
-                (state.end, state.inst, state.after) =
-                    (state.end.max(operand.boundary()), inst, *next);
+                let time = select_unpredictable(is_fixed, fixed_origin, origin)
+                    .wrapping_add(inst.index() as u32);
+                (*state, *next) = (State { inst, time, after }, after);
+                range.end = range.end.max(operand.boundary());
             } else if operand.is_def() {
-                let state = &mut states[operand.value.index()];
+                let (state, range) = (&states[value], &mut ranges[value]);
                 self.counts[file] -= u32::from(state.time != NEVER);
                 *next = state.time;
                 // A dead definition needs a place too, while its instruction runs.
-                (state.start, state.end) = (operand.boundary(), state.end.max(inst.next().early()));
+                (range.start, range.end) = (operand.boundary(), range.end.max(inst.next().early()));
             } else {
                 *next = NEVER;
             }

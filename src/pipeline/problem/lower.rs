@@ -205,6 +205,7 @@ impl Lowering {
         let Problem { blocks, edges, incoming, arguments, values, .. } = problem;
         let count = self.parameters.len();
         self.parameters.retain(|&parameter| values[parameter].used);
+        // Mostly every parameter turns out to be used, and then nothing is left to do.
         let mut unused = count - self.parameters.len();
         while unused > 0
             && let Some(parameter) = self.parameters.pop()
@@ -244,6 +245,7 @@ impl Problem {
         self.values.reserve(values);
         self.vregs.reserve(values);
     }
+
     fn clear(&mut self) {
         self.blocks.clear();
         self.edges.clear();

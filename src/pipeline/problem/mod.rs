@@ -248,7 +248,8 @@ pub(crate) struct ValueInfo {
     pub last_block: BlockId,
     pub class: ClassId,
     pub file: u8,
-    /// For a parameter: some instruction reads it, directly or through other parameters.
+    /// For a parameter: some instruction reads it, directly or through other parameters. Any other
+    /// value counts as used.
     pub used: bool,
 }
 

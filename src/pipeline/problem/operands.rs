@@ -21,13 +21,15 @@ pub(super) struct Operands {
     classes: Vec<ClassId>,
     allows_repeats: bool,
     allows_redefinition: bool,
-    /// The last clobber set and its units: most calls have the same.
+    /// The last clobber set and its units: those of most calls differ in few registers.
     clobbers: (PRegSet, [Units; 3]),
+    current: Current,
 }
 
 /// The instruction being lowered, and what it has besides operands in any register.
-struct Found {
-    inst: regalloc2::Inst,
+#[derive(Clone, Copy, Default)]
+struct Current {
+    index: usize,
     /// The first value that it defines, if it defines any.
     first_def: Value,
     is_plain: bool,
@@ -120,72 +122,78 @@ impl Operands {
                 return Err(too_many_operands(inst));
             }
             let (start, first_def) = (problem.operands.end(), problem.values.end());
-            let mut found =
-                Found { inst, first_def, is_plain: true, has_repeat: false, ties: None };
+            self.current =
+                Current { index: inst.index(), first_def, is_plain: true, ..Current::default() };
             for &source in source {
-                // Most operands have one of two forms, and each of those gets code of its own.
-                let vreg = VReg::new(source.bits() as usize & VReg::MAX, RegClass::Int);
-                let (read, written) = (Source::reg_use(vreg), Source::reg_def(vreg));
-                if source == read {
-                    self.lower_operand(read, &mut found, block, problem)?;
-                } else if source == written {
-                    self.lower_operand(written, &mut found, block, problem)?;
-                } else {
-                    self.lower_rare_operand(source, &mut found, block, problem)?;
-                }
+                self.dispatch(source, block, problem)?;
             }
             let operands = Run::new(start, problem.operands.end());
-            let clobbers = function.inst_clobbers(inst);
-            let mut reserved = ReservedId::NONE;
-            found.is_plain &= clobbers == PRegSet::empty();
-            if !found.is_plain | found.ties.is_some() {
+            let (clobbers, mut reserved) = (function.inst_clobbers(inst), ReservedId::NONE);
+            self.current.is_plain &= clobbers == PRegSet::empty();
+            if !self.current.is_plain | self.current.ties.is_some() {
                 reserved = self
-                    .constrain(operands, source, (&found, &clobbers), block, problem)
+                    .constrain(operands, source, &clobbers, problem)
                     .map_err(|cause| Error::unsatisfiable(inst, cause))?;
+                block.calls += u32::from(reserved.is_some() && problem.reserved[reserved].is_call);
             }
             block.insts.end = problem.insts.push(Inst { operands, reserved }).next();
         }
         Ok(())
     }
 
-    #[inline(never)]
-    fn lower_rare_operand(
+    /// Three operands in four read or write any integer register. Those two forms are passed as
+    /// constants, so that each gets a copy of `lower_operand` with nothing left to decode.
+    #[inline(always)]
+    fn dispatch(
         &mut self,
         source: Source,
-        found: &mut Found,
         block: &mut Block,
         problem: &mut Problem,
     ) -> Result<(), Error> {
-        self.lower_operand(source, found, block, problem)
+        // Only a guess at regalloc2's encoding: a wrong one would match neither form.
+        let vreg = VReg::new(source.bits() as usize & VReg::MAX, RegClass::Int);
+        if source == Source::reg_use(vreg) {
+            self.lower_operand(Source::reg_use(vreg), block, problem)
+        } else if source == Source::reg_def(vreg) {
+            self.lower_operand(Source::reg_def(vreg), block, problem)
+        } else {
+            self.lower_other(source, block, problem)
+        }
+    }
+
+    #[inline(never)]
+    fn lower_other(
+        &mut self,
+        source: Source,
+        block: &mut Block,
+        problem: &mut Problem,
+    ) -> Result<(), Error> {
+        self.lower_operand(source, block, problem)
     }
 
     #[inline(always)]
     fn lower_operand(
         &mut self,
         source: Source,
-        found: &mut Found,
         block: &mut Block,
         problem: &mut Problem,
     ) -> Result<(), Error> {
-        let Found { inst, first_def, .. } = *found;
+        let (inst, first_def) = (regalloc2::Inst::new(self.current.index), self.current.first_def);
         let (vreg, is_late) = (source.vreg(), source.pos() == OperandPos::Late);
-        let constraint = lower_constraint(source, problem.operands.end(), block, found);
+        let constraint = lower_constraint(source, problem.operands.end(), block, &mut self.current);
         let is_fixed = matches!(constraint, Constraint::Fixed(_));
         let (value, role) = if vreg.vreg() == VReg::MAX && is_fixed {
             (Value::NONE, Role::Pinned)
         } else if source.kind() == OperandKind::Use {
             let value = self.resolve(vreg, inst, problem)?;
             if value >= first_def {
-                return Err(invalid_value(
-                    vreg,
-                    inst,
-                    "is used by the instruction that defines it",
-                ));
+                let fault = "is used by the instruction that defines it";
+                return Err(invalid_value(vreg, inst, fault));
             }
             note_use(value, is_fixed, block, problem);
             (value, if is_late { Role::LateUse } else { Role::EarlyUse })
-        } else if self.allows_repeats && self.value(vreg).is_some_and(|value| value >= first_def) {
-            (found.is_plain, found.has_repeat) = (false, true);
+        } else if self.value(vreg).is_some_and(|value| value >= first_def) && self.allows_repeats {
+            (self.current.is_plain, self.current.has_repeat) = (false, true);
             (self.resolve(vreg, inst, problem)?, Role::Repeat)
         } else {
             let value = self.define(vreg, inst, false, problem)?;
@@ -203,17 +211,16 @@ impl Operands {
         &mut self,
         operands: Run<OperandId>,
         source: &[Source],
-        (found, clobbers): (&Found, &PRegSet),
-        block: &mut Block,
+        clobbers: &PRegSet,
         problem: &mut Problem,
     ) -> Result<ReservedId, &'static str> {
-        let Found { mut is_plain, has_repeat, mut ties, .. } = *found;
+        let Current { mut is_plain, has_repeat, mut ties, .. } = self.current;
         if has_repeat {
             problem.merge_repeats(operands, source)?;
             // A first definition may have taken over the tie of its repeat.
             ties = ties.map(|_| operands);
         }
-        let (mut reused, mut id) = (Value::NONE, ReservedId::NONE);
+        let (mut reused, mut reserved) = (Value::NONE, ReservedId::NONE);
         if let Some(ties) = ties {
             is_plain &= tie(problem, operands, ties, &mut reused)?;
         }
@@ -221,22 +228,22 @@ impl Operands {
             problem.validate_repeats(operands)?;
         }
         if !is_plain {
-            let reserved = reserve(problem, operands, self.units_of(clobbers))?;
-            block.calls += u32::from(reserved.is_call);
-            id = problem.reserved.push(reserved);
+            reserved = problem.reserved.push(reserve(problem, operands, self.units_of(*clobbers))?);
         }
         if ties.is_some() {
-            delay_other_inputs(problem, Inst { operands, reserved: id }, reused);
+            delay_other_inputs(problem, Inst { operands, reserved }, reused);
         }
-        Ok(id)
+        Ok(reserved)
     }
 
-    fn units_of(&mut self, clobbers: &PRegSet) -> [Units; 3] {
-        if *clobbers == PRegSet::empty() {
+    fn units_of(&mut self, clobbers: PRegSet) -> [Units; 3] {
+        if clobbers == PRegSet::empty() {
             return [0; 3];
         }
-        if self.clobbers.0 != *clobbers {
-            self.clobbers = (*clobbers, units_of(*clobbers));
+        let (last, units) = self.clobbers;
+        if last != clobbers {
+            let changed = units_of((last | clobbers) & (last & clobbers).invert());
+            self.clobbers = (clobbers, core::array::from_fn(|file| units[file] ^ changed[file]));
         }
         self.clobbers.1
     }
@@ -248,23 +255,23 @@ fn lower_constraint(
     source: Source,
     id: OperandId,
     block: &mut Block,
-    found: &mut Found,
+    current: &mut Current,
 ) -> Constraint {
     let constraint = match source.constraint() {
         OperandConstraint::Reg => return Constraint::Register,
         OperandConstraint::Reuse(input) => {
-            found.ties = Some(Run::new(found.ties.map_or(id, |ties| ties.start), id.next()));
+            current.ties = Some(Run::new(current.ties.map_or(id, |ties| ties.start), id.next()));
             return Constraint::Tied(input as u8);
         }
         OperandConstraint::FixedReg(register) => {
-            found.is_plain &= source.vreg().vreg() == VReg::MAX;
+            current.is_plain &= source.vreg().vreg() == VReg::MAX;
             return Constraint::Fixed(register.hw_enc() as u8);
         }
         OperandConstraint::Limit(limit) => Constraint::Limit(limit.min(64) as u8),
         OperandConstraint::Any => Constraint::Any,
         OperandConstraint::Stack => Constraint::Stack,
     };
-    found.is_plain = false;
+    current.is_plain = false;
     block.allows_slots |= matches!(constraint, Constraint::Any | Constraint::Stack);
     constraint
 }
