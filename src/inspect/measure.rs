@@ -6,7 +6,7 @@ use crate::pipeline::analysis::Flow;
 use crate::pipeline::problem::{BlockId, Lowering, Problem};
 use alloc::vec;
 use alloc::vec::Vec;
-use regalloc2::{Allocation, Edit, Function, MachineEnv, OperandKind, Output, RegClass};
+use regalloc2::{Allocation, Block, Edit, Function, MachineEnv, OperandKind, Output, RegClass};
 
 /// What a move between registers costs, beside an access to memory.
 pub(crate) const MOVE_COST: f64 = 0.5;
@@ -74,7 +74,8 @@ pub struct BlockProfile {
 }
 
 impl BlockProfile {
-    /// How often the block is estimated to run for each call of the function.
+    /// How often the block is estimated to run for each call of the function. The default pipeline
+    /// allocates by the same estimate.
     pub fn frequency(&self) -> f64 {
         self.frequency
     }
@@ -126,6 +127,10 @@ pub fn block_profiles(
 ) -> Result<Vec<BlockProfile>, Error> {
     let (mut problem, mut flow) = (Problem::default(), Flow::default());
     problem.machine.load(env, function);
+    // The estimate depends on which blocks there are, so it is made on the allocator's own.
+    Lowering::default().run(function, &[], &mut problem)?;
+    flow.compute(&problem);
+    let frequencies = frequencies(function, &problem, &flow);
     Lowering::keeping_blocks().run(function, &[], &mut problem)?;
     flow.compute(&problem);
     let mut profiles = vec![BlockProfile::default(); problem.blocks.len()];
@@ -135,7 +140,7 @@ pub fn block_profiles(
         let end = block.original_start as usize + block.insts.len();
         let (own, rest) =
             edits.split_at(edits.iter().take_while(|edit| edit.0.inst().index() < end).count());
-        let frequency = f64::from(flow.frequency(id));
+        let frequency = f64::from(frequencies[block.original as usize]);
         profiles[block.original as usize] = BlockProfile {
             frequency,
             loop_depth: flow.blocks[id].depth.into(),
@@ -145,6 +150,30 @@ pub fn block_profiles(
         edits = rest;
     }
     Ok(profiles)
+}
+
+/// By the client's block. One that was joined to others has their frequency, and an empty one has
+/// that of the edge through it.
+fn frequencies(function: &dyn Function, problem: &Problem, flow: &Flow) -> Vec<f32> {
+    let mut frequencies = vec![0.0; function.num_blocks()];
+    // Follows jumps as far as the block that ends in `last`, and returns that.
+    let mut fill = |mut block: Block, last, frequency| loop {
+        frequencies[block.index()] = frequency;
+        if function.block_insns(block).last() == last {
+            return block;
+        }
+        block = function.block_succs(block)[0];
+    };
+    for (id, block) in problem.blocks.ids().zip(problem.blocks.iter()) {
+        let end = problem.original_in(id, block.insts.last());
+        let last = fill(Block::new(block.original as usize), end, flow.frequency(id));
+        for (edge, &target) in block.successors.iter().zip(function.block_succs(last)) {
+            if problem.edges[edge].host.is_valid() {
+                fill(target, problem.edges[edge].host, flow.edge_frequency(problem, edge));
+            }
+        }
+    }
+    frequencies
 }
 
 fn count<'a>(
@@ -189,4 +218,33 @@ fn callee_saved(function: &dyn Function, env: &MachineEnv, output: &Output) -> U
     written
         .filter(|&register| saved.contains(register))
         .fold(0, |units, register| units | 1 << register.hw_enc())
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::record::Listing;
+    use crate::{Allocator, Options, block_profiles};
+    use alloc::vec::Vec;
+    use regalloc2::Output;
+
+    #[test]
+    fn joined_and_empty_blocks_have_the_allocator_s_frequencies() {
+        let text = "tessera problem 1 \n file int \n class int: r0..r3
+            block start: \n a:int = input \n jump -> joined
+            block joined: \n branch a -> empty, other
+            block other: \n jump -> right
+            block empty: \n jump -> emptier
+            block right: \n use a \n jump -> done(a)
+            block emptier: \n jump -> done(a)
+            block done(b:int): \n return b";
+        let (listing, mut output) = (Listing::parse(text, None).unwrap(), Output::default());
+        let (function, env) = (listing.problem(), listing.problem().env());
+        Allocator::new(Options::default()).allocate(function, env, &mut output).unwrap();
+        let profiles = block_profiles(function, env, &output).unwrap();
+        let found: Vec<_> = profiles.iter().map(|block| block.frequency() as f32).collect();
+        // The edge through the empty blocks passes an argument, which makes it the likelier.
+        let (left, right) = (found[3], found[2]);
+        assert!(left > right && (left + right - 1.0).abs() < 1e-6, "{found:?}");
+        assert_eq!(found[..6], [1.0, 1.0, right, left, right, left]);
+    }
 }
