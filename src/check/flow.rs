@@ -21,11 +21,11 @@
 use super::parameters::{Finder, Passed};
 use super::places::{Place, Token};
 use super::program::{Action, Program, Step};
-use super::sets::{EMPTY, NOTHING, Set, Sets};
+use super::sets::{EMPTY, NOTHING, Set, Sets, is_other};
 use alloc::collections::BinaryHeap;
 use alloc::vec::Vec;
 use core::cmp::Reverse;
-use core::hint::{black_box, select_unpredictable};
+use core::hint::select_unpredictable;
 use regalloc2::{Block, PRegSet};
 
 /// A demand on `place` that cannot be met.
@@ -68,7 +68,7 @@ impl Flow {
         self.progress.resize(blocks, Progress::Unvisited);
         self.sweep.clear();
         self.back_edges.clear();
-        self.parameters.reset(program);
+        self.parameters.reset();
     }
 
     /// Walks blocks until no demands grow. A sweep goes up the postorder. Back edges wait for it to
@@ -98,29 +98,24 @@ impl Flow {
         }
         self.sets.open(self.at_end[block.index()]);
         self.undo(program, program.steps_of(block))?;
-        let mut demands = self.sets.close();
         if block == program.graph.entry()
-            && let Some(place) = self.sets.find(self.sets.root(demands), Place::MAX, &mut |_| true)
+            && let Some(place) = self.sets.find(self.sets.draft(), Place::MAX, |_| true)
         {
             return Err(Conflict { place, step: None });
         }
         // All parameters go before any argument comes, for an argument may be another parameter.
-        self.parameters.find(program, &self.sets, block, demands);
-        if !self.parameters.passed.is_empty() {
-            self.parameters
-                .passed
-                .iter()
-                .for_each(|passed| self.sets.remove(passed.place, passed.token));
-            demands = self.sets.close();
+        self.parameters.find(program, &self.sets, block);
+        for passed in &self.parameters.passed {
+            self.sets.remove(passed.place, passed.token);
         }
+        let demands = self.sets.close();
         let extent = &program.blocks[block.index()];
         for (index, edge) in program.graph.edges_into(block).enumerate() {
             let before = self.at_end[edge.source.index()];
             let mut after = self.sets.union(before, demands);
             if !self.parameters.passed.is_empty() {
-                let arguments =
-                    &program.arguments[extent.first_argument + index * extent.parameters..];
-                after = self.with_arguments(program, arguments, after);
+                let first = extent.first_argument + index * extent.parameters as usize;
+                after = self.with_arguments(program, &program.arguments[first..], after);
             }
             if after != before {
                 self.at_end[edge.source.index()] = after;
@@ -185,8 +180,7 @@ impl Flow {
         let is_read = step.action == Action::Read;
         let demanded =
             self.sets.replace(step.place, select_unpredictable(is_read, step.what, NOTHING));
-        // Without `black_box` this becomes two branches, neither of which can be predicted.
-        if black_box((demanded == NOTHING) | (demanded == step.what)) {
+        if !is_other(demanded, step.what) {
             return true;
         }
         self.sets.add(step.place, demanded);
@@ -203,12 +197,8 @@ impl Flow {
     /// Fails with a place that is demanded, and that is among `clobbers`.
     #[inline(never)]
     fn require_no_loss(&self, program: &Program, clobbers: &PRegSet) -> Result<(), Place> {
-        let mut is_lost = |place| clobbers.contains(program.places.unit(place));
-        let lost = self.sets.find(
-            self.sets.root(self.sets.draft()),
-            program.places.end_of_registers(),
-            &mut is_lost,
-        );
+        let is_lost = |place| clobbers.contains(program.places.unit(place));
+        let lost = self.sets.find(self.sets.draft(), program.places.end_of_registers(), is_lost);
         lost.map_or(Ok(()), Err)
     }
 }

@@ -70,7 +70,7 @@ impl Proof {
         demands: Set,
     ) -> Vec<(VReg, Allocation)> {
         let (sets, mut held) = (&self.flow.sets, Vec::new());
-        sets.find(sets.root(demands), Place::MAX, &mut |place| {
+        sets.find(demands, Place::MAX, |place| {
             for &token in sets.members(&sets.get(demands, place)) {
                 if let (number, 0) = self.program.places.split(token) {
                     let value =

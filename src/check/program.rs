@@ -1,11 +1,12 @@
 //! An allocated function as the proof sees it: reads and writes of places, and nothing else.
 
 use super::graph::Graph;
-use super::places::{Place, Places, Token};
+use super::places::{Place, Places, TOKEN_LIMIT, Token};
+use super::subject::Location;
 use crate::machine::ClassId;
 use alloc::vec::Vec;
 use core::ops::Range;
-use regalloc2::{Block, PRegSet, VReg};
+use regalloc2::{Block, Inst, Operand, OperandKind, PRegSet};
 
 /// What a step does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -57,14 +58,16 @@ pub(super) struct Step {
 /// What has been seen of a value.
 #[derive(Clone, Copy)]
 pub(super) struct Value {
-    /// The index in `Output::allocs` of its def, `PARAMETER` or `NONE`.
+    /// The index in `Output::allocs` of its def; or else `UNDEFINED`, plus for a parameter its
+    /// index in `Program::parameters`.
     pub def: u32,
     /// The latest instruction at which it is either end of a tie, or `NONE`.
     pub tied_at: u32,
 }
 
 pub(super) const NONE: u32 = u32::MAX;
-pub(super) const PARAMETER: u32 = u32::MAX - 1;
+/// `Places::reset` has checked that there are fewer operands than this, and fewer values.
+pub(super) const UNDEFINED: u32 = TOKEN_LIMIT;
 
 #[derive(Default)]
 pub(super) struct Program {
@@ -74,8 +77,8 @@ pub(super) struct Program {
     pub values: Vec<Value>,
     pub steps: Vec<Step>,
     pub clobbers: Vec<PRegSet>,
-    /// Those of the reachable blocks, each with its block and its position there.
-    pub parameters: Vec<(Block, u32, VReg)>,
+    /// The rank of each one's block and its position there. The first stands for all other values.
+    pub parameters: Vec<(u32, u32)>,
     /// For each block, what each edge into it passes, in the order of `Graph::edges_into`.
     pub arguments: Vec<Token>,
     /// By block.
@@ -87,11 +90,28 @@ pub(super) struct Program {
 pub(super) struct Extent {
     pub steps: Range<usize>,
     /// How many it has.
-    pub parameters: usize,
+    pub parameters: u32,
     pub first_argument: usize,
 }
 
 impl Program {
+    /// Adds the step of an operand, timed as an early use or a late def.
+    #[inline(always)]
+    pub fn add_operand(
+        &mut self,
+        inst: Inst,
+        operand: Operand,
+        location: Location,
+        class: ClassId,
+    ) {
+        let (action, time) = match operand.kind() {
+            OperandKind::Def => (Action::Write, Time::LateDef),
+            OperandKind::Use => (Action::Read, Time::EarlyUse),
+        };
+        let (place, what) = (self.places.place(location, class), self.places.token(operand.vreg()));
+        self.steps.push(Step { action, time, class, place, what, origin: inst.0 });
+    }
+
     /// Replaces each step from `first` on, which stands for a whole register, by one for each part.
     pub fn cut_steps(&mut self, first: usize) {
         for step in self.steps.split_off(first) {
@@ -105,6 +125,13 @@ impl Program {
             let of_part = |part| Step { place: step.place + part, what: step.what + part, ..step };
             self.steps.extend(parts.iter().map(of_part));
         }
+    }
+
+    /// For a parameter, the rank of its block and its position there. Other values rank as `NONE`.
+    #[inline]
+    pub fn owner(&self, token: Token) -> (u32, u32) {
+        let def = self.values[self.places.split(token).0].def;
+        self.parameters[def.saturating_sub(UNDEFINED) as usize]
     }
 
     #[inline]

@@ -6,7 +6,9 @@ use crate::machine::{ClassId, FILES, File, Register, Units, members, preg, span}
 use alloc::format;
 use alloc::string::String;
 use core::cell::OnceCell;
-use regalloc2::{Allocation, Inst, Operand, OperandConstraint, OperandKind, PReg, PRegSet};
+use regalloc2::{
+    Allocation, Inst, Operand, OperandConstraint, OperandKind, OperandPos, PReg, PRegSet,
+};
 
 /// Who may use a *reserved* register: one that is not allocatable, but that a fixed operand names.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -23,7 +25,6 @@ pub(super) struct Rules<'a> {
     reserved: Reserved,
     /// The units of the scratch registers. Only edits may use them, and any instruction destroys them.
     pub scratch: PRegSet,
-    fixed_stack_slots: PRegSet,
     /// By file, the allocatable registers that are not on the stack. On a bank, none.
     ordinary: [Units; 3],
     /// By file, the units of reserved registers. Few functions need to know.
@@ -33,14 +34,12 @@ pub(super) struct Rules<'a> {
 
 impl<'a> Rules<'a> {
     pub fn new(subject: Subject<'a>, reserved: Reserved) -> Self {
-        let (mut scratch, mut fixed_stack_slots) = (PRegSet::empty(), PRegSet::empty());
+        let mut scratch = PRegSet::empty();
         for class in subject.machine.classes.iter() {
             let file = usize::from(class.file);
             let first = subject.machine.files[file].scratch;
             let units = first.map_or(0, |first| span(first, class.width));
             members(units).for_each(|unit| scratch.add(preg(file, unit)));
-            members(subject.machine.files[file].stack)
-                .for_each(|unit| fixed_stack_slots.add(preg(file, unit)));
         }
         let ordinary =
             |file: File| if subject.classes.is_none() { file.allocatable & !file.stack } else { 0 };
@@ -49,27 +48,22 @@ impl<'a> Rules<'a> {
             subject,
             reserved,
             scratch,
-            fixed_stack_slots,
             ordinary: subject.machine.files.map(ordinary),
             reserved_units: OnceCell::new(),
             names_last_slot,
         }
     }
 
-    /// Where an operand is and the class of that place, if it meets its constraint. `all` are the
-    /// allocations of its instruction.
-    #[inline(always)]
+    /// Where an operand is and the class that it reads or writes there, if it meets its constraint.
+    /// `all` are the allocations of its instruction.
+    #[inline]
     pub fn operand(
         &self,
         operand: Operand,
         allocation: Allocation,
         all: &[Allocation],
     ) -> Result<(Location, ClassId), String> {
-        let own = ClassId::new(operand.class() as usize);
-        let (location, class, on_stack) = match self.ordinary(allocation, own) {
-            Some(location) => (location, own, false),
-            None => self.locate(operand, allocation)?,
-        };
+        let (location, class, on_stack) = self.locate(operand, allocation)?;
         match operand.constraint() {
             OperandConstraint::Any => {}
             OperandConstraint::Stack => require!(on_stack, "it must be on the stack"),
@@ -88,14 +82,15 @@ impl<'a> Rules<'a> {
                 );
                 // A fixed stack slot counts, as it does for regalloc2's checker.
                 require!(allocation.is_reg(), "it must be in a register");
+                require!(input < all.len(), "invalid function: it reuses no use");
                 require!(allocation == all[input], "it must be in the register of operand {input}");
             }
         }
         Ok((location, class))
     }
 
-    /// An operand's location, the class of that, and whether it is on the stack.
-    #[inline(never)]
+    /// An operand's location and class, and whether it is on the stack.
+    #[inline]
     fn locate(
         &self,
         operand: Operand,
@@ -109,19 +104,29 @@ impl<'a> Rules<'a> {
                 if !self.is_allocatable(register, touched) {
                     self.unallocatable(register, touched, self.may_be_reserved(operand), false)?;
                 }
-                Ok((location, touched, self.is_on_stack(location)))
+                // A def overwrites all that it touches, but a use depends on its own parts alone.
+                let class = if operand.kind() == OperandKind::Def { touched } else { own };
+                Ok((location, class, self.is_on_stack(location)))
             }
             Location::Slot(name) => Ok((self.slot(name, own)?, own, true)),
         }
     }
 
-    /// The usual case, at less cost: on a `MachineEnv`, an allocatable register of the right file.
+    /// A short cut past `operand` for the usual case: an early use or a late def in an `ordinary`
+    /// register of its file, which asks for any register or for that one.
     #[inline(always)]
-    fn ordinary(&self, allocation: Allocation, file: ClassId) -> Option<Location> {
-        let first = Allocation::reg(PReg::from_index(file.index() << PReg::MAX_BITS));
-        let number = allocation.bits().wrapping_sub(first.bits());
-        let is_ordinary = number < Units::BITS && self.ordinary[file.index()] >> number & 1 != 0;
-        is_ordinary.then(|| Location::Register(first.index() as u32 + number))
+    pub fn usual(&self, operand: Operand, allocation: Allocation) -> Option<Location> {
+        let (file, kind) = (operand.class() as usize, operand.kind());
+        let first = PReg::from_index(file << PReg::MAX_BITS);
+        let number = allocation.bits().wrapping_sub(Allocation::reg(first).bits());
+        if number >= Units::BITS || self.ordinary[file] >> number & 1 == 0 {
+            return None;
+        }
+        let register = PReg::from_index(first.index() + number as usize);
+        let position = if kind == OperandKind::Def { OperandPos::Late } else { OperandPos::Early };
+        let asks = |constraint| operand == Operand::new(operand.vreg(), constraint, kind, position);
+        (asks(OperandConstraint::Reg) || asks(OperandConstraint::FixedReg(register)))
+            .then_some(Location::Register(register.index() as u32))
     }
 
     /// Where `allocation` is, if an edit or a debug location may have a value of `class` there.
@@ -156,7 +161,8 @@ impl<'a> Rules<'a> {
     #[inline]
     pub fn is_on_stack(&self, location: Location) -> bool {
         let Location::Register(register) = location else { return true };
-        self.fixed_stack_slots.contains(PReg::from_index(register as usize))
+        let file = &self.subject.machine.files[register as usize >> PReg::MAX_BITS];
+        file.stack >> (register % Units::BITS) & 1 != 0
     }
 
     #[inline]

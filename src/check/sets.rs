@@ -3,12 +3,14 @@
 //! The proof keeps a set for every block, and neighbouring blocks' sets hardly differ. So a set is
 //! a persistent trie over places: a copy is free, a change copies one path, and a union skips what
 //! its two sides share. Recursion goes as deep as the trie, which has at most eight levels.
+//! Nearly every block changes the first few registers, so they have a trie of their own: one leaf.
 //!
 //! A `Set` never changes. To make a new one, `open` a draft of an old one, change that, and `close` it.
 
 use super::places::{Place, TOKEN_LIMIT, Token};
 use alloc::collections::BTreeMap;
 use alloc::vec::Vec;
+use core::hint::select_unpredictable;
 
 /// Each level of the trie takes this many bits of a place.
 const BITS: u32 = 4;
@@ -17,9 +19,12 @@ const FAN: usize = 1 << BITS;
 /// A leaf holds `Tokens`, and any other node holds its children.
 type Node = [u32; FAN];
 
-/// The index of a node. Node 0 is all zeros, and so is empty at every level.
-pub(super) type Set = u32;
-pub(super) const EMPTY: Set = 0;
+/// Node 0 is all zeros, and so is empty at every level.
+type NodeId = u32;
+
+/// The roots of the trie of the first `FAN` places, and of that of all others.
+pub(super) type Set = [NodeId; 2];
+pub(super) const EMPTY: Set = [0; 2];
 
 /// The tokens that are demanded of one place: `NOTHING`, one token, or else `TOKEN_LIMIT` plus the
 /// index of a list. Several can be met at once, as by a block parameter and its argument. Equal
@@ -48,19 +53,19 @@ impl Cursor {
 #[derive(Default)]
 pub(super) struct Sets {
     nodes: Vec<Node>,
-    /// Levels above the leaves.
+    /// Levels above the leaves, in the second trie.
     height: u32,
     draft: Set,
     /// Nodes from this index on belong to the draft alone, and may be changed.
-    frozen: u32,
+    frozen: NodeId,
     /// For each `FAN` places, the draft's own leaf; or a frozen node, if it has none yet.
-    leaves: Vec<Set>,
+    leaves: Vec<NodeId>,
     /// Sorted lists of two tokens or more, and the number of each.
     lists: Vec<Vec<Token>>,
     numbers: BTreeMap<Vec<Token>, Tokens>,
     /// A direct-mapped cache of unions of inner nodes: left, right and result. Without it, each
     /// block of a long loop would unite the same large subtrees again.
-    unions: Vec<[Set; 3]>,
+    unions: Vec<[NodeId; 3]>,
 }
 
 impl Sets {
@@ -70,12 +75,12 @@ impl Sets {
         self.nodes.push([0; FAN]);
         (self.height, self.frozen) = ((end - 1).ilog2() / BITS, 1);
         self.leaves.clear();
-        self.leaves.resize((end as usize).div_ceil(FAN), EMPTY);
+        self.leaves.resize((end as usize).div_ceil(FAN), 0);
         self.lists.clear();
         self.numbers.clear();
         self.unions.clear();
         if self.height > 1 {
-            self.unions.resize((blocks + end as usize).next_power_of_two(), [EMPTY; 3]);
+            self.unions.resize((blocks + end as usize).next_power_of_two(), [0; 3]);
         }
     }
 
@@ -101,8 +106,9 @@ impl Sets {
 
     #[inline]
     pub fn get(&self, set: Set, place: Place) -> Tokens {
-        let levels = (0..self.height + 1).rev();
-        levels.fold(set, |node, level| self.nodes[node as usize][branch(place, level)])
+        let (root, height) = if place < FAN as Place { (set[0], 0) } else { (set[1], self.height) };
+        let levels = (0..height + 1).rev();
+        levels.fold(root, |node, level| self.nodes[node as usize][branch(place, level)])
     }
 
     /// Sets a place's entry in the draft, and returns what it was.
@@ -110,15 +116,24 @@ impl Sets {
     pub fn replace(&mut self, place: Place, tokens: Tokens) -> Tokens {
         let mut leaf = self.leaves[place as usize / FAN];
         if leaf < self.frozen {
-            leaf = self.thaw(place);
+            if place < FAN as Place {
+                leaf = self.own(self.draft[0]);
+                (self.draft[0], self.leaves[0]) = (leaf, leaf);
+            } else if self.get(self.draft, place) == tokens {
+                // An idle change would copy a path, which later unions must then walk.
+                return tokens;
+            } else {
+                leaf = self.thaw(place);
+            }
         }
         core::mem::replace(&mut self.nodes[leaf as usize][branch(place, 0)], tokens)
     }
 
     /// Gives the draft its own copy of each node on the way to a place, and returns the leaf.
-    fn thaw(&mut self, place: Place) -> Set {
-        self.draft = self.own(self.draft);
-        let mut node = self.draft;
+    #[inline(never)]
+    fn thaw(&mut self, place: Place) -> NodeId {
+        self.draft[1] = self.own(self.draft[1]);
+        let mut node = self.draft[1];
         for level in (1..self.height + 1).rev() {
             let child = self.own(self.nodes[node as usize][branch(place, level)]);
             self.nodes[node as usize][branch(place, level)] = child;
@@ -129,50 +144,61 @@ impl Sets {
     }
 
     #[inline]
-    fn own(&mut self, node: Set) -> Set {
+    fn own(&mut self, node: NodeId) -> NodeId {
         if node >= self.frozen {
             return node;
         }
-        self.nodes.push(self.nodes[node as usize]);
-        self.nodes.len() as Set - 1
+        self.nodes.extend_from_within(node as usize..node as usize + 1);
+        self.nodes.len() as NodeId - 1
     }
 
     /// It is `left` itself if `right` adds nothing to that. Open a new draft afterwards.
     #[inline]
     pub fn union(&mut self, left: Set, right: Set) -> Set {
-        if left == EMPTY || right == EMPTY || left == right {
-            return left | right;
+        if left == EMPTY {
+            return right;
         }
-        self.unite(left, right, self.height)
+        [self.unite(left[0], right[0], 1), self.unite(left[1], right[1], self.height + 1)]
     }
 
-    fn unite(&mut self, left: Set, right: Set, level: u32) -> Set {
-        let mut united = [0; FAN];
-        let clashes = overlay(&self.nodes[left as usize], &self.nodes[right as usize], &mut united);
-        for index in indices(clashes) {
+    /// The union of two entries that have `depth` levels of nodes from them down. Only inner nodes
+    /// below the root are worth a place in the cache.
+    #[inline(always)]
+    fn unite(&mut self, left: u32, right: u32, depth: u32) -> u32 {
+        match depth {
+            _ if left == 0 || right == 0 || left == right => left | right,
+            0 => self.join(left, right),
+            _ if depth == 1 || depth > self.height => self.unite_nodes(left, right, depth),
+            _ => self.unite_cached(left, right, depth),
+        }
+    }
+
+    fn unite_nodes(&mut self, left: NodeId, right: NodeId, depth: u32) -> NodeId {
+        let (one, other) = (&self.nodes[left as usize], &self.nodes[right as usize]);
+        let (in_left, in_right) = (differences(one, &[0; FAN]), differences(other, &[0; FAN]));
+        let (mut is_left, mut is_right) = (in_right & !in_left == 0, in_left & !in_right == 0);
+        // This is right wherever one side is empty or both are equal.
+        let mut united: Node = core::array::from_fn(|at| one[at] | other[at]);
+        for index in indices(in_left & in_right & differences(one, other)) {
             let (left, right) =
                 (self.nodes[left as usize][index], self.nodes[right as usize][index]);
-            united[index] = match level {
-                0 => self.join(left, right),
-                1 => self.unite(left, right, 0),
-                _ => self.unite_cached(left, right, level - 1),
-            };
+            united[index] = self.unite(left, right, depth - 1);
+            is_left &= united[index] == left;
+            is_right &= united[index] == right;
         }
         // A side that gained nothing is the union, and keeping it keeps the sharing.
-        for side in [left, right] {
-            if is_same(&self.nodes[side as usize], &united) {
-                return side;
-            }
+        if is_left | is_right {
+            return select_unpredictable(is_left, left, right);
         }
         self.nodes.push(united);
-        self.nodes.len() as Set - 1
+        self.nodes.len() as NodeId - 1
     }
 
-    fn unite_cached(&mut self, left: Set, right: Set, level: u32) -> Set {
+    fn unite_cached(&mut self, left: NodeId, right: NodeId, depth: u32) -> NodeId {
         let hash = (u64::from(left) << 32 | u64::from(right)).wrapping_mul(0x9e37_79b9_7f4a_7c15);
         let index = (hash >> (64 - self.unions.len().ilog2())) as usize;
         if self.unions[index][..2] != [left, right] {
-            self.unions[index] = [left, right, self.unite(left, right, level)];
+            self.unions[index] = [left, right, self.unite_nodes(left, right, depth)];
         }
         self.unions[index][2]
     }
@@ -182,8 +208,9 @@ impl Sets {
     }
 
     #[inline]
-    pub fn root(&self, set: Set) -> Cursor {
-        Cursor { entry: set, first: 0, depth: self.height + 1 }
+    pub fn roots(&self, set: Set) -> [Cursor; 2] {
+        let root = |entry, depth| Cursor { entry, first: 0, depth };
+        [root(set[0], 1), root(set[1], self.height + 1)]
     }
 
     /// What a node holds, in the order of the places.
@@ -195,22 +222,31 @@ impl Sets {
             first: first + ((at as u32) << (depth * BITS)),
             depth,
         };
-        indices(filled(node)).map(child)
+        indices(differences(node, &[0; FAN])).map(child)
     }
 
     /// The first place below `end` that has a demand and is `wanted`.
     pub fn find(
         &self,
+        set: Set,
+        end: Place,
+        mut wanted: impl FnMut(Place) -> bool,
+    ) -> Option<Place> {
+        let [first, others] = self.roots(set);
+        self.find_in(first, end, &mut wanted).or_else(|| self.find_in(others, end, &mut wanted))
+    }
+
+    fn find_in(
+        &self,
         node: Cursor,
         end: Place,
         wanted: &mut impl FnMut(Place) -> bool,
     ) -> Option<Place> {
-        self.children(node).take_while(|child| child.first < end).find_map(|child| {
-            match child.is_place() {
-                true => wanted(child.first).then_some(child.first),
-                false => self.find(child, end, wanted),
-            }
-        })
+        let mut children = self.children(node).take_while(|child| child.first < end);
+        match node.depth {
+            1 => children.map(|child| child.first).find(|&place| wanted(place)),
+            _ => children.find_map(|child| self.find_in(child, end, wanted)),
+        }
     }
 
     #[inline]
@@ -226,7 +262,7 @@ impl Sets {
     #[inline(always)]
     pub fn add(&mut self, place: Place, tokens: Tokens) {
         let before = self.replace(place, tokens);
-        if (before != NOTHING) & (before != tokens) {
+        if is_other(before, tokens) {
             let both = self.join(before, tokens);
             self.replace(place, both);
         }
@@ -269,32 +305,32 @@ impl Sets {
     }
 }
 
-// The next three functions become vector instructions only if they are not inlined.
-
-/// Unites two nodes wherever one is empty or both are equal, and marks the other entries.
-#[inline(never)]
-fn overlay(left: &Node, right: &Node, united: &mut Node) -> [bool; FAN] {
-    *united = core::array::from_fn(|at| left[at] | right[at]);
-    core::array::from_fn(|at| (left[at] != 0) & (right[at] != 0) & (left[at] != right[at]))
+/// Whether `found` is neither empty nor `expected`, by one branch. Two could not be predicted.
+#[inline(always)]
+pub(super) fn is_other(found: u32, expected: u32) -> bool {
+    u64::from(found) * u64::from(found ^ expected) != 0
 }
 
-#[inline(never)]
-fn filled(node: &Node) -> [bool; FAN] {
-    node.map(|entry| entry != 0)
-}
-
-#[inline(never)]
-fn is_same(one: &Node, other: &Node) -> bool {
-    one.iter().zip(other).fold(0, |difference, (one, other)| difference | (one ^ other)) == 0
-}
-
-/// The indices that are marked.
+/// A byte for each entry: 1 where the nodes differ.
 #[inline]
-fn indices(marks: [bool; FAN]) -> impl Iterator<Item = usize> {
-    let mut bytes = u128::from_le_bytes(marks.map(u8::from));
+fn differences(one: &Node, other: &Node) -> u128 {
+    // It becomes vector instructions only as a function of its own that returns an array.
+    #[inline(never)]
+    fn compare(one: &Node, other: &Node) -> [bool; FAN] {
+        core::array::from_fn(|at| one[at] != other[at])
+    }
+    u128::from_le_bytes(compare(one, other).map(u8::from))
+}
+
+/// The indices of the bytes that are 1.
+#[inline]
+fn indices(bytes: u128) -> impl Iterator<Item = usize> {
+    // The product has the lowest bits of eight bytes side by side in its top byte.
+    let gather = |half: u64| half.wrapping_mul(0x0102_0408_1020_4080) >> 56;
+    let mut bits = gather(bytes as u64) | gather((bytes >> 64) as u64) << 8;
     core::iter::from_fn(move || {
-        let lowest = (bytes != 0).then(|| bytes.trailing_zeros() as usize / 8 % FAN)?;
-        bytes &= bytes - 1;
+        let lowest = (bits != 0).then(|| bits.trailing_zeros() as usize % FAN)?;
+        bits &= bits - 1;
         Some(lowest)
     })
 }

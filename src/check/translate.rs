@@ -2,15 +2,16 @@
 //! that the function and the output have the shape that the proof relies on.
 
 use super::error::{CheckError, require};
-use super::program::{Action, Extent, NONE, PARAMETER, Program, Step, Time, Value};
+use super::program::{Action, Extent, NONE, Program, Step, Time, UNDEFINED, Value};
 use super::rules::Rules;
 use super::subject::{Location, Subject};
 use crate::machine::ClassId;
 use alloc::format;
 use alloc::string::String;
+use core::hint::select_unpredictable;
 use regalloc2::{
     Allocation, Block, Edit, Inst, InstRange, Operand, OperandConstraint, OperandKind, OperandPos,
-    PRegSet, ProgPoint,
+    PRegSet, ProgPoint, VReg,
 };
 
 pub(super) fn translate(
@@ -22,22 +23,18 @@ pub(super) fn translate(
     program.graph.build(function).map_err(invalid)?;
     check_counts(subject, program).map_err(CheckError::new)?;
     program.steps.clear();
+    // Calls add a few steps. Room that grows by doubling would waste a third.
+    program.steps.reserve_exact((output.allocs.len() + output.edits.len()) * 9 / 8);
     program.clobbers.clear();
     program.parameters.clear();
+    program.parameters.push((NONE, NONE));
     program.arguments.clear();
     program.blocks.resize(function.num_blocks(), Extent::default());
     program.values.clear();
-    program.values.resize(function.num_vregs(), Value { def: NONE, tied_at: NONE });
+    program.values.resize(function.num_vregs(), Value { def: UNDEFINED, tied_at: NONE });
     let has_side_effects = rules.scratch != PRegSet::empty() || !subject.recomputed.is_empty();
-    let mut translator = Translator {
-        subject,
-        rules,
-        program,
-        next_edit: 0,
-        next_operand: 0,
-        last_tie: NONE,
-        has_side_effects,
-    };
+    let mut translator =
+        Translator { subject, rules, program, next_edit: 0, next_operand: 0, has_side_effects };
     for index in 0..translator.program.graph.layout.len() {
         let (block, instructions) = translator.program.graph.layout[index];
         translator.block(block, instructions)?;
@@ -77,8 +74,6 @@ struct Translator<'a> {
     /// Indices in the output's `edits` and `allocs`.
     next_edit: usize,
     next_operand: usize,
-    /// The latest instruction that has a tie.
-    last_tie: u32,
     /// Whether every instruction has some: it destroys a scratch register, or writes a phantom.
     has_side_effects: bool,
 }
@@ -96,11 +91,10 @@ struct Instruction<'a> {
 impl<'a> Translator<'a> {
     fn block(&mut self, block: Block, instructions: InstRange) -> Result<(), CheckError> {
         let is_reachable = self.program.graph.is_reachable(block);
-        let Program { steps, parameters, arguments, .. } = &*self.program;
-        let (first_step, first_parameter, first_argument) =
-            (steps.len(), parameters.len(), arguments.len());
-        if is_reachable {
-            self.parameters(block)
+        let (first_step, first_argument) = (self.program.steps.len(), self.program.arguments.len());
+        let parameters = if is_reachable { self.subject.function.block_params(block) } else { &[] };
+        if !parameters.is_empty() {
+            self.parameters(block, parameters)
                 .map_err(|cause| invalid(format!("block{}: {cause}", block.0)))?;
         }
         // The entry's first instruction defines the arguments, which are in place already.
@@ -126,24 +120,23 @@ impl<'a> Translator<'a> {
         }
         self.program.blocks[block.index()] = Extent {
             steps: first_step..self.program.steps.len(),
-            parameters: self.program.parameters.len() - first_parameter,
+            parameters: parameters.len() as u32,
             first_argument,
         };
         Ok(())
     }
 
     /// Records the parameters of a block, and compares them with what each edge passes.
-    fn parameters(&mut self, block: Block) -> Result<(), String> {
+    #[inline(never)]
+    fn parameters(&mut self, block: Block, parameters: &[VReg]) -> Result<(), String> {
         let (subject, count) = (self.subject, self.program.values.len());
-        let parameters = subject.function.block_params(block);
-        if parameters.is_empty() {
-            return Ok(());
-        }
         for (&parameter, position) in parameters.iter().zip(0..) {
             require!(parameter.vreg() < count, "{parameter} is past the number of values");
-            let def = core::mem::replace(&mut self.program.values[parameter.vreg()].def, PARAMETER);
-            require!(def == NONE, "{parameter} is defined twice");
-            self.program.parameters.push((block, position, parameter));
+            let Program { values, parameters, graph, .. } = &mut *self.program;
+            let def = &mut values[parameter.vreg()].def;
+            require!(*def == UNDEFINED, "{parameter} is defined twice");
+            *def += parameters.len() as u32;
+            parameters.push((graph.rank(block), position));
         }
         for edge in self.program.graph.edges_into(block) {
             let (arguments, source) =
@@ -171,35 +164,8 @@ impl<'a> Translator<'a> {
         let allocations =
             subject.output.allocs.get(offset..self.next_operand).filter(|_| is_in_place);
         let Some(allocations) = allocations else { return Err(subject.offset_error(inst, offset)) };
-        let instruction = Instruction { inst, operands, allocations, offset };
-        // Most instructions have only early uses and late defs. Keeping the defs last orders those.
-        let (mut defs, mut is_ordered) = (0, true);
-        for (index, (&operand, &allocation)) in
-            instruction.operands.iter().zip(instruction.allocations).enumerate()
-        {
-            let fail = |cause: String| subject.operand_error(inst, index, cause);
-            if operand.vreg().vreg() >= self.program.values.len() {
-                pinned(operand, allocation).map_err(fail)?;
-            } else if operand.kind() == OperandKind::Use {
-                let step = self.step(instruction, operand, allocation).map_err(fail)?;
-                let steps = &mut self.program.steps;
-                let first_def = steps.len() - defs;
-                let last =
-                    steps.get_mut(first_def).map_or(step, |def| core::mem::replace(def, step));
-                steps.push(last);
-                is_ordered &= step.time != Time::LateUse;
-            } else {
-                let is_tied = self.def(instruction, index, is_reachable).map_err(fail)?;
-                let step = self.step(instruction, operand, allocation).map_err(fail)?;
-                self.program.steps.push(step);
-                is_ordered &= (step.time == Time::LateDef) & !is_tied;
-                defs += 1;
-            }
-        }
-        if !is_ordered {
-            self.order(instruction, first)
-                .map_err(|cause| invalid(format!("inst{}: {cause}", inst.0)))?;
-        }
+        let defs =
+            self.operands(Instruction { inst, operands, allocations, offset }, is_reachable)?;
         let clobbers = subject.function.inst_clobbers(inst);
         if clobbers != PRegSet::empty() || defs > 1 || self.has_side_effects {
             self.add_side_effects(inst, first, clobbers | self.rules.scratch);
@@ -207,56 +173,72 @@ impl<'a> Translator<'a> {
         Ok(())
     }
 
-    /// The step of an operand, timed as if the instruction had no tie.
+    /// Adds the steps of the operands, and returns how many are defs. The steps are in the order in
+    /// which they run, except that several defs are left for `add_side_effects` to sort.
     #[inline(always)]
-    fn step(
+    fn operands(
         &mut self,
         instruction: Instruction,
-        operand: Operand,
-        allocation: Allocation,
-    ) -> Result<Step, String> {
-        let (location, touched) =
-            self.rules.operand(operand, allocation, instruction.allocations)?;
-        let is_fixed = matches!(operand.constraint(), OperandConstraint::FixedReg(_));
-        // A def overwrites all that it touches, but a use depends on its value's own parts alone.
-        let own = self.subject.class_of(operand.vreg());
-        let (action, class, time) = match (operand.kind(), operand.pos()) {
-            (OperandKind::Def, OperandPos::Early) => (Action::Write, touched, Time::EarlyDef),
-            (OperandKind::Def, OperandPos::Late) => (Action::Write, touched, Time::LateDef),
-            (OperandKind::Use, OperandPos::Early) if is_fixed => {
-                (Action::Read, own, Time::FixedUse)
+        is_reachable: bool,
+    ) -> Result<u32, CheckError> {
+        let (Instruction { inst, operands, allocations, offset }, first) =
+            (instruction, self.program.steps.len());
+        let (mut defs, mut last_def, mut is_plain) = (0, usize::MAX, true);
+        for (index, (&operand, &allocation)) in operands.iter().zip(allocations).enumerate() {
+            // Uses and defs share their code, because a branch between them could not be predicted.
+            let (is_def, program) = (operand.kind() == OperandKind::Def, &mut *self.program);
+            defs += u32::from(is_def);
+            last_def = select_unpredictable(is_def, program.steps.len(), last_def);
+            if is_reachable
+                && let Some(location) = self.rules.usual(operand, allocation)
+                && let Some(Value { def, .. }) = program.values.get_mut(operand.vreg().vreg())
+                && select_unpredictable(is_def, *def, UNDEFINED) == UNDEFINED
+            {
+                *def = select_unpredictable(is_def, (offset + index) as u32, *def);
+                program.add_operand(
+                    inst,
+                    operand,
+                    location,
+                    ClassId::new(operand.class() as usize),
+                );
+            } else {
+                let added = self.operand(instruction, index, is_reachable);
+                is_plain &=
+                    added.map_err(|cause| self.subject.operand_error(inst, index, cause))?;
             }
-            (OperandKind::Use, OperandPos::Early) => (Action::Read, own, Time::EarlyUse),
-            (OperandKind::Use, OperandPos::Late) => (Action::Read, own, Time::LateUse),
-        };
-        let places = &mut self.program.places;
-        let (place, what) = (places.place(location, touched), places.token(operand.vreg()));
-        Ok(Step { action, time, class, place, what, origin: instruction.inst.0 })
+        }
+        let steps = &mut self.program.steps[..];
+        if !is_plain {
+            self.order(instruction, first)?;
+        } else if steps.len() > first {
+            // Most instructions have only early uses and one late def, which goes last.
+            steps.swap(last_def.min(steps.len() - 1), steps.len() - 1);
+        }
+        Ok(defs)
     }
 
-    /// Records a def, which must be the only one of its value. Returns whether it is tied.
-    #[inline(always)]
-    fn def(
+    /// Adds any operand. Returns whether it is an early use or a late def, and is not tied.
+    #[inline(never)]
+    fn operand(
         &mut self,
         instruction: Instruction,
         index: usize,
         is_reachable: bool,
     ) -> Result<bool, String> {
         let Instruction { inst, operands, allocations, offset } = instruction;
-        let value = operands[index].vreg().vreg();
-        match self.program.values[value].def {
-            _ if !is_reachable => {}
-            NONE => self.program.values[value].def = (offset + index) as u32,
+        let (operand, is_def) = (operands[index], operands[index].kind() == OperandKind::Def);
+        let Some(value) = self.program.values.get_mut(operand.vreg().vreg()) else {
+            return pinned(operand, allocations[index]).map(|()| !is_def);
+        };
+        match value.def {
+            _ if !is_def || !is_reachable => {}
+            UNDEFINED => value.def = (offset + index) as u32,
             first => self.repeat(allocations, index, (first as usize).wrapping_sub(offset))?,
         }
-        let OperandConstraint::Reuse(input) = operands[index].constraint() else {
-            return Ok(false);
-        };
-        (self.last_tie, self.program.values[value].tied_at) = (inst.0, inst.0);
-        let input = operands.get(input).filter(|input| input.kind() == OperandKind::Use);
-        let input = input.and_then(|input| self.program.values.get_mut(input.vreg().vreg()));
-        input.ok_or("invalid function: it reuses no use")?.tied_at = inst.0;
-        Ok(true)
+        let (location, class) = self.rules.operand(operand, allocations[index], allocations)?;
+        self.program.add_operand(inst, operand, location, class);
+        let is_tied = matches!(operand.constraint(), OperandConstraint::Reuse(_));
+        Ok(is_def == (operand.pos() == OperandPos::Late) && !is_tied)
     }
 
     /// A def may repeat an earlier one of the same instruction, at `first`, in the same place.
@@ -270,20 +252,48 @@ impl<'a> Translator<'a> {
         Ok(())
     }
 
-    /// Puts the operands' steps, from `first` on, in the order in which they run.
+    /// Marks the values at both ends of each tie, and returns whether there is any.
     #[inline]
-    fn order(&mut self, instruction: Instruction, first: usize) -> Result<(), String> {
+    fn mark_ties(
+        &mut self,
+        Instruction { inst, operands, .. }: Instruction,
+    ) -> Result<bool, CheckError> {
+        let (values, mut has_tie) = (&mut self.program.values, false);
+        for (index, def) in operands.iter().enumerate() {
+            let OperandConstraint::Reuse(input) = def.constraint() else { continue };
+            let input = operands[input];
+            if input.kind() != OperandKind::Use || input.vreg().vreg() >= values.len() {
+                let cause = "invalid function: it reuses no use";
+                return Err(self.subject.operand_error(inst, index, cause));
+            }
+            values[def.vreg().vreg()].tied_at = inst.0;
+            values[input.vreg().vreg()].tied_at = inst.0;
+            has_tie = true;
+        }
+        Ok(has_tie)
+    }
+
+    /// Times the operands' steps, from `first` on, and puts them in the order in which they run.
+    #[inline(never)]
+    fn order(&mut self, instruction: Instruction, first: usize) -> Result<(), CheckError> {
         let Instruction { inst, operands, offset, .. } = instruction;
-        let Program { steps, places, values, .. } = &mut *self.program;
-        for step in &mut steps[first..] {
-            let value = values[places.split(step.what).0];
+        let has_tie = self.mark_ties(instruction)?;
+        let Program { steps, values, .. } = &mut *self.program;
+        let valued = operands.iter().filter_map(|own| Some((own, values.get(own.vreg().vreg())?)));
+        for (step, (operand, value)) in steps[first..].iter_mut().zip(valued) {
             let is_own = (value.def as usize).wrapping_sub(offset) < operands.len();
-            require!(!is_own | (step.action == Action::Write), "it uses its own result");
-            step.time = match (step.time, value.tied_at == inst.0) {
-                (Time::EarlyDef | Time::LateDef, true) => Time::TiedDef,
-                (Time::FixedUse, true) => Time::EarlyUse,
-                (Time::EarlyUse, false) if self.last_tie == inst.0 => Time::LateUse,
-                (time, _) => time,
+            if is_own && step.action == Action::Read {
+                return Err(invalid(format!("inst{}: it uses its own result", inst.0)));
+            }
+            let is_fixed = || matches!(operand.constraint(), OperandConstraint::FixedReg(_));
+            step.time = match (operand.kind(), operand.pos(), value.tied_at == inst.0) {
+                (OperandKind::Def, _, true) => Time::TiedDef,
+                (OperandKind::Def, OperandPos::Early, _) => Time::EarlyDef,
+                (OperandKind::Def, OperandPos::Late, _) => Time::LateDef,
+                (OperandKind::Use, OperandPos::Early, false) if is_fixed() => Time::FixedUse,
+                (OperandKind::Use, OperandPos::Early, false) if has_tie => Time::LateUse,
+                (OperandKind::Use, OperandPos::Early, _) => Time::EarlyUse,
+                (OperandKind::Use, OperandPos::Late, _) => Time::LateUse,
             };
         }
         steps[first..].sort_unstable_by_key(|step| step.time);
@@ -291,6 +301,7 @@ impl<'a> Translator<'a> {
     }
 
     /// Adds the steps of an instruction that writes more than one thing.
+    #[inline(never)]
     fn add_side_effects(&mut self, inst: Inst, first: usize, clobbers: PRegSet) {
         let Program { places, steps, clobbers: sets, .. } = &mut *self.program;
         for index in first..steps.len() {

@@ -6,9 +6,11 @@ use crate::check::places::{Place, Places};
 use crate::check::rules::Rules;
 use crate::check::subject::Subject;
 use crate::machine::FILES;
-use alloc::collections::{BTreeMap, BTreeSet};
+use alloc::collections::btree_map::Entry;
+use alloc::collections::{BTreeMap, BinaryHeap};
 use alloc::string::String;
 use alloc::vec::Vec;
+use core::cmp::Reverse;
 use regalloc2::{Block, Inst, ProgPoint, VReg};
 
 /// A range of program points over which the function wants to know where a value is.
@@ -30,8 +32,6 @@ pub(super) struct Claim {
     pub place: Place,
     /// Whether other values are asked for as well, any of which would do.
     pub is_ambiguous: bool,
-    /// The values that the place has been found not to hold.
-    refuted: Vec<VReg>,
 }
 
 pub(super) struct Requests<'a> {
@@ -84,15 +84,7 @@ impl<'a> Requests<'a> {
                 let (value, place) = (self.first_admitted(location, values, places))
                     .map_err(|cause| error(self.subject, location, cause))?;
                 let is_ambiguous = open.values.len() > 1;
-                claims.push(Claim {
-                    location,
-                    from,
-                    to,
-                    value,
-                    place,
-                    is_ambiguous,
-                    refuted: Vec::new(),
-                });
+                claims.push(Claim { location, from, to, value, place, is_ambiguous });
                 from = to;
             }
         }
@@ -100,13 +92,18 @@ impl<'a> Requests<'a> {
     }
 
     /// Makes a refuted claim one about another of the values that are asked for, if there is one.
-    pub fn try_another(&self, claim: &mut Claim, places: &mut Places) -> bool {
+    /// `refuted` are those that its place has been found not to hold.
+    pub fn try_another(
+        &self,
+        claim: &mut Claim,
+        refuted: &mut Vec<VReg>,
+        places: &mut Places,
+    ) -> bool {
         let label = self.subject.output.debug_locations[claim.location].0;
-        claim.refuted.push(claim.value);
+        refuted.push(claim.value);
         let open =
             self.all.iter().filter(|r| r.label == label && (r.from..r.to).contains(&claim.from));
-        let values =
-            open.map(|request| request.value).filter(|value| !claim.refuted.contains(value));
+        let values = open.map(|request| request.value).filter(|value| !refuted.contains(value));
         let another = self.first_admitted(claim.location, values, places);
         another.map(|another| (claim.value, claim.place) = another).is_ok()
     }
@@ -135,7 +132,7 @@ impl<'a> Requests<'a> {
 #[derive(Default)]
 struct Open {
     /// The label, the end and the value's number of each.
-    ends: BTreeSet<(u32, ProgPoint, usize)>,
+    ends: BinaryHeap<Reverse<(u32, ProgPoint, u32)>>,
     /// By its number, each value and how many of `ends` are for it.
     values: BTreeMap<usize, (VReg, usize)>,
 }
@@ -143,22 +140,21 @@ struct Open {
 impl Open {
     fn add(&mut self, request: &Request) {
         let number = request.value.vreg();
-        if self.ends.insert((request.label, request.to, number)) {
-            self.values.entry(number).or_insert((request.value, 0)).1 += 1;
-        }
+        self.ends.push(Reverse((request.label, request.to, number as u32)));
+        self.values.entry(number).or_insert((request.value, 0)).1 += 1;
     }
 
     /// Drops the requests that are over at `point` of `label`, and returns the earliest end of the rest.
     fn advance(&mut self, label: u32, point: ProgPoint) -> Option<ProgPoint> {
         loop {
-            let &(own, end, number) = self.ends.first()?;
+            let &Reverse((own, end, number)) = self.ends.peek()?;
             if (own, end) > (label, point) {
                 return Some(end);
             }
-            self.ends.pop_first();
-            self.values.entry(number).and_modify(|(_, count)| *count -= 1);
-            if self.values[&number].1 == 0 {
-                self.values.remove(&number);
+            self.ends.pop();
+            match self.values.entry(number as usize) {
+                Entry::Occupied(last) if last.get().1 == 1 => _ = last.remove(),
+                entry => _ = entry.and_modify(|(_, count)| *count -= 1),
             }
         }
     }

@@ -51,8 +51,7 @@ pub(super) fn guess(
 fn name_parameters(program: &Program, flow: &mut Flow, block: Block, contents: &mut Sets) {
     flow.sets.open(flow.at_end[block.index()]);
     assert!(flow.undo(program, program.steps_of(block)).is_ok(), "it has been proved");
-    let demands = flow.sets.close();
-    flow.parameters.find(program, &flow.sets, block, demands);
+    flow.parameters.find(program, &flow.sets, block);
     for passed in &flow.parameters.passed {
         contents.replace(passed.place, passed.token);
     }

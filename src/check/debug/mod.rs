@@ -14,6 +14,7 @@ use super::flow::Flow;
 use super::program::Program;
 use super::rules::Rules;
 use super::subject::Subject;
+use alloc::collections::BTreeMap;
 use alloc::format;
 use alloc::string::String;
 use core::fmt::Display;
@@ -57,11 +58,12 @@ pub(super) fn check_truth(
         claims = requests.claims(&mut program.places, |claim| guesses[claim])?;
     }
     let mut prober = probes::Prober::new(subject, program, flow);
+    let mut refuted = BTreeMap::new();
     while prober.prove(&claims).is_err() {
         let (index, conflict) =
             blame::first_failure(claims.len(), |count| prober.prove(&claims[..count]));
         let (claim, program) = (&mut claims[index], &mut prober.program);
-        if !requests.try_another(claim, &mut program.places) {
+        if !requests.try_another(claim, refuted.entry(index).or_default(), &mut program.places) {
             let token = program.places.token(claim.value);
             return Err(error(
                 subject,
