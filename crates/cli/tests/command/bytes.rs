@@ -105,10 +105,10 @@ fn no_kernel_executes_more_overhead_and_three_execute_less() {
     let kernels = [
         ("aes_round", 100),
         ("blur_row", 100),
-        ("emulator", 90),
+        ("emulator", 85),
         ("pixel_filter", 100),
         ("rotate_tiles", 75),
-        ("skinny_round", 80),
+        ("skinny_round", 75),
     ];
     for (kernel, percent) in kernels {
         let command = format!("compare {} --count --json", filetest(&format!("{kernel}.clif")));
