@@ -24,7 +24,7 @@ const MOST_EDGES: usize = 1 << 22;
 const ONCE: f64 = 64.0;
 const HEAVIEST: f64 = (1 << 20) as f64;
 /// The search gets this many attempts for each instruction of overhead that is estimated to run.
-const ATTEMPTS_EACH: f64 = 200.0;
+const ATTEMPTS_EACH: f64 = 80.0;
 const FEWEST_ATTEMPTS: usize = 500;
 const MOST_ATTEMPTS: usize = 32_000;
 /// The part of the overhead that a packing must save. Any change to a loop moves its time by a few

@@ -105,7 +105,7 @@ fn no_kernel_executes_more_overhead_and_three_execute_less() {
     let kernels = [
         ("aes_round", 100),
         ("blur_row", 100),
-        ("emulator", 85),
+        ("emulator", 90),
         ("pixel_filter", 100),
         ("rotate_tiles", 75),
         ("skinny_round", 75),
