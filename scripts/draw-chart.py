@@ -34,9 +34,9 @@ BARS = {
     "On workloads that nothing was tuned on": (
         ("executed overhead", REPORTED_OVERHEAD, "÷ Ion"),
         ("run time", TIMED_MEAN, "default ÷ Ion"),
+        ("compile time, with the proof", Row("Run time", "mean compile time"), "default ÷ Ion"),
     ),
     "On the real modules that set its heuristics' prices": (
-        ("compile time, with the proof", CORPUS_MEAN, "compile time"),
         ("allocation time, with the proof", CORPUS_MEAN, "allocation time"),
         ("the allocator's peak memory", CORPUS_MEAN, "peak memory"),
         ("code size", CORPUS_MEAN, "code"),
