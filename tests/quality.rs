@@ -262,3 +262,16 @@ fn moves_that_all_edges_of_a_switch_need_are_made_before_it() {
         "\n{listing}"
     );
 }
+
+#[test]
+fn a_loop_whose_calls_no_value_outlives_keeps_its_parameter_in_a_register() {
+    let body = "
+        a:int = load
+        jump -> loop(a)
+        block loop(i:int):
+        j:int in r0 = call i in r0 clobbers r1..r3
+        branch j -> again, done
+        block again: \n jump -> loop(j)
+        block done: \n return";
+    assert_edits(&on_four_registers(body), 0, 0);
+}

@@ -205,8 +205,12 @@ impl Choice {
         let capacity =
             problem.machine.files[usize::from(input.file)].allocatable.count_ones() as usize;
         let place = &input.analysis.flow.blocks[block];
-        let is_calling_loop =
-            place.is_header && place.calls > 0.0 && self.candidates.len() > self.spared;
+        // Without next uses no value lives across a call, so calls evict nothing.
+        let has_next_uses = !input.analysis.next_uses.row(block).is_empty();
+        let is_calling_loop = place.is_header
+            && place.calls > 0.0
+            && has_next_uses
+            && self.candidates.len() > self.spared;
         if self.candidates.len() <= capacity && !problem.machine.aliased && !is_calling_loop {
             return;
         }
