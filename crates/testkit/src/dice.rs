@@ -70,9 +70,13 @@ impl<'a> Dice<'a> {
     }
 
     /// One of `items`, if there is any.
+    pub(crate) fn pick_any<T: Copy>(&mut self, items: &[T]) -> Option<T> {
+        (!items.is_empty()).then(|| self.pick(items))
+    }
+
+    /// One of what `items` yields, if that is anything.
     pub fn pick_from<T: Copy>(&mut self, items: impl IntoIterator<Item = T>) -> Option<T> {
-        let items: Vec<T> = items.into_iter().collect();
-        (!items.is_empty()).then(|| self.pick(&items))
+        self.pick_any(&Vec::from_iter(items))
     }
 
     /// A permutation of `0..count`.

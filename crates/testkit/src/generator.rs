@@ -66,6 +66,7 @@ impl Generator<'_, '_> {
     /// One of `values`; unless the use is a distant one, among the last few.
     pub fn pick_value(&mut self, values: &[VReg]) -> Option<VReg> {
         let reach = if self.dice.chance(self.style.distant) { values.len() } else { 4 };
-        self.dice.pick_from(values.iter().rev().take(reach).copied())
+        let reach = reach.min(values.len());
+        (reach > 0).then(|| values[values.len() - 1 - self.dice.below(reach)])
     }
 }

@@ -117,9 +117,7 @@ impl<'g, 'a, 'b> Builder<'g, 'a, 'b> {
             Form::Call => (100, dice.pick(&[0, 0, 0, 100])),
             _ => dice.pick(&[(20, 20), (60, 60)]),
         };
-        let all = case.target.kinds.iter().flat_map(|k| k.registers.iter().map(|&r| k.units(r)));
-        let units = all.fold(PRegSet::empty(), |all, units| all | units);
-        for unit in units & self.late.invert() {
+        for unit in case.target.units & self.late.invert() {
             let is_saved = case.target.env.non_preferred_regs_by_class[unit.class() as usize];
             if dice.chance(if is_saved.contains(unit) { saved } else { preferred }) {
                 self.instruction.clobbers.add(unit);
@@ -158,12 +156,13 @@ impl<'g, 'a, 'b> Builder<'g, 'a, 'b> {
     }
 
     fn value_to_use(&mut self) -> Option<VReg> {
-        let used: Vec<VReg> = self.uses().map(|planted| planted.operand.vreg()).collect();
+        let has_uses = self.uses().next().is_some();
         let visible = std::mem::take(&mut self.generator.visible);
-        let value = if !used.is_empty() && self.chance(self.generator.style.repeats) {
+        let value = if has_uses && self.chance(self.generator.style.repeats) {
+            let used: Vec<VReg> = self.uses().map(|planted| planted.operand.vreg()).collect();
             Some(self.generator.dice.pick(&used))
         } else if matches!(self.form, Form::Sink(_) | Form::Crowded) {
-            self.generator.dice.pick_from(visible.iter().copied())
+            self.generator.dice.pick_any(&visible)
         } else {
             self.generator.pick_value(&visible)
         };
@@ -265,23 +264,25 @@ impl<'g, 'a, 'b> Builder<'g, 'a, 'b> {
         self.claim(kind, places, hold)
     }
 
-    fn claim(&mut self, kind: usize, places: Vec<PReg>, hold: Hold) -> Option<PReg> {
+    fn claim(&mut self, kind: usize, mut places: Vec<PReg>, hold: Hold) -> Option<PReg> {
         let kind = &self.generator.case.target.kinds[kind];
         let taken = match hold {
             Hold::Early => self.early,
             Hold::Late => self.late,
             Hold::Both => self.early | self.late,
         };
-        let free =
-            places.into_iter().filter(|&place| kind.units(place) & taken == PRegSet::empty());
+        places.retain(|&place| !kind.units(place).any(|unit| taken.contains(unit)));
         // Conventions use the same few registers, for arguments and for results.
-        let reach = if self.generator.dice.chance(50) { usize::MAX } else { 2 };
-        let place = self.generator.dice.pick_from(free.take(reach))?;
+        if !self.generator.dice.chance(50) {
+            places.truncate(2);
+        }
+        let place = self.generator.dice.pick_any(&places)?;
+        let units = kind.units(place).collect();
         if hold != Hold::Late {
-            self.early.union_from(kind.units(place));
+            self.early.union_from(units);
         }
         if hold != Hold::Early {
-            self.late.union_from(kind.units(place));
+            self.late.union_from(units);
         }
         Some(place)
     }

@@ -13,6 +13,8 @@ pub(crate) struct Target {
     pub bank: Bank,
     pub env: MachineEnv,
     pub kinds: Vec<Kind>,
+    /// The units of the kinds' registers.
+    pub units: PRegSet,
     /// Some units that are not allocatable, and have no other role.
     pub reserved: Vec<PReg>,
 }
@@ -34,8 +36,8 @@ impl Kind {
         (self.width, &self.registers) == (other.width, &other.registers)
     }
 
-    pub fn units(&self, first: PReg) -> PRegSet {
-        (0..self.width).map(|offset| PReg::from_index(first.index() + offset)).collect()
+    pub fn units(&self, first: PReg) -> impl Iterator<Item = PReg> + use<> {
+        (first.index()..first.index() + self.width).map(PReg::from_index)
     }
 }
 
@@ -59,7 +61,10 @@ impl Target {
         for file in FILES.into_iter().filter(|&file| kinds.iter().any(|kind| kind.file == file)) {
             reserved.extend(unused_units(bank, file).take(dice.pick(&[0, 0, 1, 2])));
         }
-        Self { bank: bank.clone(), env, kinds, reserved }
+        let units = (kinds.iter())
+            .flat_map(|kind| kind.registers.iter().flat_map(|&first| kind.units(first)))
+            .collect();
+        Self { bank: bank.clone(), env, kinds, units, reserved }
     }
 }
 
