@@ -1,22 +1,25 @@
 //! Runs many seeds through one pipeline, and prints the smallest example of each way it fails.
 //!
-//! `cargo run -p tessera-testkit --example hunt -- ALLOCATOR FAMILY FIRST..END`
+//! `cargo run -p tessera-testkit --example hunt -- ALLOCATOR FAMILY FIRST..END [--verifier-only]`
 //!
 //! The family is `plain`, `aliased`, `large`, `perturbed` or the name of a shipped bank.
+//! `--verifier-only` saves time: it runs neither regalloc2's checker nor the check of debug
+//! locations. It does not go with `perturbed`, where Ion judges each refusal.
 
 use std::collections::BTreeMap;
 use std::process::ExitCode;
 use tessera_regalloc::bank::Bank;
 use tessera_regalloc::record::Listing;
 use tessera_testkit::{
-    Case, Dice, Pipeline, catching, generate, generate_aliased, generate_large, generate_on,
-    generate_perturbed, try_case,
+    Case, Dice, Pipeline, Verdict, catching, generate, generate_aliased, generate_large,
+    generate_on, generate_perturbed, try_case,
 };
 
 /// How many failures of one kind are shrunk in search of the smallest.
 const SHRUNK: usize = 4;
 
 type Generator = Box<dyn Fn(&mut Dice) -> Case>;
+type Judge = fn(&mut Pipeline, &mut Listing) -> Verdict;
 
 fn generator(family: &str) -> Option<Generator> {
     Some(match family {
@@ -31,6 +34,16 @@ fn generator(family: &str) -> Option<Generator> {
     })
 }
 
+fn judge(family: &str, flags: &[String]) -> Option<Judge> {
+    match (family, flags) {
+        ("perturbed", []) => Some(Pipeline::solves_what_ion_does),
+        ("perturbed", _) => None,
+        (_, []) => Some(Pipeline::solves),
+        (_, [flag]) if flag == "--verifier-only" => Some(Pipeline::proves),
+        _ => None,
+    }
+}
+
 /// A message without its numbers and operands, which leaves the kind of failure.
 fn kind(message: &str) -> String {
     if message.starts_with("panicked") {
@@ -40,11 +53,9 @@ fn kind(message: &str) -> String {
     words.filter(|word| !["before", "after"].contains(word)).take(16).collect::<Vec<_>>().join(" ")
 }
 
-fn hunt(allocator: &str, family: &str, seeds: &str) -> Option<bool> {
+fn hunt(allocator: &str, family: &str, seeds: &str, judge: Judge) -> Option<bool> {
     let (first, end) = seeds.split_once("..")?;
     let (generate, mut pipeline) = (generator(family)?, Pipeline::new(allocator));
-    let judge =
-        if family == "perturbed" { Pipeline::solves_what_ion_does } else { Pipeline::solves };
     let mut test = |listing: &mut Listing| catching(|| judge(&mut pipeline, listing));
     let mut failures = BTreeMap::<String, Vec<u64>>::new();
     for seed in first.parse().ok()?..end.parse().ok()? {
@@ -75,11 +86,14 @@ fn hunt(allocator: &str, family: &str, seeds: &str) -> Option<bool> {
 fn main() -> ExitCode {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
     let passed = match &arguments[..] {
-        [allocator, family, seeds] => hunt(allocator, family, seeds),
+        [allocator, family, seeds, flags @ ..] => {
+            judge(family, flags).and_then(|judge| hunt(allocator, family, seeds, judge))
+        }
         _ => None,
     };
     if passed.is_none() {
         eprintln!("usage: hunt ALLOCATOR plain|aliased|large|perturbed|BANK FIRST..END");
+        eprintln!("       hunt ALLOCATOR plain|aliased|large|BANK FIRST..END --verifier-only");
     }
     if passed == Some(true) { ExitCode::SUCCESS } else { ExitCode::FAILURE }
 }

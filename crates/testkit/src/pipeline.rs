@@ -96,9 +96,14 @@ impl Pipeline {
         Ok(())
     }
 
+    /// It must allocate the problem, to the satisfaction of its own verifier.
+    pub fn proves(&mut self, listing: &mut Listing) -> Verdict {
+        self.allocate(listing).map_err(|error| format!("refused: {error}"))
+    }
+
     /// It must allocate the problem, to the satisfaction of both checkers.
     pub fn solves(&mut self, listing: &mut Listing) -> Verdict {
-        self.allocate(listing).map_err(|error| format!("refused: {error}"))?;
+        self.proves(listing)?;
         both_checkers(listing)
     }
 
