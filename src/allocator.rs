@@ -5,9 +5,11 @@ mod evidence;
 mod jobs;
 mod on_bank;
 mod proof;
+mod rescue;
 mod runner;
 
 use crate::check::{CheckError, Verifier};
+use crate::fast::Fast;
 use crate::machine::bank::{Bank, BankOutput};
 use crate::machine::{ClassId, Machine};
 use crate::options::Verify;
@@ -26,14 +28,18 @@ use runner::Runner;
 /// Allocates functions one after another, and reuses its buffers between them.
 ///
 /// Unless its options say `verify=off`, it returns only allocations that the [`Verifier`] has proved.
+/// It holds two independent allocators, and after a [fault](Allocator::fault) in one the other takes
+/// the function: `fast` for every pipeline, and `default` for `fast`.
 #[derive(Default)]
 pub struct Allocator {
     runner: Runner,
+    fast: Box<Fast>,
     /// The pipeline works on a copy, so that it cannot change what the verifier reads.
     machine: Machine,
     verifier: Box<Verifier>,
     fault: Option<CheckError>,
     fault_count: usize,
+    handed_over: bool,
     /// The instructions of the largest function so far.
     largest: usize,
 }
@@ -49,9 +55,11 @@ impl Allocator {
         &self.runner.options
     }
 
-    /// What was wrong with the first allocation of the last function, if anything: a bug in Tessera.
+    /// What went wrong at the first attempt on the last function, if anything: a bug in Tessera.
     ///
-    /// The client never sees that allocation. The fault is also logged as an error and, with the
+    /// The allocation was wrong, a valid function was refused, or the allocator panicked; only the
+    /// feature `std` catches panics. If the function has a result all the same, the other allocator
+    /// made it, and it is proved. The fault is also logged as an error and, with the
     /// feature `std`, the function is written to the folder that `TESSERA_FAULTS` names.
     pub fn fault(&self) -> Option<&CheckError> {
         self.fault.as_ref()
@@ -60,6 +68,12 @@ impl Allocator {
     /// How many of its functions have had a [fault](Allocator::fault).
     pub fn fault_count(&self) -> usize {
         self.fault_count
+    }
+
+    /// Whether `fast` left the last function to `default`, because it has something that Cranelift
+    /// never emits. That is no fault.
+    pub fn handed_over(&self) -> bool {
+        self.handed_over
     }
 
     /// Allocates `function` on the registers of `env`, and overwrites `output` with the result.
@@ -156,7 +170,7 @@ impl Allocator {
         self.runner.research.as_ref()?.graphviz(self.options(), &self.runner.pipeline)
     }
 
-    /// Allocates once with evictions logged, and shows the phases' results. There is no retry,
+    /// Allocates once with evictions logged, and shows the phases' results. There is no rescue,
     /// since those would not be its results.
     pub(crate) fn allocate_openly(
         &mut self,
@@ -165,6 +179,9 @@ impl Allocator {
         classes: &[ClassId],
         result: &mut BankOutput,
     ) -> Result<Decisions<'_>, Error> {
+        if self.is_fast() {
+            return Err(Error::no_phases());
+        }
         self.runner.options = self.options().clone().with_verify(Verify::Strict);
         self.runner.pipeline.residence.log = Some(Default::default());
         self.run_and_prove(&mut jobs::OnBank { function, bank, classes, result })?;

@@ -22,6 +22,7 @@ struct Cause {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Detail {
+    BadOptions,
     TooLarge,
     Unproved,
 }
@@ -42,10 +43,16 @@ impl Error {
         self.0.detail == Some(Detail::TooLarge)
     }
 
-    /// Whether the verifier refused what the allocator made. That is a bug in Tessera, unless the
+    /// Whether a fault left the function without a proved allocation. That is a bug in Tessera, unless the
     /// message says that the function is invalid.
     pub fn is_unproved(&self) -> bool {
         self.0.detail == Some(Detail::Unproved)
+    }
+
+    /// Whether it says that the function is invalid or unsatisfiable, which a proved allocation of
+    /// that function would refute.
+    pub(crate) fn blames_function(&self) -> bool {
+        self.0.detail.is_none()
     }
 
     #[cold]
@@ -70,7 +77,15 @@ impl Error {
     /// The options do not go together. regalloc2 has no kind for that.
     #[cold]
     pub(crate) fn bad_options(error: &crate::ChoiceError) -> Self {
-        Self::new(RegAllocError::TooManyLiveRegs, format_args!("{error}"))
+        Self::detailed(Detail::BadOptions, format_args!("{error}"))
+    }
+
+    #[cold]
+    pub(crate) fn no_phases() -> Self {
+        Self::detailed(
+            Detail::BadOptions,
+            format_args!("`fast` has no phases to show; `default` has"),
+        )
     }
 
     /// High bytes need widths before allocation, and a rewrite of the code after it.
@@ -80,7 +95,7 @@ impl Error {
             "`bytes=high` applies only where `tessera` or `tessera_bytes::compile` turns CLIF into \
              x86-64 code; not to Wasmtime, the drop-in, recordings or problem files"
         );
-        Self::new(RegAllocError::TooManyLiveRegs, message)
+        Self::detailed(Detail::BadOptions, message)
     }
 
     /// The problem is past a limit of the allocator.

@@ -35,6 +35,7 @@ extern crate alloc;
 mod allocator;
 mod check;
 mod error;
+mod fast;
 mod index;
 mod inspect;
 mod machine;

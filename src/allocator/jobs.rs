@@ -3,7 +3,8 @@
 use super::proof::Job;
 use super::runner::Runner;
 use crate::Error;
-use crate::check::{CheckError, Classes, Subject, Verifier};
+use crate::check::{self, CheckError, Classes, Subject, Verifier};
+use crate::fast::{Fast, Refusal};
 use crate::inspect::record::{self, Listing, Problem};
 use crate::machine::bank::{Bank, BankOutput, Class};
 use crate::machine::{ClassId, Machine};
@@ -34,6 +35,10 @@ impl Job for Plain<'_> {
 
     fn allocate(&mut self, runner: &mut Runner) -> Result<(), Error> {
         runner.run(self.request, self.output)
+    }
+
+    fn allocate_fast(&mut self, fast: &mut Fast, machine: &Machine) -> Result<(), Refusal> {
+        fast.run(self.request.function, machine, self.request.frequencies, self.output)
     }
 
     fn verify(&self, machine: &Machine, verifier: &mut Verifier) -> Result<(), CheckError> {
@@ -68,6 +73,10 @@ impl Job for Rematerialising<'_> {
         outcome.map(|()| self.result.remove_phantoms(&runner.pipeline.problem))
     }
 
+    fn allocate_fast(&mut self, _: &mut Fast, _: &Machine) -> Result<(), Refusal> {
+        Err(Refusal::Unsupported("rematerialisation"))
+    }
+
     fn verify(&self, machine: &Machine, verifier: &mut Verifier) -> Result<(), CheckError> {
         self.result
             .judge(self.function, machine, self.marks, |subject| verifier.verify_subject(subject))
@@ -99,6 +108,14 @@ impl Job for OnBank<'_> {
         let outcome = runner.run(request, &mut self.result.output);
         runner.pipeline.patcher.edit_classes().clone_into(&mut self.result.edit_classes);
         outcome
+    }
+
+    fn allocate_fast(&mut self, fast: &mut Fast, machine: &Machine) -> Result<(), Refusal> {
+        let BankOutput { output, edit_classes } = self.result;
+        fast.run(self.function, machine, &[], output)?;
+        edit_classes.clear();
+        edit_classes.extend(output.edits.iter().map(|(_, edit)| check::class_of_plain_edit(edit)));
+        Ok(())
     }
 
     fn verify(&self, machine: &Machine, verifier: &mut Verifier) -> Result<(), CheckError> {

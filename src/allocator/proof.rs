@@ -1,11 +1,13 @@
-//! Lets no allocation out unproved: what happens when the verifier refuses one.
+//! Lets no allocation out unproved. `rescue` says what happens when an attempt fails.
 
 use super::Allocator;
+use super::rescue::{Engine, Failure, simplest};
 use super::runner::Runner;
+use crate::Error;
 use crate::check::{CheckError, Verifier};
+use crate::fast::{Fast, Refusal};
 use crate::machine::Machine;
-use crate::options::{Assign, Spill, Verify};
-use crate::{Error, Options};
+use crate::options::{Method, Verify};
 use alloc::vec::Vec;
 use regalloc2::Function;
 
@@ -18,6 +20,9 @@ pub(super) trait Job {
 
     /// Overwrites the result. The runner holds the machine.
     fn allocate(&mut self, runner: &mut Runner) -> Result<(), Error>;
+
+    /// Overwrites the result.
+    fn allocate_fast(&mut self, fast: &mut Fast, machine: &Machine) -> Result<(), Refusal>;
 
     /// Proves the result as the client will see it.
     fn verify(&self, machine: &Machine, verifier: &mut Verifier) -> Result<(), CheckError>;
@@ -41,6 +46,7 @@ impl Allocator {
     pub(super) fn run(&mut self, job: &mut impl Job) -> Result<(), Error> {
         let size = job.function().num_insts();
         let is_frugal = self.runner.research.is_none()
+            && !self.is_fast()
             && size > LARGEST_KEPT_BY_DEFAULT.max(self.largest / FRUGAL_SHARE);
         self.largest = self.largest.max(size.min(LARGEST_KEPT));
         if is_frugal {
@@ -56,48 +62,77 @@ impl Allocator {
 
     fn shrink(&mut self) {
         self.runner.shrink();
+        *self.fast = Fast::default();
         *self.verifier = Verifier::default();
     }
 
-    pub(super) fn run_and_prove(&mut self, job: &mut impl Job) -> Result<(), Error> {
-        self.fault = None;
-        job.load(&mut self.machine);
-        self.runner.pipeline.problem.machine.clone_from(&self.machine);
-        job.allocate(&mut self.runner)?;
-        if self.runner.pipeline.is_frugal {
-            self.runner.shrink();
-        }
-        if self.options().verify() == Verify::Off {
-            return Ok(());
-        }
-        job.verify(&self.machine, &mut self.verifier).or_else(|fault| self.retry(job, &fault))
+    /// Parts that do not go with `fast` lead to the runner, which says so.
+    pub(super) fn is_fast(&self) -> bool {
+        self.options().method() == Method::OnePass && self.runner.research.is_none()
     }
 
-    #[cold]
-    fn retry(&mut self, job: &mut dyn Job, fault: &CheckError) -> Result<(), Error> {
-        self.fault = Some(fault.clone());
-        self.fault_count += 1;
-        let options = self.options();
-        log::error!("`{options}` made a wrong allocation, which will not be used: {fault}");
-        #[cfg(all(feature = "std", any(unix, windows)))]
-        super::evidence::keep(job);
-        let first = format_args!("`{options}` made a wrong allocation: {fault}");
-        if options.verify() == Verify::Strict {
-            return Err(Error::unproved(first));
-        }
-        // Its buffers are new too, in case the fault came from stale ones.
-        let simplest =
-            Options::default().with_spill(Spill::Everywhere).with_assign(Assign::Punctual);
-        let mut runner = Runner::new(simplest.clone());
-        runner.pipeline.problem.machine.clone_from(&self.machine);
-        if let Err(error) = job.allocate(&mut runner) {
-            return Err(Error::unproved(format_args!(
-                "{first}; then `{simplest}` failed: {error}"
-            )));
-        }
-        let second = job.verify(&self.machine, &mut Verifier::default());
-        second.map_err(|fault| {
-            Error::unproved(format_args!("{first}; and so did `{simplest}`: {fault}"))
-        })
+    pub(super) fn run_and_prove(&mut self, job: &mut impl Job) -> Result<(), Error> {
+        (self.fault, self.handed_over) = (None, false);
+        job.load(&mut self.machine);
+        let first = if self.is_fast() { Engine::Fast } else { Engine::Pipeline };
+        let verify = self.options().verify();
+        self.attempt(job, first, verify).or_else(|failure| self.recover(job, first, failure))
     }
+
+    /// Allocates with one engine, and proves the result.
+    pub(super) fn attempt(
+        &mut self,
+        job: &mut dyn Job,
+        engine: Engine,
+        verify: Verify,
+    ) -> Result<(), Failure> {
+        let mut work = || {
+            self.allocate_unproved(job, engine)?;
+            if verify == Verify::Off {
+                return Ok(());
+            }
+            job.verify(&self.machine, &mut self.verifier).map_err(Failure::Wrong)
+        };
+        // A test wants to see a panic where it happens.
+        let result = if verify == Verify::Strict { work() } else { catch_panic(work) };
+        if let Err(Failure::Wrong(_) | Failure::Panicked(_)) = result {
+            // The buffers may be half written, or the fault may have come from stale ones.
+            self.shrink();
+        }
+        result
+    }
+
+    fn allocate_unproved(&mut self, job: &mut dyn Job, engine: Engine) -> Result<(), Failure> {
+        let mut spare = None;
+        let runner = match engine {
+            Engine::Fast => {
+                return job.allocate_fast(&mut self.fast, &self.machine).map_err(Failure::from);
+            }
+            Engine::Pipeline => &mut self.runner,
+            Engine::Simplest => spare.insert(Runner::new(simplest())),
+        };
+        runner.pipeline.problem.machine.clone_from(&self.machine);
+        job.allocate(runner).map_err(Failure::Refused)?;
+        if runner.pipeline.is_frugal {
+            runner.shrink();
+        }
+        Ok(())
+    }
+}
+
+#[cfg(all(feature = "std", any(unix, windows)))]
+fn catch_panic(work: impl FnOnce() -> Result<(), Failure>) -> Result<(), Failure> {
+    extern crate std;
+    use alloc::string::String;
+    // The caller drops every buffer that `work` can have left in a broken state.
+    std::panic::catch_unwind(core::panic::AssertUnwindSafe(work)).unwrap_or_else(|payload| {
+        let formatted = payload.downcast_ref::<String>().map(String::as_str);
+        let message = formatted.or(payload.downcast_ref::<&str>().copied());
+        Err(Failure::Panicked(message.unwrap_or("no message").into()))
+    })
+}
+
+#[cfg(not(all(feature = "std", any(unix, windows))))]
+fn catch_panic(work: impl FnOnce() -> Result<(), Failure>) -> Result<(), Failure> {
+    work()
 }

@@ -25,6 +25,8 @@ pub enum Choice {
     Fastalloc,
     /// Tessera.
     Tessera(Options),
+    /// Whichever of regalloc2's allocators the compiler's own settings select, as without Tessera.
+    Upstream,
 }
 
 impl Default for Choice {
@@ -40,6 +42,7 @@ impl FromStr for Choice {
         match text.trim() {
             "ion" => Ok(Self::Ion),
             "fastalloc" => Ok(Self::Fastalloc),
+            "upstream" => Ok(Self::Upstream),
             other => other.parse().map(Self::Tessera),
         }
     }
@@ -50,6 +53,7 @@ impl fmt::Display for Choice {
         match self {
             Self::Ion => formatter.write_str("ion"),
             Self::Fastalloc => formatter.write_str("fastalloc"),
+            Self::Upstream => formatter.write_str("upstream"),
             Self::Tessera(options) => options.fmt(formatter),
         }
     }
@@ -97,7 +101,8 @@ impl fmt::Display for Options {
 fn preset(name: &str) -> Result<Options, ChoiceError> {
     let found = PRESETS.iter().find(|preset| preset.0.name() == name);
     found.map(|preset| preset.1()).ok_or_else(|| {
-        let names = Options::presets().map(|preset| preset.name()).chain(["ion", "fastalloc"]);
+        let names =
+            Options::presets().map(|preset| preset.name()).chain(["upstream", "ion", "fastalloc"]);
         ChoiceError(format!(
             "unknown allocator `{name}`; the valid ones are {}, or a list of part=value with the \
              parts {}",

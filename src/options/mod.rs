@@ -39,8 +39,12 @@ table::parts! {
         "The most nodes that a function's graph may have before the function is refused";
     "bytes", bytes, with_bytes: Bytes = Bytes::Whole,
         "How much of an x86-64 register an i8 takes between its uses";
+    "method", method, with_method: Method = Method::Decoupled,
+        "Whether spilling and assignment are phases of their own";
     "verify", verify, with_verify: Verify = Verify::On,
         "Whether each allocation is proved right before it is used";
+    "fallback", fallback, with_fallback: Fallback = Fallback::None,
+        "What the drop-in does with a function that Tessera cannot allocate";
     #[cfg(feature = "classic")]
     "classic", classic, with_classic: Classic = Classic::None,
         "An allocator that spills and colours in one loop, in place of spill, merge and assign";
@@ -50,6 +54,18 @@ table::parts! {
 }
 
 table::values! {
+    /// The values of `method`.
+    enum Method {
+        Decoupled = "decoupled", "Spills first, and then assigns, as the other parts say", "Tavares, 2011";
+        OnePass = "one-pass", "Does both in one pass over the code, after one pass backwards", "Tessera";
+    }
+
+    /// The values of `fallback`. An `Allocator` ignores it, since it cannot run Ion; the drop-in can.
+    enum Fallback {
+        None = "none", "The compilation fails", "Tessera";
+        Ion = "ion", "Ion allocates it, and that is proved, logged and counted", "regalloc2";
+    }
+
     /// The values of `bytes`. An `Allocator` refuses `High`, which takes the crate tessera-bytes.
     enum Bytes {
         Whole = "whole", "A whole register, as in Cranelift", "Tessera";
@@ -59,7 +75,7 @@ table::values! {
 
     /// The values of `verify`.
     enum Verify {
-        On = "on", "Proves it; after a fault, allocates again with the simplest pipeline and proves that",
+        On = "on", "Proves it; after a fault, the other allocator takes the function, and that is proved",
             "Tessera";
         Strict = "strict", "Proves it, and fails at the first fault; for tests", "Tessera";
         Off = "off", "Does not prove it; for timing the allocator alone", "Tessera";
@@ -168,10 +184,18 @@ const PRESETS: &[Preset] = &[
     (
         Entry {
             name: "default",
-            description: "The fast pipeline: every part at its default",
+            description: "The decoupled pipeline: every part at its default",
             source: "Tessera",
         },
         Options::default,
+    ),
+    (
+        Entry {
+            name: "fast",
+            description: "Code as good as Ion's, in the time that fastalloc takes: method=one-pass",
+            source: "Tessera",
+        },
+        Options::fast,
     ),
     (
         Entry {
@@ -184,6 +208,11 @@ const PRESETS: &[Preset] = &[
 ];
 
 impl Options {
+    /// The preset `fast`.
+    pub fn fast() -> Self {
+        Self::default().with_method(Method::OnePass)
+    }
+
     /// The names that stand for whole pipelines.
     pub fn presets() -> impl Iterator<Item = &'static Entry> {
         PRESETS.iter().map(|preset| &preset.0)
@@ -194,9 +223,9 @@ impl Options {
         PARTS
     }
 
-    /// Without the settings that have no bearing on the allocation.
+    /// Only the settings that select the algorithms of the pipeline's phases.
     pub(crate) fn algorithms(&self) -> Self {
-        Self { verify: None, ..self.clone() }
+        Self { method: None, verify: None, fallback: None, ..self.clone() }
     }
 
     /// With each setting that only stands for others replaced by those.

@@ -125,7 +125,7 @@ macro_rules! parts {
         $(#[cfg($condition:meta)])?
         $name:literal, $field:ident, $builder:ident: $kind:ty = $default:expr, $description:literal;
     )*) => {
-        /// Selects the algorithm of each phase. The default is the fast pipeline.
+        /// Selects the algorithm of each phase. The default is the preset `default`.
         ///
         /// ```
         /// use tessera_regalloc::options::{Assign, Options};

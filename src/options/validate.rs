@@ -2,7 +2,7 @@
 //!
 //! A field of `Options` is `Some` only if its part was set.
 
-use super::{Assign, ChoiceError, Effort, Merge, Options, Spill};
+use super::{Assign, ChoiceError, Effort, Merge, Method, Options, Spill};
 #[cfg(feature = "classic")]
 use super::{Classic, Split};
 
@@ -19,7 +19,12 @@ impl Options {
         let conflicts = self.conflicts();
         #[cfg(feature = "classic")]
         let conflicts = self.classic_conflicts().into_iter().chain(conflicts);
-        match conflicts.into_iter().find(|conflict| conflict.0) {
+        let has_no_phases = (
+            self.method() == Method::OnePass && self.algorithms() != Self::default(),
+            "`fast`, which is method=one-pass, has no phases to choose; only `verify` and \
+             `fallback` go with it",
+        );
+        match [has_no_phases].into_iter().chain(conflicts).find(|conflict| conflict.0) {
             Some((_, reason)) => Err(ChoiceError(alloc::format!("`{self}`: {reason}"))),
             None => Ok(()),
         }
@@ -58,7 +63,7 @@ impl Options {
                 self.classic() != Classic::None
                     && Self { classic: None, split: None, bytes: None, ..self.algorithms() }
                         != Self::default(),
-                "a classic allocator spills and colours by itself; only `split`, `bytes` and `verify` go with it",
+                "a classic allocator spills and colours by itself; only `split`, `bytes`, `verify` and `fallback` go with it",
             ),
             (
                 self.classic() == Classic::Priority && self.split() != Split::Auto,
