@@ -106,7 +106,7 @@ pub(super) fn location(subject: &Subject, program: &Program, place: Place) -> Op
     }
     let (shape, first) = program.places.slot(place)?;
     let is_named_by_last = subject.function.multi_spillslot_named_by_last_slot();
-    let name = first + if is_named_by_last { subject.class(shape).slot_size - 1 } else { 0 };
+    let name = first + if is_named_by_last { subject.slot_size(shape) - 1 } else { 0 };
     Some(Allocation::stack(SpillSlot::new(name as usize)))
 }
 

@@ -4,7 +4,8 @@
 //! docs/verification.md has the argument. Whether it accepts depends on these modules alone:
 //!
 //! 1. `translate` applies the `rules` to each operand and edit, and turns the allocation into a
-//!    `program`: a `graph` of blocks that only read and write `places`, or their `parts`.
+//!    `program`: a `graph` of blocks that only read and write `places`, or their `parts`. An
+//!    `instruction` does so in the order that its `timing` makes the least favourable.
 //! 2. `flow` proves that on every path each read finds its value. It keeps its state in `sets`,
 //!    where it finds the demands for block `parameters`.
 //!
@@ -17,6 +18,7 @@ mod error;
 mod flow;
 mod graph;
 mod holdings;
+mod instruction;
 mod parameters;
 mod parts;
 mod places;
@@ -24,6 +26,7 @@ mod program;
 mod rules;
 mod sets;
 mod subject;
+mod timing;
 mod translate;
 
 pub use error::CheckError;

@@ -34,6 +34,8 @@ pub(super) struct Places {
     cells: Vec<Cell>,
     /// By shape and first slot, the first place of each cell, or zero.
     cell_places: Table<ClassId, Vec<Place>>,
+    /// By shape that has any cell, how many slots one takes.
+    slot_sizes: Table<ClassId, u32>,
     /// Whether the cells have more than one shape.
     is_mixed: bool,
 }
@@ -44,6 +46,7 @@ impl Places {
         if self.cut.classes != subject.machine.classes {
             self.cut = Cut::new(&subject.machine.classes);
             self.cell_places.resize_with(self.cut.classes.len(), Vec::new);
+            self.slot_sizes.reset(self.cut.classes.len(), 1);
         }
         self.cells.clear();
         self.cell_places.iter_mut().for_each(Vec::clear);
@@ -75,20 +78,21 @@ impl Places {
 
     /// The first place of a location that holds a value of `class`. A slot is named by its first.
     #[inline(always)]
-    pub fn place(&mut self, location: Location, class: ClassId) -> Place {
+    pub fn place(&mut self, subject: &Subject, location: Location, class: ClassId) -> Place {
         match location {
             Location::Register(register) => register << self.cut.unit_bits,
-            Location::Slot(slot) => self.cell(self.cut.parts[class].shape, slot),
+            Location::Slot(slot) => self.cell(subject, self.cut.parts[class].shape, slot),
         }
     }
 
-    fn cell(&mut self, shape: ClassId, first_slot: u32) -> Place {
+    fn cell(&mut self, subject: &Subject, shape: ClassId, first_slot: u32) -> Place {
         let (end, known) = (self.end(), &mut self.cell_places[shape]);
         if known.len() <= first_slot as usize {
             known.resize(first_slot as usize + 1, 0);
         }
         if known[first_slot as usize] == 0 {
             known[first_slot as usize] = end;
+            self.slot_sizes[shape] = subject.slot_size(shape);
             self.cells.push(Cell { shape, first_slot });
             self.is_mixed |= shape != self.cells[0].shape;
         }
@@ -132,9 +136,9 @@ impl Places {
     /// size, and so never overlap.
     pub fn overlapping(&self, place: Place) -> impl Iterator<Item = Place> {
         self.slot(place).into_iter().flat_map(move |(own, first)| {
-            let end = (first + self.cut.classes[own].slot_size) as usize;
+            let end = (first + self.slot_sizes[own]) as usize;
             self.cut.classes.ids().filter(move |&shape| shape != own).flat_map(move |shape| {
-                let earliest = first.saturating_sub(self.cut.classes[shape].slot_size - 1) as usize;
+                let earliest = first.saturating_sub(self.slot_sizes[shape] - 1) as usize;
                 let cells = self.cell_places[shape].iter().take(end).skip(earliest);
                 let count = self.cut.parts[shape].all.len() as u32;
                 cells.filter(|&&cell| cell != 0).flat_map(move |&cell| cell..cell + count)

@@ -2,11 +2,10 @@
 
 use super::graph::Graph;
 use super::places::{Place, Places, TOKEN_LIMIT, Token};
-use super::subject::Location;
 use crate::machine::ClassId;
 use alloc::vec::Vec;
 use core::ops::Range;
-use regalloc2::{Block, Inst, Operand, OperandKind, PRegSet};
+use regalloc2::{Block, Inst, Operand, PReg, PRegSet};
 
 /// What a step does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -29,8 +28,7 @@ pub(super) enum Time {
     EarlyUse,
     /// Any def of a value that reuses an input's register.
     TiedDef,
-    /// Beside a tie, an early fixed use of another value than the tied input. Other such uses count
-    /// as late: Ion keeps them to the end of the instruction, and lowerings rely on that.
+    /// A fixed use that a tie delays. It may still be in a register that is clobbered or defined.
     FixedUse,
     LateDef,
     Clobber,
@@ -55,16 +53,6 @@ pub(super) struct Step {
     pub origin: u32,
 }
 
-/// What has been seen of a value.
-#[derive(Clone, Copy)]
-pub(super) struct Value {
-    /// The index in `Output::allocs` of its def; or else `UNDEFINED`, plus for a parameter its
-    /// index in `Program::parameters`.
-    pub def: u32,
-    /// The latest instruction at which it is either end of a tie, or `NONE`.
-    pub tied_at: u32,
-}
-
 pub(super) const NONE: u32 = u32::MAX;
 /// `Places::reset` has checked that there are fewer operands than this, and fewer values.
 pub(super) const UNDEFINED: u32 = TOKEN_LIMIT;
@@ -73,8 +61,9 @@ pub(super) const UNDEFINED: u32 = TOKEN_LIMIT;
 pub(super) struct Program {
     pub graph: Graph,
     pub places: Places,
-    /// By value.
-    pub values: Vec<Value>,
+    /// By value, the index in `Output::allocs` of its def; or else `UNDEFINED`, plus for a
+    /// parameter its index in `parameters`.
+    pub defs: Vec<u32>,
     pub steps: Vec<Step>,
     pub clobbers: Vec<PRegSet>,
     /// The rank of each one's block and its position there. The first stands for all other values.
@@ -95,21 +84,24 @@ pub(super) struct Extent {
 }
 
 impl Program {
-    /// Adds the step of an operand, timed as an early use or a late def.
+    /// Adds the read or the write of an operand in a register, on a `MachineEnv`.
     #[inline(always)]
-    pub fn add_operand(
-        &mut self,
-        inst: Inst,
-        operand: Operand,
-        location: Location,
-        class: ClassId,
-    ) {
-        let (action, time) = match operand.kind() {
-            OperandKind::Def => (Action::Write, Time::LateDef),
-            OperandKind::Use => (Action::Read, Time::EarlyUse),
-        };
-        let (place, what) = (self.places.place(location, class), self.places.token(operand.vreg()));
+    pub fn add_usual(&mut self, inst: Inst, action: Action, operand: Operand, register: PReg) {
+        let time = if action == Action::Read { Time::EarlyUse } else { Time::LateDef };
+        let (class, place) = (ClassId::new(operand.class() as usize), register.index() as Place);
+        let what = self.places.token(operand.vreg());
         self.steps.push(Step { action, time, class, place, what, origin: inst.0 });
+    }
+
+    /// Adds the step that destroys some registers, if there are any.
+    #[inline]
+    pub fn add_clobber(&mut self, inst: Inst, time: Time, registers: PRegSet) {
+        if registers != PRegSet::empty() {
+            let (action, class, what) =
+                (Action::Clobber, ClassId::new(0), self.clobbers.len() as u32);
+            self.steps.push(Step { action, time, class, place: 0, what, origin: inst.0 });
+            self.clobbers.push(registers);
+        }
     }
 
     /// Replaces each step from `first` on, which stands for a whole register, by one for each part.
@@ -130,7 +122,7 @@ impl Program {
     /// For a parameter, the rank of its block and its position there. Other values rank as `NONE`.
     #[inline]
     pub fn owner(&self, token: Token) -> (u32, u32) {
-        let def = self.values[self.places.split(token).0].def;
+        let def = self.defs[self.places.split(token).0];
         self.parameters[def.saturating_sub(UNDEFINED) as usize]
     }
 

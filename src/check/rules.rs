@@ -6,9 +6,7 @@ use crate::machine::{ClassId, FILES, File, Register, Units, members, preg, span}
 use alloc::format;
 use alloc::string::String;
 use core::cell::OnceCell;
-use regalloc2::{
-    Allocation, Inst, Operand, OperandConstraint, OperandKind, OperandPos, PReg, PRegSet,
-};
+use regalloc2::{Allocation, Inst, Operand, OperandConstraint, OperandKind, PReg, PRegSet};
 
 /// Who may use a *reserved* register: one that is not allocatable, but that a fixed operand names.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -25,7 +23,8 @@ pub(super) struct Rules<'a> {
     reserved: Reserved,
     /// The units of the scratch registers. Only edits may use them, and any instruction destroys them.
     pub scratch: PRegSet,
-    /// By file, the allocatable registers that are not on the stack. On a bank, none.
+    /// By file, the allocatable registers that are not on the stack. On a bank or with
+    /// rematerialisation none, since a def there takes more than one step.
     ordinary: [Units; 3],
     /// By file, the units of reserved registers. Few functions need to know.
     reserved_units: OnceCell<[Units; 3]>,
@@ -41,8 +40,8 @@ impl<'a> Rules<'a> {
             let units = first.map_or(0, |first| span(first, class.width));
             members(units).for_each(|unit| scratch.add(preg(file, unit)));
         }
-        let ordinary =
-            |file: File| if subject.classes.is_none() { file.allocatable & !file.stack } else { 0 };
+        let is_plain = subject.classes.is_none() && subject.recomputed.is_empty();
+        let ordinary = |file: File| if is_plain { file.allocatable & !file.stack } else { 0 };
         let names_last_slot = subject.function.multi_spillslot_named_by_last_slot();
         Self {
             subject,
@@ -55,7 +54,7 @@ impl<'a> Rules<'a> {
     }
 
     /// Where an operand is and the class that it reads or writes there, if it meets its constraint.
-    /// `all` are the allocations of its instruction.
+    /// `all` are the allocations of its instruction, whose `Timing` has checked the ties' indices.
     #[inline]
     pub fn operand(
         &self,
@@ -82,7 +81,6 @@ impl<'a> Rules<'a> {
                 );
                 // A fixed stack slot counts, as it does for regalloc2's checker.
                 require!(allocation.is_reg(), "it must be in a register");
-                require!(input < all.len(), "invalid function: it reuses no use");
                 require!(allocation == all[input], "it must be in the register of operand {input}");
             }
         }
@@ -112,21 +110,31 @@ impl<'a> Rules<'a> {
         }
     }
 
-    /// A short cut past `operand` for the usual case: an early use or a late def in an `ordinary`
-    /// register of its file, which asks for any register or for that one.
+    /// The register that `allocation` names, if it is an `ordinary` one of the operand's file.
     #[inline(always)]
-    pub fn usual(&self, operand: Operand, allocation: Allocation) -> Option<Location> {
-        let (file, kind) = (operand.class() as usize, operand.kind());
+    pub fn ordinary(&self, operand: Operand, allocation: Allocation) -> Option<PReg> {
+        let file = operand.class() as usize;
         let first = PReg::from_index(file << PReg::MAX_BITS);
         let number = allocation.bits().wrapping_sub(Allocation::reg(first).bits());
-        if number >= Units::BITS || self.ordinary[file] >> number & 1 == 0 {
-            return None;
+        (number < Units::BITS && self.ordinary[file] >> number & 1 != 0)
+            .then(|| PReg::from_index(first.index() + number as usize))
+    }
+
+    /// Where the source and the target of an edit are. The register goes first, since only its
+    /// admission shows that the class exists, and so has a slot size.
+    #[inline(always)]
+    pub fn ends(
+        &self,
+        from: Allocation,
+        to: Allocation,
+        class: ClassId,
+    ) -> Result<(Location, Location), String> {
+        if let Location::Register(_) = decode(to)? {
+            let to = self.admit(to, class, true)?;
+            return Ok((self.admit(from, class, true)?, to));
         }
-        let register = PReg::from_index(first.index() + number as usize);
-        let position = if kind == OperandKind::Def { OperandPos::Late } else { OperandPos::Early };
-        let asks = |constraint| operand == Operand::new(operand.vreg(), constraint, kind, position);
-        (asks(OperandConstraint::Reg) || asks(OperandConstraint::FixedReg(register)))
-            .then_some(Location::Register(register.index() as u32))
+        require!(matches!(decode(from)?, Location::Register(_)), "it goes from stack to stack");
+        Ok((self.admit(from, class, true)?, self.admit(to, class, true)?))
     }
 
     /// Where `allocation` is, if an edit or a debug location may have a value of `class` there.
@@ -224,8 +232,7 @@ impl<'a> Rules<'a> {
     /// The result names the slot by its first.
     #[inline(always)]
     fn slot(&self, name: u32, class: ClassId) -> Result<Location, String> {
-        let (size, count) =
-            (self.subject.class(class).slot_size, self.subject.output.num_spillslots);
+        let (size, count) = (self.subject.slot_size(class), self.subject.output.num_spillslots);
         let offset = if self.names_last_slot { size - 1 } else { 0 };
         require!(name % size == offset, "stack{name} is not aligned to its size, {size}");
         let end = u64::from(name - offset) + u64::from(size);
@@ -235,7 +242,7 @@ impl<'a> Rules<'a> {
 }
 
 #[inline(always)]
-fn decode(allocation: Allocation) -> Result<Location, String> {
+pub(super) fn decode(allocation: Allocation) -> Result<Location, String> {
     Location::of(allocation).ok_or_else(|| {
         cold(move || match allocation == Allocation::none() {
             true => "it has no allocation".into(),

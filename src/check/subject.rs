@@ -1,6 +1,6 @@
 //! All that the verifier reads: a function, a machine and an allocation.
 
-use crate::machine::{Class, ClassId, Machine};
+use crate::machine::{Class, ClassId, Machine, slot_size};
 use regalloc2::{Allocation, Block, Edit, Function, Output, PReg, SpillSlot, VReg};
 
 /// An allocation to prove.
@@ -32,6 +32,16 @@ impl<'a> Subject<'a> {
     #[inline]
     pub(super) fn class(&self, class: ClassId) -> &'a Class {
         &self.machine.classes[class]
+    }
+
+    /// Ask only about a class of which there is a value or a register: see `Machine::load`.
+    #[inline]
+    pub(super) fn slot_size(&self, id: ClassId) -> u32 {
+        let class = self.class(id);
+        match class.registers == 0 && self.classes.is_none() {
+            true => slot_size(self.function, class.file.into()),
+            false => class.slot_size,
+        }
     }
 
     #[inline]

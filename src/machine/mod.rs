@@ -91,14 +91,15 @@ impl Machine {
     /// Becomes the machine that `env` describes, with the slot sizes of `function`'s target.
     ///
     /// Cranelift panics when asked for the slot size of a file that its target lacks, so only
-    /// files with registers are asked about.
+    /// files with registers are asked about. Finding out whether another file has values would take
+    /// a pass over the function, so whoever meets one there must ask [`slot_size`].
     pub fn load(&mut self, env: &MachineEnv, function: &dyn Function) {
         let preferred = units_of_sets(&env.preferred_regs_by_class);
         let others = units_of_sets(&env.non_preferred_regs_by_class);
         let stack = units_of(env.fixed_stack_slots.iter().copied().collect());
         self.aliased = false;
         self.classes.clear();
-        for (index, kind) in FILES.into_iter().enumerate() {
+        for index in 0..FILES.len() {
             let allocatable = preferred[index] | others[index];
             self.files[index] = File {
                 allocatable,
@@ -106,13 +107,12 @@ impl Machine {
                 stack: stack[index],
                 scratch: env.scratch_by_class[index].map(|scratch| scratch.hw_enc() as Register),
             };
-            let slot_size = if allocatable == 0 { 1 } else { function.spillslot_size(kind) };
             self.classes.push(Class {
                 file: index as u8,
                 width: 1,
                 registers: allocatable,
                 touched: ClassId::new(index),
-                slot_size: slot_size.max(1) as u32,
+                slot_size: if allocatable == 0 { 1 } else { slot_size(function, index) },
             });
         }
     }
@@ -129,6 +129,12 @@ impl Machine {
         let widest = holders.max_by_key(size).unwrap_or(class);
         (widest, around(widest))
     }
+}
+
+/// The logical spill slots that a value of a file takes. Cranelift says 0 for a file that it may
+/// not use.
+pub(crate) fn slot_size(function: &dyn Function, file: usize) -> u32 {
+    function.spillslot_size(FILES[file]).max(1) as u32
 }
 
 /// The set of one register; empty for `NO_REGISTER`.

@@ -1,9 +1,9 @@
 //! Right allocations, each made wrong in one way.
 
-use regalloc2::{Allocation, Output};
+use regalloc2::{Allocation, Function, Output, RegClass, SpillSlot};
 use tessera_regalloc::Verifier;
-use tessera_regalloc::record::Listing;
-use tessera_testkit::{both_checkers, regalloc2_checker};
+use tessera_regalloc::record::{Listing, Problem};
+use tessera_testkit::{Pipeline, both_checkers, regalloc2_checker};
 
 const PLAIN: &str = "
     file int
@@ -27,6 +27,13 @@ fn right(bank: &str, body: &str) -> Right {
     Right(text)
 }
 
+/// The verdict that an allocator gets on the listing's allocation, after `damage`.
+fn verify(listing: &Listing, damage: impl FnOnce(&mut Output)) -> Result<(), String> {
+    let (problem, mut output) = (listing.problem(), listing.allocation().unwrap().output().clone());
+    damage(&mut output);
+    Verifier::default().verify(problem, problem.env(), &output).map_err(|error| error.to_string())
+}
+
 impl Right {
     /// With every `old` replaced by `new`, Tessera's checker must object, saying `cause`.
     #[track_caller]
@@ -35,6 +42,12 @@ impl Right {
         let error = both_checkers(&listing).expect_err("the fault goes unnoticed");
         assert!(error.starts_with("Tessera's") && error.contains(cause), "{error}");
         listing
+    }
+
+    /// `default` must find an allocation of its own.
+    #[track_caller]
+    fn is_allocated(&self) {
+        assert_eq!(Pipeline::new("default").solves(&mut parse(&self.0)), Ok(()));
     }
 
     /// As `wrong`, for a fault that regalloc2's checker lets pass.
@@ -91,6 +104,103 @@ fn other_inputs_outlast_a_tie() {
          return",
     );
     right.subtly_wrong("d:int @r2", "d:int @r1", "may overwrite it before it is read");
+}
+
+/// Only the first tie's value is read early wherever it is.
+#[test]
+fn a_second_read_of_the_second_tied_value_outlasts_the_ties() {
+    for constraint in ["", "any", "in r2"] {
+        let right = right(
+            PLAIN,
+            &format!(
+                "a:int @r0, b:int @r1 = input
+                 @after int r1 -> r2
+                 x:int reuse 2 @r0, y:int reuse 3 @r1 = op a @r0, b @r1, b {constraint} @r2, a @r0
+                 return x @r0, y @r1"
+            ),
+        );
+        right.is_allocated();
+        let in_tied_register = Right(right.0.replace("in r2", "in r1"));
+        in_tied_register.subtly_wrong("@r2, a", "@r1, a", "may overwrite it before it is read");
+    }
+}
+
+#[test]
+fn a_read_may_share_the_register_that_it_and_a_tied_input_are_fixed_to() {
+    right(
+        PLAIN,
+        "a:int @r0, b:int @r1 = input
+         x:int reuse 2 @r0, y:int reuse 3 @r1 = op a @r0, b in r1 @r1, b in r1 @r1
+         return",
+    )
+    .is_allocated();
+}
+
+#[test]
+fn the_first_tie_may_be_on_a_repeated_def() {
+    right(
+        &format!("option repeated-defs {PLAIN}"),
+        "a:int @r0, b:int @r1 = input
+         @after int r0 -> r2
+         x:int @r0, y:int reuse 4 @r1, x reuse 3 @r0 = op a @r0, b @r1, a @r2
+         return",
+    )
+    .is_allocated();
+}
+
+#[test]
+fn a_pinned_def_overwrites_its_register() {
+    let right = right(
+        PLAIN,
+        "a:int @r1, b:int @r0 = input
+         c:int @r2 = op b @r0, def pinned r0 @r0
+         op def pinned r4 early @r4
+         return a @r1, c @r2",
+    );
+    right.is_allocated();
+    right.wrong("r0 @r0", "r1 @r1", "inst1 clobbers it");
+    right.wrong("r0 @r0", "r2 @r2", "the instruction clobbers that register");
+    right.wrong("r0 @r0", "r0 early @r0", "the instruction clobbers that register");
+    right.wrong("r0 @r0", "r2 early @r2", "the instruction clobbers that register");
+    assert!(parse(&right.0).to_string().contains("def pinned r4 early"));
+}
+
+#[test]
+fn a_class_without_allocatable_registers_has_its_own_slot_size() {
+    let right = right(
+        &format!("{PLAIN} \n reserved f0 f1"),
+        "a:float stack @stack0, b:float stack @stack2, c:int stack @stack4 = input
+         return a stack @stack0, b stack @stack2, c stack @stack4
+         @slots 5",
+    );
+    right.subtly_wrong("@stack2", "@stack1", "not aligned to its size, 2");
+    right.subtly_wrong("@stack4", "@stack3", "it overlaps");
+    right.is_allocated();
+    let listing = parse(&right.0);
+    let recorded = Problem::capture("", listing.problem(), listing.problem().env());
+    assert_eq!(recorded.spillslot_size(RegClass::Float), 2);
+}
+
+/// Cranelift unwraps the place, and looks a slot up in the frame.
+#[test]
+fn a_debug_location_names_a_place() {
+    let right = right(
+        PLAIN,
+        "a:int @r0 = input \n return a @r0
+         label 7 a from 0 to 2
+         @location 7 r0 from after 0 to after 1
+         @slots 1",
+    );
+    let listing = parse(&right.0);
+    assert_eq!(verify(&listing, |_| {}), Ok(()));
+    for (place, cause) in [
+        (Allocation::none(), "it has no allocation"),
+        (Allocation::from_bits(u32::MAX), "name no place"),
+        (Allocation::stack(SpillSlot::new(1)), "past the 1 spill slots"),
+    ] {
+        let error = verify(&listing, |output| output.debug_locations[0].3 = place).unwrap_err();
+        assert!(error.starts_with("debug location 0") && error.contains(cause), "{error}");
+    }
 }
 
 #[test]
@@ -405,10 +515,7 @@ fn tessera_writes_a_reserved_register_only_for_a_fixed_operand() {
     let verdict = |old: &str, new: &str| {
         let listing = parse(&right.0.replace(old, new));
         assert_eq!(both_checkers(&listing), Ok(()));
-        let (problem, output) = (listing.problem(), listing.allocation().unwrap().output());
-        Verifier::default()
-            .verify(problem, problem.env(), output)
-            .map_err(|error| error.to_string())
+        verify(&listing, |_| {})
     };
     assert_eq!(verdict("return", "return"), Ok(()));
     for (old, new, cause) in [

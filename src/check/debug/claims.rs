@@ -120,7 +120,7 @@ impl<'a> Requests<'a> {
         for value in values {
             let class = self.subject.class_of(value);
             match self.rules.admit(allocation, class, false) {
-                Ok(location) => return Ok((value, places.place(location, class))),
+                Ok(location) => return Ok((value, places.place(self.subject, location, class))),
                 Err(cause) => refusal = Some(cause),
             }
         }

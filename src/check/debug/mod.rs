@@ -1,4 +1,4 @@
-//! Checks debug locations. Only their order is part of the proof that every allocation gets.
+//! Checks debug locations. Only their form is part of the proof that every allocation gets.
 //!
 //! A location is cut into `claims` that a place holds one value. Each claim becomes reads, which
 //! the same `flow` then proves. Where several values are asked for at once, `guess` picks the one
@@ -12,18 +12,23 @@ use super::blame;
 use super::error::{CheckError, describe, describe_point, require};
 use super::flow::Flow;
 use super::program::Program;
-use super::rules::Rules;
-use super::subject::Subject;
+use super::rules::{Rules, decode};
+use super::subject::{Location, Subject};
 use alloc::collections::BTreeMap;
 use alloc::format;
 use alloc::string::String;
 use core::fmt::Display;
 
-/// Checks that the locations are sorted and, if `disjoint`, that those of a label do not overlap.
+/// Checks that the locations name places and are sorted and, if `disjoint`, that those of a label
+/// do not overlap.
 pub(super) fn check_order(subject: &Subject, disjoint: bool) -> Result<(), CheckError> {
     let locations = &subject.output.debug_locations;
     let check = |index: usize| -> Result<(), String> {
-        let (label, from, to, _) = locations[index];
+        let (label, from, to, allocation) = locations[index];
+        if let Location::Slot(name) = decode(allocation)? {
+            let count = subject.output.num_spillslots;
+            require!((name as usize) < count, "stack{name} is past the {count} spill slots");
+        }
         require!(from <= to, "it ends before it starts");
         require!(to.to_index() as usize <= 2 * subject.function.num_insts(), "it ends too late");
         if let Some(&(last_label, last_from, last_to, _)) = locations[..index].last() {

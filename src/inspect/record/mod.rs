@@ -74,13 +74,10 @@ impl Eq for Env {}
 impl Problem {
     /// Copies `function` and `env`.
     ///
-    /// A class without allocatable registers gets the slot size 1: Cranelift panics when asked.
+    /// A class with no allocatable register and no value gets the slot size 1: Cranelift panics
+    /// when asked.
     pub fn capture(name: impl Into<String>, function: &dyn Function, env: &MachineEnv) -> Self {
         let mut problem = Self::empty(name.into(), env.clone());
-        let allocatable = PRegSet::from(env);
-        for class in FILES.into_iter().filter(|&class| !allocatable.is_empty(class)) {
-            problem.slot_sizes[class as usize] = function.spillslot_size(class);
-        }
         problem.slots_named_by_last = function.multi_spillslot_named_by_last_slot();
         problem.repeated_defs = function.allow_multiple_vreg_defs();
         problem.value_count = function.num_vregs();
@@ -90,11 +87,19 @@ impl Problem {
             problem.capture_block(function, block);
         }
         let mut known_sets = BTreeMap::new();
+        let mut is_used = FILES.map(|class| !PRegSet::from(env).is_empty(class));
         for inst in (0..function.num_insts()).map(Inst::new) {
             let clobber_set = problem.intern(function.inst_clobbers(inst), &mut known_sets);
             let (branch, ret) = (function.is_branch(inst), function.is_ret(inst));
             problem.instructions.push(InstructionRecord { clobber_set, branch, ret });
-            problem.operands.push(function.inst_operands(inst));
+            let operands = function.inst_operands(inst);
+            problem.operands.push(operands);
+            for operand in operands.iter().filter(|own| own.as_fixed_nonallocatable().is_none()) {
+                is_used[operand.class() as usize] = true;
+            }
+        }
+        for class in FILES.into_iter().filter(|&class| is_used[class as usize]) {
+            problem.slot_sizes[class as usize] = function.spillslot_size(class);
         }
         problem
     }

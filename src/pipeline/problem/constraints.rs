@@ -4,6 +4,7 @@ use super::{Constraint, Inst, OperandId, Problem, Reserved, Role, Tie, Value};
 use crate::index::Run;
 use crate::machine::{Units, span};
 use core::hint::select_unpredictable;
+use regalloc2::{Operand as Source, OperandKind, OperandPos, PRegSet};
 
 /// As the bound of `Constraint::Overwritten`, it admits every register.
 const NO_LIMIT: u8 = 64;
@@ -74,6 +75,23 @@ pub(super) fn delay_other_inputs(problem: &mut Problem, inst: Inst, reused: Valu
         }
         operand.role = select_unpredictable(is_delayed, Role::LateUse, operand.role);
     }
+}
+
+/// A pinned definition destroys its register, as a clobber does.
+pub(super) fn with_pinned_defs(
+    mut clobbers: PRegSet,
+    source: &[Source],
+    problem: &Problem,
+) -> Result<PRegSet, &'static str> {
+    for def in source.iter().filter(|operand| operand.kind() == OperandKind::Def) {
+        let Some(register) = def.as_fixed_nonallocatable() else { continue };
+        let allocatable = problem.machine.files[register.class() as usize].allocatable;
+        if def.pos() == OperandPos::Early && allocatable >> register.hw_enc() & 1 != 0 {
+            return Err("an early pinned definition names an allocatable register");
+        }
+        clobbers.add(register);
+    }
+    Ok(clobbers)
 }
 
 /// Collects the units that fixed operands and clobbers claim, and rejects rival claims.

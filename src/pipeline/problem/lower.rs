@@ -7,7 +7,7 @@ use super::validate::{invalid_block, lay_out, mismatch, validate_edges, validate
 use super::{Block, Edge, EdgeId, Label, ListId, Problem, Value};
 use crate::Error;
 use crate::index::Run;
-use crate::machine::ClassId;
+use crate::machine::{ClassId, slot_size};
 use alloc::vec::Vec;
 use regalloc2::{Function, Inst, OperandKind};
 
@@ -62,6 +62,10 @@ impl Lowering {
         self.lower_labels(function, problem);
         for position in self.outline.reachable..self.outline.stretches.len() {
             self.lower_block(function, position, problem)?;
+        }
+        // `Machine::load` could not ask for the slot size of a file without registers.
+        for file in (0..3).filter(|&file| classes.is_empty() && problem.has_values[file]) {
+            problem.machine.classes[ClassId::new(file)].slot_size = slot_size(function, file);
         }
         link_predecessors(problem);
         validate_edges(problem)?;

@@ -1,6 +1,6 @@
 //! Lowers one instruction, and names its values.
 
-use super::constraints::{delay_other_inputs, reserve, tie};
+use super::constraints::{delay_other_inputs, reserve, tie, with_pinned_defs};
 use super::{Block, BlockId, FirstUse, OperandId};
 use super::{Constraint, Inst, Operand, Problem, ReservedId, Role, Value, ValueInfo};
 use crate::Error;
@@ -226,9 +226,16 @@ impl Operands {
         }
         if has_repeat {
             problem.validate_repeats(operands)?;
+            // The first tie in the client's order counts, though it has moved to another definition.
+            let first_tied = source.iter().find_map(|def| match def.constraint() {
+                OperandConstraint::Reuse(input) => problem.operands[operands].get(input),
+                _ => None,
+            });
+            reused = first_tied.map_or(reused, |input| input.value);
         }
         if !is_plain {
-            reserved = problem.reserved.push(reserve(problem, operands, self.units_of(*clobbers))?);
+            let clobbers = with_pinned_defs(*clobbers, source, problem)?;
+            reserved = problem.reserved.push(reserve(problem, operands, self.units_of(clobbers))?);
         }
         if ties.is_some() {
             delay_other_inputs(problem, Inst { operands, reserved }, reused);
@@ -264,7 +271,7 @@ fn lower_constraint(
             return Constraint::Tied(input as u8);
         }
         OperandConstraint::FixedReg(register) => {
-            current.is_plain &= source.vreg().vreg() == VReg::MAX;
+            current.is_plain &= source == Source::fixed_nonallocatable(register);
             return Constraint::Fixed(register.hw_enc() as u8);
         }
         OperandConstraint::Limit(limit) => Constraint::Limit(limit.min(64) as u8),

@@ -66,11 +66,11 @@ impl<'a> Instruction<'a> {
 }
 
 fn operand(scope: &Scope, line: &mut Line, kind: OperandKind) -> Result<Operand> {
+    let is_marked = line.eat("def");
     if line.eat("pinned") {
-        let register = line.read("a register of the bank", |name| scope.bank.register(name))?;
-        return Ok(Operand::fixed_nonallocatable(register));
+        return pinned(scope, line, is_marked);
     }
-    let kind = if line.eat("def") { OperandKind::Def } else { kind };
+    let kind = if is_marked { OperandKind::Def } else { kind };
     let value = scope.value(line)?;
     let is_late = line.eat("late") || !line.eat("early") && kind == OperandKind::Def;
     let constraint = if line.eat("any") {
@@ -92,6 +92,17 @@ fn operand(scope: &Scope, line: &mut Line, kind: OperandKind) -> Result<Operand>
         kind,
         if is_late { OperandPos::Late } else { OperandPos::Early },
     ))
+}
+
+/// A pinned operand is a def only if it is marked as one, on whichever side of `=` it stands.
+fn pinned(scope: &Scope, line: &mut Line, is_def: bool) -> Result<Operand> {
+    let register = line.read("a register of the bank", |name| scope.bank.register(name))?;
+    let read = Operand::fixed_nonallocatable(register);
+    if !is_def {
+        return Ok(read);
+    }
+    let position = if line.eat("early") { OperandPos::Early } else { OperandPos::Late };
+    Ok(Operand::new(read.vreg(), read.constraint(), OperandKind::Def, position))
 }
 
 fn fixed_register(scope: &Scope, line: &mut Line, value: VReg) -> Result<PReg> {

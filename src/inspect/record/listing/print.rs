@@ -159,7 +159,12 @@ impl<'a> Printer<'a> {
 
     fn operand(&self, operand: Operand) -> String {
         if let Some(register) = operand.as_fixed_nonallocatable() {
-            return format!("pinned {}", self.register(register, None));
+            let register = self.register(register, None);
+            return match (operand.kind(), operand.pos()) {
+                (OperandKind::Use, _) => format!("pinned {register}"),
+                (OperandKind::Def, OperandPos::Late) => format!("def pinned {register}"),
+                (OperandKind::Def, OperandPos::Early) => format!("def pinned {register} early"),
+            };
         }
         let value = self.value(operand.vreg(), is_def(&operand));
         let position = match (operand.kind(), operand.pos()) {

@@ -339,3 +339,6 @@ fn indices(bytes: u128) -> impl Iterator<Item = usize> {
 fn branch(place: Place, level: u32) -> usize {
     (place >> (level * BITS)) as usize % FAN
 }
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,189 @@
+//! Turns one allocated instruction into steps, in the order that its `timing` makes the worst.
+
+use super::error::{CheckError, require};
+use super::program::{Action, Program, Step, Time, UNDEFINED};
+use super::rules::Rules;
+use super::subject::Subject;
+use super::timing::Timing;
+use alloc::string::String;
+use regalloc2::{
+    Allocation, Inst, Operand, OperandConstraint, OperandKind, OperandPos, PReg, PRegSet,
+};
+
+#[derive(Clone, Copy)]
+pub(super) struct Instruction<'a> {
+    pub inst: Inst,
+    pub operands: &'a [Operand],
+    pub allocations: &'a [Allocation],
+    /// The index in `Output::allocs` of the first.
+    pub offset: usize,
+    /// With the scratch registers.
+    pub clobbers: PRegSet,
+    pub is_reachable: bool,
+}
+
+impl Instruction<'_> {
+    /// Adds the steps of any instruction.
+    #[inline(never)]
+    pub fn add(
+        &self,
+        subject: &Subject,
+        rules: &Rules,
+        program: &mut Program,
+    ) -> Result<(), CheckError> {
+        let error = |index, cause: &str| subject.operand_error(self.inst, index, cause);
+        let timing = Timing::new(self.operands, self.allocations)
+            .map_err(|index| error(index, "invalid function: it reuses no use"))?;
+        let first = program.steps.len();
+        for index in 0..self.operands.len() {
+            self.add_operand(subject, rules, program, index, timing.of(index))
+                .map_err(|cause| error(index, &cause))?;
+        }
+        if let Some(index) = self.operands.iter().position(|own| self.is_own_result(own, program)) {
+            return Err(error(index, "invalid function: it uses its own result"));
+        }
+        program.add_clobber(self.inst, Time::Clobber, self.clobbers);
+        program.steps[first..].sort_unstable_by_key(|step| step.time);
+        Ok(())
+    }
+
+    fn add_operand(
+        &self,
+        subject: &Subject,
+        rules: &Rules,
+        program: &mut Program,
+        index: usize,
+        time: Time,
+    ) -> Result<(), String> {
+        let (operand, allocation) = (self.operands[index], self.allocations[index]);
+        let Some(def) = program.defs.get_mut(operand.vreg().vreg()) else {
+            return self.add_pinned(program, operand, allocation);
+        };
+        match *def {
+            _ if operand.kind() == OperandKind::Use || !self.is_reachable => {}
+            UNDEFINED => *def = (self.offset + index) as u32,
+            first => self.repeat(subject, index, (first as usize).wrapping_sub(self.offset))?,
+        }
+        let (location, class) = rules.operand(operand, allocation, self.allocations)?;
+        let place = program.places.place(subject, location, class);
+        let (what, origin) = (program.places.token(operand.vreg()), self.inst.0);
+        let read = Step { action: Action::Read, time, class, place, what, origin };
+        if operand.kind() == OperandKind::Use {
+            program.steps.push(read);
+            return Ok(());
+        }
+        let write = Step { action: Action::Write, ..read };
+        program.steps.extend([write, Step { time: Time::ReadBack, ..read }]);
+        if !subject.recomputed.is_empty() {
+            program.steps.push(Step { place: program.places.phantom(what), ..write });
+        }
+        Ok(())
+    }
+
+    /// An operand that names no value must name a register, and be there. A def destroys it.
+    #[cold]
+    fn add_pinned(
+        &self,
+        program: &mut Program,
+        operand: Operand,
+        allocation: Allocation,
+    ) -> Result<(), String> {
+        let register = operand.as_fixed_nonallocatable();
+        let register = register.ok_or("invalid function: it is past the number of values")?;
+        require!(allocation == Allocation::reg(register), "it must be in {register}");
+        if operand.kind() == OperandKind::Def {
+            let destroyed = PRegSet::empty().with(register);
+            program.add_clobber(self.inst, Time::Clobber, destroyed);
+            if operand.pos() == OperandPos::Early {
+                program.add_clobber(self.inst, Time::EarlyDef, destroyed);
+            }
+        }
+        Ok(())
+    }
+
+    /// A def may repeat an earlier one of the same instruction, at `first`, in the same place.
+    #[cold]
+    fn repeat(&self, subject: &Subject, index: usize, first: usize) -> Result<(), String> {
+        require!(first < index, "invalid function: its value is defined twice");
+        let may_repeat = subject.function.allow_multiple_vreg_defs();
+        require!(may_repeat, "it repeats the def of operand {first}");
+        let is_same = self.allocations[index] == self.allocations[first];
+        require!(is_same, "it must share the place of operand {first}");
+        Ok(())
+    }
+
+    fn is_own_result(&self, operand: &Operand, program: &Program) -> bool {
+        let is_here = |&def| (def as usize).wrapping_sub(self.offset) < self.operands.len();
+        operand.kind() == OperandKind::Use
+            && program.defs.get(operand.vreg().vreg()).is_some_and(is_here)
+    }
+
+    /// A short cut past `add` for nearly all instructions: those with only `usual` operands, of
+    /// which at most one is a def. Their steps are the reads, any clobber, and then the write.
+    /// It refuses nothing: when in doubt it adds no step, and returns false.
+    #[inline(always)]
+    pub fn add_if_usual(&self, rules: &Rules, program: &mut Program) -> bool {
+        let first = program.steps.len();
+        let is_added = self.is_reachable && self.try_usual(rules, program).is_some();
+        if !is_added {
+            program.steps.truncate(first);
+        }
+        is_added
+    }
+
+    #[inline(always)]
+    fn try_usual(&self, rules: &Rules, program: &mut Program) -> Option<()> {
+        let mut def = None;
+        for (index, (&operand, &allocation)) in
+            self.operands.iter().zip(self.allocations).enumerate()
+        {
+            let register = rules.ordinary(operand, allocation)?;
+            program.defs.get(operand.vreg().vreg())?;
+            if is_usual(operand, register, OperandKind::Use, OperandPos::Early) {
+                program.add_usual(self.inst, Action::Read, operand, register);
+            } else if def.replace((index, operand, register)).is_some() {
+                return None;
+            }
+        }
+        let clobbers = self.clobbers;
+        let Some((index, operand, register)) = def else {
+            program.add_clobber(self.inst, Time::Clobber, clobbers);
+            return Some(());
+        };
+        let is_met = is_usual(operand, register, OperandKind::Def, OperandPos::Late)
+            || self.is_tied_alone(index);
+        let def = &mut program.defs[operand.vreg().vreg()];
+        if !is_met || clobbers.contains(register) || *def != UNDEFINED {
+            return None;
+        }
+        *def = (self.offset + index) as u32;
+        program.add_clobber(self.inst, Time::Clobber, clobbers);
+        program.add_usual(self.inst, Action::Write, operand, register);
+        Some(())
+    }
+
+    /// Whether an operand is a def in the register of the input that it is tied to, and no read is
+    /// in the way of the tie: none of another value is in that register, and nothing is clobbered.
+    #[inline(always)]
+    fn is_tied_alone(&self, index: usize) -> bool {
+        let (def, place) = (self.operands[index], self.allocations[index]);
+        let OperandConstraint::Reuse(input) = def.constraint() else { return false };
+        let mut sharers = self
+            .operands
+            .iter()
+            .zip(self.allocations)
+            .filter(|&(&own, &at)| at == place && own != def);
+        def.kind() == OperandKind::Def
+            && input != index
+            && self.allocations.get(input) == Some(&place)
+            && self.clobbers == PRegSet::empty()
+            && sharers.all(|(own, _)| own.vreg() == self.operands[input].vreg())
+    }
+}
+
+/// Whether an operand has this kind and position, and asks for any register or for the one it has.
+#[inline(always)]
+fn is_usual(operand: Operand, register: PReg, kind: OperandKind, position: OperandPos) -> bool {
+    let asks = |constraint| operand == Operand::new(operand.vreg(), constraint, kind, position);
+    asks(OperandConstraint::Reg) || asks(OperandConstraint::FixedReg(register))
+}
