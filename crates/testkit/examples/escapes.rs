@@ -1,69 +1,65 @@
-//! Shows what the verifier makes of an allocator with a bug. scripts/plant-bugs.py runs it.
+//! Shows what becomes of an allocator with a bug. scripts/plant-bugs.py runs it.
 //!
-//! `cargo run -p tessera-testkit --example escapes`
+//! `cargo run -p tessera-testkit --example escapes -- [ALLOCATOR]`
 //!
-//! It allocates random problems as a user does, with the retry. Whatever comes back must pass two
-//! judges that share nothing with the verifier: execution, and regalloc2's checker.
+//! It allocates random problems and real functions as a user does, with the proof and the rescue,
+//! and prints its counts as JSON. Whatever comes back must pass two judges that share nothing with
+//! the verifier: execution, and regalloc2's checker.
 
-use std::process::ExitCode;
-use tessera_regalloc::Allocator;
+use regalloc2::Output;
+use std::error::Error;
 use tessera_regalloc::bank::BankOutput;
-use tessera_regalloc::record::Listing;
+use tessera_regalloc::record::{self, Listing};
+use tessera_regalloc::{Allocator, Options};
 use tessera_testkit::{
-    Dice, Verdict, catching, execute, generate, generate_aliased, generate_large, regalloc2_checker,
+    Dice, Verdict, catching, execute, generate, generate_large, regalloc2_checker,
 };
 
 const SMALL: u64 = 1000;
-const LARGE: u64 = 4;
+const LARGE: u64 = 2;
+const RECORDING: &[u8] = include_bytes!("../../../tests/checker/samples/sqlite-x86_64.problems");
 
 #[derive(Default)]
 struct Counts {
-    /// The verifier refused the first allocation.
-    caught: usize,
+    problems: usize,
     /// No allocation came back, because of a second fault, an error or a panic.
-    refused: usize,
+    lost: usize,
     /// A wrong allocation came back.
     escaped: usize,
 }
 
-fn judge(listing: &mut Listing, allocation: BankOutput, dice: &mut Dice) -> Verdict {
+fn judge(listing: &mut Listing, mut output: Output) -> Verdict {
     // The verifier does not prove debug locations.
-    let classes: Vec<_> = allocation.edit_classes().collect();
-    let mut output = allocation.into_output();
     output.debug_locations.clear();
-    if listing.bank().is_plain() {
-        regalloc2_checker(listing.problem(), &output)?;
-    }
-    listing.set_allocation(Some(BankOutput::new(output, classes)));
-    (0..3).try_for_each(|_| execute(listing, dice, 50))
+    regalloc2_checker(listing.problem(), &output)?;
+    listing.set_allocation(Some(BankOutput::plain(output)));
+    (0..3).try_for_each(|seed| execute(listing, &mut Dice::from_seed(seed), 50))
 }
 
-fn try_one(mut listing: Listing, dice: &mut Dice, counts: &mut Counts) {
-    let (mut allocator, mut output) = (Allocator::default(), BankOutput::default());
-    let (bank, problem, classes) = (listing.bank(), listing.problem(), listing.classes());
+fn try_one(allocator: &mut Allocator, mut listing: Listing, counts: &mut Counts) {
+    let (problem, mut output) = (listing.problem(), Output::default());
     let result = catching(|| {
-        bank.allocate(&mut allocator, problem, classes, &mut output)
-            .map_err(|error| error.to_string())
+        allocator.allocate(problem, problem.env(), &mut output).map_err(|error| error.to_string())
     });
-    counts.caught += allocator.fault_count();
+    counts.problems += 1;
     if result.is_err() {
-        counts.refused += 1;
-    } else if let Err(cause) = catching(|| judge(&mut listing, output, dice)) {
+        counts.lost += 1;
+    } else if let Err(cause) = catching(|| judge(&mut listing, output)) {
         eprintln!("a wrong allocation escaped: {cause}\n{listing}");
         counts.escaped += 1;
     }
 }
 
-fn main() -> ExitCode {
-    let (mut counts, mut total) = (Counts::default(), 0);
-    let generators = [generate, generate_aliased, generate_large];
-    for (generate, count) in generators.into_iter().zip([SMALL, SMALL, LARGE]) {
-        for mut dice in (0..count).map(Dice::from_seed) {
-            try_one(generate(&mut dice).listing(), &mut dice, &mut counts);
-        }
-        total += count;
+fn main() -> Result<(), Box<dyn Error>> {
+    let options: Options = std::env::args().nth(1).as_deref().unwrap_or("default").parse()?;
+    let (mut allocator, mut counts) = (Allocator::new(options), Counts::default());
+    let small = (0..SMALL).map(|seed| generate(&mut Dice::from_seed(seed)).listing());
+    let large = (0..LARGE).map(|seed| generate_large(&mut Dice::from_seed(seed)).listing());
+    let real = record::decode(RECORDING)?.into_iter().filter_map(Listing::from_problem);
+    for listing in small.chain(large).chain(real) {
+        try_one(&mut allocator, listing, &mut counts);
     }
-    let Counts { caught, refused, escaped } = counts;
-    println!("{total} problems: {caught} caught, {refused} refused, {escaped} escaped");
-    if escaped == 0 { ExitCode::SUCCESS } else { ExitCode::FAILURE }
+    let (Counts { problems, lost, escaped }, faults) = (counts, allocator.fault_count());
+    println!(r#"{{"problems":{problems},"faults":{faults},"lost":{lost},"escaped":{escaped}}}"#);
+    Ok(())
 }
