@@ -40,6 +40,7 @@ pub struct Allocator {
     fault: Option<CheckError>,
     fault_count: usize,
     handed_over: bool,
+    exceeded_budgets: usize,
     /// The instructions of the largest function so far.
     largest: usize,
 }
@@ -74,6 +75,12 @@ impl Allocator {
     /// never emits. That is no fault.
     pub fn handed_over(&self) -> bool {
         self.handed_over
+    }
+
+    /// How many of the budgets that keep time and memory linear the last function exceeded. Its
+    /// allocation is right all the same, but may be worse. The log names each, at the level `debug`.
+    pub fn exceeded_budgets(&self) -> usize {
+        self.exceeded_budgets
     }
 
     /// Allocates `function` on the registers of `env`, and overwrites `output` with the result.

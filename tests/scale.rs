@@ -54,6 +54,15 @@ fn values_past_the_budgets_are_allocated_correctly() {
     }
 }
 
+#[test]
+fn exceeded_budgets_are_counted_for_the_last_function() {
+    let mut allocator = strict(Options::default());
+    allocate(&mut allocator, &build("labelled", 1000)).unwrap();
+    assert!(allocator.exceeded_budgets() > 0);
+    allocate(&mut allocator, &build("labelled", 20)).unwrap();
+    assert_eq!(allocator.exceeded_budgets(), 0);
+}
+
 /// Variables that stay in their slots round the loop must not be copied on each of its edges.
 #[test]
 fn a_switch_with_many_variables_makes_no_more_code_than_ion() {

@@ -72,7 +72,7 @@ impl Allocator {
     }
 
     pub(super) fn run_and_prove(&mut self, job: &mut impl Job) -> Result<(), Error> {
-        (self.fault, self.handed_over) = (None, false);
+        (self.fault, self.handed_over, self.exceeded_budgets) = (None, false, 0);
         job.load(&mut self.machine);
         let first = if self.is_fast() { Engine::Fast } else { Engine::Pipeline };
         let verify = self.options().verify();
@@ -113,6 +113,7 @@ impl Allocator {
         };
         runner.pipeline.problem.machine.clone_from(&self.machine);
         job.allocate(runner).map_err(Failure::Refused)?;
+        self.exceeded_budgets = runner.pipeline.problem.exceeded.count();
         if runner.pipeline.is_frugal {
             runner.shrink();
         }

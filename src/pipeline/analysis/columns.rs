@@ -16,7 +16,7 @@
 
 use super::Flow;
 use crate::index::{Run, Table, define_index};
-use crate::pipeline::problem::{BlockId, ListId, Problem, Value};
+use crate::pipeline::problem::{BlockId, Budget, ListId, Problem, Value};
 use alloc::vec::Vec;
 use core::hint::select_unpredictable;
 
@@ -118,6 +118,9 @@ impl Columns {
             }
             self.of_block.push(Run::new(start, self.globals.end()));
             self.end_extents(problem, flow, block);
+        }
+        if self.has_untracked {
+            problem.exceeded.note(Budget::Liveness);
         }
     }
 

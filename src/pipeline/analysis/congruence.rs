@@ -7,7 +7,7 @@
 use super::ranges::{Range, RangeId, Ranges, first_range};
 use super::{Columns, Flow};
 use crate::index::Table;
-use crate::pipeline::problem::{BlockId, Point, Problem, Value};
+use crate::pipeline::problem::{BlockId, Budget, Point, Problem, Value};
 use alloc::vec::Vec;
 use core::cmp::Reverse;
 
@@ -131,6 +131,8 @@ impl Congruence {
         let (front, back) = (one.min(other), one.max(other));
         if front != back && self.interleave(front, back).is_some() {
             self.leaders[back] = front;
+        } else if self.allowance == 0 {
+            problem.exceeded.note(Budget::Congruence);
         }
     }
 

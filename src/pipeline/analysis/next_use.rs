@@ -15,7 +15,7 @@
 
 use super::{Columns, Flow};
 use crate::index::{Run, Table};
-use crate::pipeline::problem::{Block, BlockId, EdgeId, FirstUse, Problem, Tuning, Value};
+use crate::pipeline::problem::{Block, BlockId, Budget, EdgeId, FirstUse, Problem, Tuning, Value};
 use alloc::vec::Vec;
 
 /// Ticks in which the urgency of a use halves.
@@ -124,6 +124,9 @@ impl NextUses {
 
     pub(super) fn compute(&mut self, problem: &Problem, flow: &Flow, columns: &Columns) {
         self.width = columns.width().min(columns.next_use_limit).next_multiple_of(CHUNK);
+        if columns.width() > self.width {
+            problem.exceeded.note(Budget::NextUses);
+        }
         self.rows.resize(problem.blocks.len() * self.width, 0.0);
         // No other row is read before it is written.
         for header in &flow.headers {

@@ -10,7 +10,7 @@ use super::ranges::Ranges;
 use super::{Flow, Liveness, Owners};
 use crate::index::{Run, Table};
 use crate::pipeline::problem::{
-    Block, BlockId, Constraint, InstId, Operand, OperandId, Point, Problem, Value,
+    Block, BlockId, Budget, Constraint, InstId, Operand, OperandId, Point, Problem, Value,
 };
 use alloc::vec::Vec;
 use core::hint::select_unpredictable;
@@ -127,6 +127,9 @@ impl Uses {
                 *open = (*open | live) & !defined;
             }
             liveness.columns.defined_in(id).iter().for_each(|global| self.owners.undo(global));
+        }
+        if ranges.all.len() >= budget {
+            problem.exceeded.note(Budget::RangeHoles);
         }
         self.is_exact = ranges.all.len() < budget && !liveness.columns.has_untracked;
         debug_assert_eq!(self.counts, [0; 4], "every range is closed by a definition");

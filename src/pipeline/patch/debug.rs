@@ -6,7 +6,7 @@ use super::{Decisions, place_of};
 use crate::index::{Run, Table};
 use crate::machine::NO_REGISTER;
 use crate::pipeline::assign::Span;
-use crate::pipeline::problem::{BlockId, EdgeId, Point, Value};
+use crate::pipeline::problem::{BlockId, Budget, EdgeId, Point, Value};
 use alloc::vec::Vec;
 use regalloc2::{Allocation, Inst, ProgPoint};
 
@@ -90,6 +90,7 @@ impl Locator {
             let edges = problem.blocks[extent.last()].successors.end.index()
                 - problem.blocks[home].successors.start.index();
             if columns.is_untracked(value) || extent.len() + edges > budget {
+                problem.exceeded.note(Budget::DebugLocations);
                 own.iter().for_each(|span| tracer.report_span(span));
                 continue;
             }

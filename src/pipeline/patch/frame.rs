@@ -79,6 +79,10 @@ impl Frame {
         self.queues.clear();
     }
 
+    pub fn has_unsearched_slots(&self) -> bool {
+        !self.queues.is_empty()
+    }
+
     pub fn size(&self) -> usize {
         self.base as usize + self.size as usize
     }

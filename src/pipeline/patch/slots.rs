@@ -9,7 +9,7 @@ use crate::Error;
 use crate::index::{Run, Table};
 use crate::pipeline::analysis::Analysis;
 use crate::pipeline::assign::{Edits, Place, SlotId};
-use crate::pipeline::problem::{InstId, Problem, Value};
+use crate::pipeline::problem::{Budget, InstId, Problem, Value};
 use crate::pipeline::spill::Residence;
 use alloc::vec::Vec;
 use regalloc2::{Allocation, SpillSlot};
@@ -103,6 +103,9 @@ impl Slots {
             let first = self.frame.place(&self.needs[id], size)?;
             let name = if problem.slots_named_by_last { first + size - 1 } else { first };
             self.names[id] = Allocation::stack(SpillSlot::new(name as usize));
+        }
+        if self.frame.has_unsearched_slots() {
+            problem.exceeded.note(Budget::FrameHoles);
         }
         Ok(self.frame.size())
     }

@@ -71,6 +71,7 @@ impl Lowering {
         validate_edges(problem)?;
         lay_out(problem, &mut self.outline)?;
         self.drop_unused_arguments(problem);
+        problem.keep_float_results_in_registers();
         Ok(())
     }
 
@@ -251,6 +252,7 @@ impl Problem {
     }
 
     fn clear(&mut self) {
+        self.exceeded = Default::default();
         self.blocks.clear();
         self.edges.clear();
         self.arguments.clear();

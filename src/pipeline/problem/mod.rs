@@ -13,7 +13,9 @@
 //! b4: return c
 //! ```
 
+mod budget;
 mod constraints;
+mod float_results;
 mod lower;
 mod operands;
 mod order;
@@ -27,6 +29,7 @@ mod tuning;
 mod validate;
 
 pub(crate) use crate::index::Value;
+pub(crate) use budget::Budget;
 pub(crate) use lower::Lowering;
 pub(crate) use recomputed::MEMORY_COST;
 pub(crate) use tuning::Tuning;
@@ -266,6 +269,7 @@ pub(crate) struct Label {
 pub(crate) struct Problem {
     pub machine: Machine,
     pub tuning: Tuning,
+    pub exceeded: budget::Exceeded,
     pub profile: profile::Profile,
     pub blocks: Table<BlockId, Block>,
     pub edges: Table<EdgeId, Edge>,

@@ -91,7 +91,8 @@ impl MinCut {
         self.nodes[node].search != FALSE
     }
 
-    pub fn solve(&mut self) {
+    /// Returns whether the budget sufficed.
+    pub fn solve(&mut self) -> bool {
         self.steps = STEPS_PER_ARC * self.arcs.len() + SPARE_STEPS;
         for node in self.nodes.ids() {
             while self.nodes[node].supply < 0.0 && self.is_true(node) && self.steps > 0 {
@@ -101,6 +102,7 @@ impl MinCut {
                 }
             }
         }
+        self.steps > 0
     }
 
     /// The nearest node with a supply that has a path to `sink`.

@@ -31,6 +31,7 @@
 use super::min_cut::{MinCut, NodeId};
 use super::{Input, Link, Origin, Residence, Segment, SegmentId, Walked};
 use crate::index::{Run, Table};
+use crate::pipeline::problem::Budget;
 use alloc::vec::Vec;
 
 /// A store at the definition frees the register soonest, so it wins a tie.
@@ -64,7 +65,9 @@ impl Placement {
         // If no value ever leaves the registers, every node would be true.
         if !walked.evictions.is_empty() || walked.links_reach_slots {
             self.build(input, walked, residence);
-            self.graph.solve();
+            if !self.graph.solve() {
+                input.problem.exceeded.note(Budget::MinimumCut);
+            }
             self.place_stores(walked, residence);
         }
         self.finish_links(walked, residence);
