@@ -36,6 +36,11 @@ mod allocator;
 mod check;
 mod error;
 mod fast;
+#[cfg(not(feature = "heuristics"))]
+mod heuristics;
+#[cfg(feature = "heuristics")]
+#[doc(hidden)]
+pub mod heuristics;
 mod index;
 mod inspect;
 mod machine;

@@ -6,6 +6,7 @@
 
 use super::ranges::{Range, RangeId, Ranges, first_range};
 use super::{Columns, Flow};
+use crate::heuristics::Heuristic;
 use crate::index::Table;
 use crate::pipeline::problem::{BlockId, Budget, Point, Problem, Value};
 use alloc::vec::Vec;
@@ -72,7 +73,9 @@ impl Congruence {
             }
         }
         for block in problem.blocks.ids().filter(|&block| problem.predecessors(block).len() > 2) {
-            self.queue_majorities(problem, flow, block);
+            if Heuristic::Majorities.applies() {
+                self.queue_majorities(problem, flow, block);
+            }
         }
         for edge in problem.edges.ids().filter(|&edge| !problem.edges[edge].arguments.is_empty()) {
             let cost = magnitude(flow.edge_cost(edge));

@@ -7,6 +7,7 @@ use super::edits::Site;
 use super::scan::Cursor;
 use super::sequence::Place;
 use crate::Error;
+use crate::heuristics::Heuristic;
 use crate::index::{Run, Table};
 use crate::machine::{NO_REGISTER, Register, Units, bit, members};
 use crate::pipeline::problem::{BlockId, EdgeId, Inst, InstId, ListId, Problem, Value};
@@ -78,7 +79,11 @@ impl Cursor<'_> {
             self.repair_entries(to, Some(edge))?;
         }
         let mut kept = self.gather(edge);
-        if self.filled != 0 && self.may_exchange(edge, sibling) && self.exchange(kept) {
+        if self.filled != 0
+            && self.may_exchange(edge, sibling)
+            && Heuristic::Exchange.applies()
+            && self.exchange(kept)
+        {
             self.filled = 0;
             self.result.edits.pending.clear();
             kept = self.gather(edge);
@@ -182,7 +187,7 @@ impl Cursor<'_> {
         // A debug location may name any occupied register up to the end of the block.
         let labelled = if problem.labels.is_empty() { 0 } else { self.contents.occupied };
         let needed = self.sources_of(sibling) | self.inputs_of(insts.last())? | labelled;
-        if written & needed != 0 {
+        if written & needed != 0 || !Heuristic::Lift.applies() {
             return None;
         }
         // Processors fuse a compare with its branch, so the moves go above both if they can.
@@ -242,6 +247,7 @@ impl Cursor<'_> {
         if intact != 0
             && !self.analysis.flow.blocks[to].is_header
             && !problem.blocks[to].enters_in_memory
+            && Heuristic::CarryCopies.applies()
         {
             let held =
                 members(intact).map(|register| (register, contents.values[usize::from(register)]));

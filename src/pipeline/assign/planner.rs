@@ -5,6 +5,7 @@ use super::draft::Draft;
 use super::split::Splitter;
 use super::tally::Tally;
 use super::{Plan, latch};
+use crate::heuristics::Heuristic;
 use crate::index::Run;
 use crate::machine::{NO_REGISTER, Register, bit};
 use crate::pipeline::merge::{Hint, Input, Webs};
@@ -40,7 +41,9 @@ impl Planner {
             for web in webs.order.ranked() {
                 draft.with_shared_registers(web, |draft| place(draft, tally, splitter, web));
             }
-            latch::copy_early(&mut draft);
+            if Heuristic::Latch.applies() {
+                latch::copy_early(&mut draft);
+            }
             plan.ends.resize(input.residence.segments.len(), Position::NONE);
             webs.order.plain.iter().for_each(|&(web, end)| plan.ends[web] = end);
         }
@@ -66,10 +69,14 @@ fn place(draft: &mut Draft<'_>, tally: &mut Tally, splitter: &mut Splitter, web:
         tally.heaviest(openings).unwrap_or_else(|| draft.choose(openings, draft.webs.hinted));
     let missed = tally.weight_besides(register);
     if register == NO_REGISTER {
+        if !Heuristic::SplitWhenFull.applies() {
+            return;
+        }
         splitter.propose(draft, web);
         splitter.commit(draft);
     } else if missed >= WORTH_SPLITTING
         && may_gain_by_splitting(draft, web, register)
+        && Heuristic::SplitForHints.applies()
         && splitter.propose(draft, web) < GAIN * missed
     {
         splitter.commit(draft);

@@ -7,6 +7,7 @@ use super::exchange::Exchanges;
 use super::sequence::{Move, Place};
 use super::{Assignment, Plan, Relocation};
 use crate::Error;
+use crate::heuristics::Heuristic;
 use crate::index::{Run, Table};
 use crate::machine::puzzle::Puzzle;
 use crate::machine::puzzle::chains::Nudger;
@@ -84,11 +85,16 @@ impl Scan {
         for file in problem.files() {
             self.arrivals.reset(problem);
             let allocatable = problem.machine.files[usize::from(file)].allocatable;
-            let contents = Contents::new(if liberties.reuses_copies && !problem.machine.aliased {
-                allocatable
-            } else {
-                0
-            });
+            let contents = Contents::new(
+                if liberties.reuses_copies
+                    && !problem.machine.aliased
+                    && Heuristic::ReuseCopies.applies()
+                {
+                    allocatable
+                } else {
+                    0
+                },
+            );
             let (block, filled, fillings) = (BlockId::NONE, 0, [Value::NONE; 64]);
             let mut cursor = Cursor {
                 problem,
@@ -147,7 +153,7 @@ impl Cursor<'_> {
             }
         }
         if is_switch {
-            let is_on_plan = !self.recall_displaced();
+            let is_on_plan = !(Heuristic::Recall.applies() && self.recall_displaced());
             self.step(block.insts.last(), may_follow && is_on_plan, relocations)?;
         }
         self.leave()

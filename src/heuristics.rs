@@ -1,0 +1,73 @@
+//! A switch and a counter for each heuristic of the default pipeline.
+//!
+//! A heuristic stays only while it pays, so there must be a way to allocate without it. Each asks
+//! [`Heuristic::applies`] as the last condition before it acts. In production that is the constant
+//! `true`. With the feature `heuristics` it counts the question and reads a switch, which
+//! `benches/overhead` turns off to print what the heuristic buys. The switches are global, so
+//! that no phase has to pass them on.
+
+macro_rules! heuristics {
+    ($($name:ident: $effect:literal,)*) => {
+        /// A rule that the pipeline would be correct without.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        pub enum Heuristic {
+            $(#[doc = $effect] $name,)*
+        }
+
+        /// Each heuristic with what it does.
+        #[cfg(feature = "heuristics")]
+        pub const HEURISTICS: &[(Heuristic, &str)] = &[$((Heuristic::$name, $effect),)*];
+    };
+}
+
+heuristics! {
+    // Coalescing.
+    Majorities: "at a wide join, coalesce first the argument that most edges pass",
+    // The plan.
+    SplitWhenFull: "split a web that no one register is free for",
+    SplitForHints: "split a web to meet its hints",
+    Latch: "copy a loop variable's old value aside early",
+    // The scan.
+    ReuseCopies: "leave out an edit whose register still holds the value",
+    CarryCopies: "remember such registers across edges",
+    Exchange: "rename registers in a block to spare moves on its edge",
+    Lift: "put an edge's moves above the branch",
+    Recall: "move values back to their planned registers before a switch",
+}
+
+#[cfg(not(feature = "heuristics"))]
+impl Heuristic {
+    /// Whether the heuristic may act.
+    pub const fn applies(self) -> bool {
+        true
+    }
+}
+
+#[cfg(feature = "heuristics")]
+mod switches {
+    use super::{HEURISTICS, Heuristic};
+    use core::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+
+    static IS_ON: [AtomicBool; HEURISTICS.len()] = [const { AtomicBool::new(true) }; _];
+    static COUNTS: [AtomicUsize; HEURISTICS.len()] = [const { AtomicUsize::new(0) }; _];
+
+    impl Heuristic {
+        /// Whether the heuristic may act.
+        pub fn applies(self) -> bool {
+            // The benchmark has one thread, and a locked addition would show in its times.
+            let count = &COUNTS[self as usize];
+            count.store(count.load(Relaxed) + 1, Relaxed);
+            IS_ON[self as usize].load(Relaxed)
+        }
+
+        /// Switches it on or off for the whole process.
+        pub fn switch(self, is_on: bool) {
+            IS_ON[self as usize].store(is_on, Relaxed);
+        }
+
+        /// How often it was about to act since this was last asked.
+        pub fn take_count(self) -> usize {
+            COUNTS[self as usize].swap(0, Relaxed)
+        }
+    }
+}
