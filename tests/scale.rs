@@ -46,12 +46,19 @@ fn every_shape_is_allocated_correctly_on_a_small_stack() {
     }
 }
 
-/// At these sizes some live values have no next use, and at the larger one some are untracked.
+/// At these sizes some live values have no next use, and at the larger one some have no column for their liveness.
 #[test]
 fn values_past_the_budgets_are_allocated_correctly() {
     for name in ["live_across", "live_switch", "live_nest", "ladder", "shared_case"] {
         [700, 2000].into_iter().for_each(|size| assert_correct(name, size));
     }
+}
+
+/// The values' extents overlap by the thousand, but only eight are ever live together.
+#[test]
+fn liveness_is_exact_past_the_dense_tables() {
+    let output = allocate(&mut strict(Options::default()), &build("far_exits", 3000)).unwrap();
+    assert!(output.num_spillslots <= 8, "{} slots", output.num_spillslots);
 }
 
 #[test]

@@ -11,12 +11,11 @@
 //! column 1       b  b  b
 //! ```
 //!
-//! The tables still have a budget. A value that gets no column within it is *untracked*: it counts
-//! as live throughout its extent, which is safe, and only ever keeps a slot or a register too long.
+//! The tables still have a budget. A value that gets no column within it is left to `sparse`.
 
 use super::Flow;
 use crate::index::{Run, Table, define_index};
-use crate::pipeline::problem::{BlockId, Budget, ListId, Problem, Value};
+use crate::pipeline::problem::{BlockId, ListId, Problem, Value};
 use alloc::vec::Vec;
 use core::hint::select_unpredictable;
 
@@ -26,17 +25,15 @@ define_index! {
 }
 
 impl Column {
-    const UNTRACKED: Self = Self::new(Self::NONE.index() - 1);
+    const SPARSE: Self = Self::new(Self::NONE.index() - 1);
 }
 
 /// The cells that the tables may have for each instruction and argument. Liveness takes a bit for
 /// a cell, and a next use four bytes.
 const LIVENESS_CELLS: usize = 512;
 const NEXT_USE_CELLS: usize = 48;
-/// A function counts as this much larger than it is, so that a small one is never cut short.
-const SLACK: usize = 2048;
 
-/// A value that has a column, or is untracked.
+/// A value that has a column, or is left to `sparse`.
 #[derive(Clone, Copy)]
 pub(super) struct Global {
     pub value: Value,
@@ -60,7 +57,7 @@ pub(crate) struct Columns {
     /// Only the columns below this have next uses.
     pub(super) next_use_limit: usize,
     limit: usize,
-    pub has_untracked: bool,
+    pub(super) has_sparse: bool,
     /// The state of the scan: a bit for each column in use, the first extent to end in each block,
     /// and the headers whose cycles are open.
     taken: Vec<u64>,
@@ -80,8 +77,14 @@ impl Columns {
     }
 
     #[inline]
-    pub fn is_untracked(&self, value: Value) -> bool {
-        self.of_value[value] == Column::UNTRACKED
+    pub fn is_sparse(&self, value: Value) -> bool {
+        self.of_value[value] == Column::SPARSE
+    }
+
+    /// The blocks outside which a value is not live.
+    pub fn extent(&self, problem: &Problem, value: Value) -> Run<BlockId> {
+        let home = problem.values[value].block;
+        Run::new(home, if self.is_global(value) { self.last_blocks[value] } else { home }.next())
     }
 
     pub fn width(&self) -> usize {
@@ -93,12 +96,12 @@ impl Columns {
         &self.globals[self.of_block[block]]
     }
 
-    /// Unless it `tracks`, no value gets a column.
-    pub(super) fn assign(&mut self, problem: &Problem, flow: &Flow, tracks: bool) {
+    /// Unless the tables are `dense`, no value gets a column.
+    pub(super) fn assign(&mut self, problem: &Problem, flow: &Flow, dense: bool) {
         // A row is written for each block and read for each edge.
         let rows = problem.blocks.len() + problem.edges.len();
-        let size = problem.insts.len() + problem.arguments.len() + SLACK;
-        self.limit = if tracks { LIVENESS_CELLS * size / rows } else { 0 };
+        let size = problem.size();
+        self.limit = if dense { LIVENESS_CELLS * size / rows } else { 0 };
         self.next_use_limit = NEXT_USE_CELLS * size / rows;
         self.find_last_uses(problem);
         self.of_value.reset(problem.values.len(), Column::NONE);
@@ -107,7 +110,7 @@ impl Columns {
         self.last_owners.clear();
         self.taken.clear();
         self.open_headers.clear();
-        self.has_untracked = false;
+        self.has_sparse = false;
         self.globals.clear();
         for block in problem.blocks.ids() {
             let start = self.globals.end();
@@ -118,9 +121,6 @@ impl Columns {
             }
             self.of_block.push(Run::new(start, self.globals.end()));
             self.end_extents(problem, flow, block);
-        }
-        if self.has_untracked {
-            problem.exceeded.note(Budget::Liveness);
         }
     }
 
@@ -152,8 +152,8 @@ impl Columns {
             self.taken[column / 64] |= 1 << (column % 64);
             (Column::new(column), core::mem::replace(&mut self.last_owners[column], value))
         } else {
-            self.has_untracked = true;
-            (Column::UNTRACKED, Value::NONE)
+            self.has_sparse = true;
+            (Column::SPARSE, Value::NONE)
         };
         self.of_value[value] = column;
         let next_ending = self.endings[last];

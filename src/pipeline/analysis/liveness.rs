@@ -5,18 +5,20 @@
 //! (Brandner et al., 2011). Only irreducible loops are iterated.
 
 use super::columns::Column;
+use super::sparse::{Side, SparseLiveness};
 use super::{Columns, Flow};
-use crate::index::Run;
+use crate::index::{Run, Table};
 use crate::machine::members;
 use crate::pipeline::problem::{BlockId, Problem, Value};
 use alloc::vec::Vec;
 
-/// Passes that an irreducible cycle gets, before all the function's values are left untracked.
+/// Passes that an irreducible cycle gets, before all the function's values are left to `sparse`.
 const MAX_PASSES: usize = 32;
 
 #[derive(Default)]
 pub(crate) struct Liveness {
     pub columns: Columns,
+    pub(super) sparse: SparseLiveness,
     /// Words in a row.
     width: usize,
     /// A row for each block. Its parameters are not live into it; its arguments are live out.
@@ -48,37 +50,60 @@ impl Liveness {
         // Outside its extent, a value's column is another's.
         value < problem.blocks[block].parameters.start
             && block <= self.columns.last_blocks[value]
-            && self.test(self.live_in(block), value)
+            && self.test(self.live_in(block), value, Side::head(block))
     }
 
     /// Whether a value whose extent includes `block` is live out of it.
     pub fn leaves(&self, block: BlockId, value: Value) -> bool {
-        self.test(self.live_out(block), value)
+        self.test(self.live_out(block), value, Side::end(block))
+    }
+
+    /// Whether a value may count as live where it is not, because a budget was exceeded.
+    pub fn is_approximate(&self, value: Value) -> bool {
+        self.sparse.is_approximate && self.columns.is_sparse(value)
+    }
+
+    /// The values that are live into each block, in order. It takes a step for each block of each
+    /// value's extent, so `default` does without it.
+    pub fn list(&self, problem: &Problem) -> Table<BlockId, Vec<Value>> {
+        let mut lists = Table::default();
+        lists.reset(problem.blocks.len(), Vec::new());
+        for value in problem.values.ids() {
+            let extent = self.columns.extent(problem, value).iter();
+            for block in extent.filter(|&block| self.enters(problem, block, value)) {
+                lists[block].push(value);
+            }
+        }
+        lists
     }
 
     #[inline]
-    fn test(&self, row: &[u64], value: Value) -> bool {
+    fn test(&self, row: &[u64], value: Value, side: Side) -> bool {
         let column = self.columns.of(value);
-        row.get(column.index() / 64).map_or(column.is_some(), |word| word & mask(column) != 0)
+        match row.get(column.index() / 64) {
+            Some(word) => word & mask(column) != 0,
+            None => column.is_some() && self.sparse.is_live(value, side),
+        }
     }
 
     pub(super) fn compute(&mut self, problem: &Problem, flow: &Flow) {
-        for tracks in [true, false] {
-            self.columns.assign(problem, flow, tracks);
+        for dense in [true, false] {
+            self.columns.assign(problem, flow, dense);
             self.width = self.columns.width().div_ceil(64);
             for rows in [&mut self.live_in, &mut self.live_out, &mut self.defined] {
                 rows.clear();
                 rows.resize(problem.blocks.len() * self.width, 0);
             }
             if self.width == 0 || self.solve(problem, flow) {
-                return;
+                break;
             }
         }
+        self.sparse.compute(problem, &self.columns);
     }
 
     /// Enters what each block reads, passes and defines, so that a pass need only follow edges.
     fn seed(&mut self, problem: &Problem) {
-        let Self { columns, width, live_in, live_out, defined } = self;
+        let Self { columns, width, live_in, live_out, defined, .. } = self;
         let insert = |rows: &mut [u64], block: BlockId, column: Column| {
             // A value with no column lies past the end of every row.
             let word = (column.index() / 64).min(*width - 1);

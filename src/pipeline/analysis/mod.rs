@@ -29,6 +29,7 @@ pub(crate) mod lengauer_tarjan;
 mod liveness;
 pub(crate) mod next_use;
 mod ranges;
+mod sparse;
 #[cfg(test)]
 mod tests;
 mod uses;

@@ -124,7 +124,7 @@ impl NextUses {
 
     pub(super) fn compute(&mut self, problem: &Problem, flow: &Flow, columns: &Columns) {
         self.width = columns.width().min(columns.next_use_limit).next_multiple_of(CHUNK);
-        if columns.width() > self.width {
+        if columns.width() > self.width || columns.has_sparse {
             problem.exceeded.note(Budget::NextUses);
         }
         self.rows.resize(problem.blocks.len() * self.width, 0.0);

@@ -105,12 +105,26 @@ impl Uses {
         ranges: &mut Ranges<Point>,
     ) {
         self.reset(problem, liveness, ranges);
-        let budget =
-            ranges.all.len() + RANGES_PER_INST * (problem.insts.len() + problem.arguments.len());
+        self.is_exact = !liveness.sparse.is_approximate;
+        let (mut budget, mut borders) = (ranges.all.len(), &liveness.sparse.borders[..]);
+        // Half of the budget is earned along the way, so that no value's range stays open for long.
+        budget += RANGES_PER_INST / 2 * problem.size();
         for id in problem.blocks.ids().rev() {
             let block = &problem.blocks[id];
-            let (live_out, keeps_holes) = (liveness.live_out(id), ranges.all.len() < budget);
-            self.cross_border(problem, live_out, block.insts.end.early(), keeps_holes, ranges);
+            budget += RANGES_PER_INST / 2 * block.insts.len();
+            let (end, keeps_holes) = (block.insts.end.early(), ranges.all.len() < budget);
+            if !keeps_holes {
+                self.is_exact = false;
+                problem.exceeded.note(Budget::RangeHoles);
+            }
+            self.cross_border(problem, liveness.live_out(id), end, keeps_holes, ranges);
+            while let [earlier @ .., (block, value)] = borders
+                && *block == id
+            {
+                self.toggle(problem, *value, end, ranges);
+                // These have been paid for from the budget of liveness.
+                (borders, budget) = (earlier, budget + 1);
+            }
             self.walk(problem, flow, id, ranges);
             if flow.blocks[id].depth > 0 {
                 self.note_growth(flow, id);
@@ -128,10 +142,6 @@ impl Uses {
             }
             liveness.columns.defined_in(id).iter().for_each(|global| self.owners.undo(global));
         }
-        if ranges.all.len() >= budget {
-            problem.exceeded.note(Budget::RangeHoles);
-        }
-        self.is_exact = ranges.all.len() < budget && !liveness.columns.has_untracked;
         debug_assert_eq!(self.counts, [0; 4], "every range is closed by a definition");
     }
 
@@ -148,14 +158,6 @@ impl Uses {
         self.open.resize(columns.width().div_ceil(64), 0);
         self.counts = [0; 4];
         self.owners.start_at_end(columns);
-        if columns.has_untracked {
-            for value in problem.values.ids().filter(|&value| columns.is_untracked(value)) {
-                ranges.first_mut(value).end =
-                    problem.blocks[columns.last_blocks[value]].insts.end.early();
-                self.states[value].time = LATER;
-                self.counts[usize::from(problem.values[value].file)] += 1;
-            }
-        }
     }
 
     /// Steps from the head of one block to the end of the one before it, both at `point`.
@@ -168,20 +170,27 @@ impl Uses {
         keeps_holes: bool,
         ranges: &mut Ranges<Point>,
     ) {
-        let Self { states, open, counts, owners, .. } = self;
-        for (index, (open, &live)) in open.iter_mut().zip(live_out).enumerate() {
-            for value in columns_in(index, live & !*open).map(|column| owners.values[column]) {
-                (ranges.first_mut(value).end, states[value].time) = (point, LATER);
-                counts[usize::from(problem.values[value].file)] += 1;
+        for (index, &live) in live_out.iter().enumerate() {
+            let open = self.open[index];
+            self.open[index] = if keeps_holes { live } else { live | open };
+            for column in columns_in(index, open ^ self.open[index]) {
+                self.toggle(problem, self.owners.values[column], point, ranges);
             }
-            let closed = if keeps_holes { *open & !live } else { 0 };
-            for value in columns_in(index, closed).map(|column| owners.values[column]) {
-                let end = core::mem::take(&mut ranges.first_mut(value).end);
-                ranges.insert(value, point, end);
-                states[value].time = NEVER;
-                counts[usize::from(problem.values[value].file)] -= 1;
-            }
-            *open = (*open | live) & !closed;
+        }
+    }
+
+    /// Opens a value's range at the border between two blocks, or closes it if it is open.
+    #[inline]
+    fn toggle(&mut self, problem: &Problem, value: Value, at: Point, ranges: &mut Ranges<Point>) {
+        let count = &mut self.counts[usize::from(problem.values[value].file)];
+        if self.states[value].time == NEVER {
+            (ranges.first_mut(value).end, self.states[value].time) = (at, LATER);
+            *count += 1;
+        } else {
+            let end = core::mem::take(&mut ranges.first_mut(value).end);
+            ranges.insert(value, at, end);
+            self.states[value].time = NEVER;
+            *count -= 1;
         }
     }
 

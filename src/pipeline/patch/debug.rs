@@ -3,7 +3,7 @@
 
 use super::slots::Slots;
 use super::{Decisions, place_of};
-use crate::index::{Run, Table};
+use crate::index::Table;
 use crate::machine::NO_REGISTER;
 use crate::pipeline::assign::Span;
 use crate::pipeline::problem::{BlockId, Budget, EdgeId, Point, Value};
@@ -70,7 +70,7 @@ impl Locator {
     }
 
     fn trace_values(&mut self, decisions: Decisions<'_>, slots: &Slots) {
-        let (problem, columns) = (decisions.problem, &decisions.analysis.liveness.columns);
+        let (problem, liveness) = (decisions.problem, &decisions.analysis.liveness);
         self.is_labelled.reset(problem.values.len(), false);
         problem.labels.iter().for_each(|label| self.is_labelled[label.value] = true);
         self.spans.clone_from(&decisions.assignment.spans.all);
@@ -82,14 +82,10 @@ impl Locator {
                 .split_off(..spans.partition_point(|span| span.value <= value))
                 .unwrap_or_default();
             let mut tracer = Tracer { decisions, slots, value, found: &mut self.found };
-            let home = problem.values[value].block;
-            let extent = Run::new(
-                home,
-                if columns.is_global(value) { columns.last_blocks[value] } else { home }.next(),
-            );
+            let extent = liveness.columns.extent(problem, value);
             let edges = problem.blocks[extent.last()].successors.end.index()
-                - problem.blocks[home].successors.start.index();
-            if columns.is_untracked(value) || extent.len() + edges > budget {
+                - problem.blocks[extent.start].successors.start.index();
+            if liveness.is_approximate(value) || extent.len() + edges > budget {
                 problem.exceeded.note(Budget::DebugLocations);
                 own.iter().for_each(|span| tracer.report_span(span));
                 continue;

@@ -302,6 +302,11 @@ pub(crate) struct Problem {
 }
 
 impl Problem {
+    /// What budgets are proportional to. The constant keeps a small function clear of them.
+    pub fn size(&self) -> usize {
+        self.insts.len() + self.arguments.len() + 2048
+    }
+
     #[inline]
     pub fn predecessors(&self, block: BlockId) -> &[EdgeId] {
         &self.incoming[self.blocks[block].predecessors]

@@ -3,8 +3,8 @@
 use super::budget::{past_budget, within_budget};
 use crate::Error;
 use crate::index::{Run, Table, define_index};
-use crate::pipeline::analysis::{Analysis, Owners, columns_in};
-use crate::pipeline::problem::{BlockId, Edge, EdgeId, Problem, Value};
+use crate::pipeline::analysis::Analysis;
+use crate::pipeline::problem::{BlockId, EdgeId, Problem, Value};
 use alloc::vec::Vec;
 
 define_index! {
@@ -62,24 +62,23 @@ pub(super) struct Subject<'a> {
 
 impl LiveUnits {
     pub fn new(problem: &Problem, analysis: &Analysis) -> Result<Self, Error> {
-        if analysis.liveness.columns.has_untracked {
+        let liveness = &analysis.liveness;
+        let extents = problem.values.ids().map(|value| liveness.columns.extent(problem, value));
+        // A block of an extent costs only the test of a bit.
+        within_budget(
+            "blocks in the extents of values",
+            extents.map(Run::len).sum::<usize>() / 64,
+        )?;
+        if problem.values.ids().any(|value| liveness.is_approximate(value)) {
             return Err(past_budget("its exact liveness is too costly to compute"));
         }
+        let mut live_in = liveness.list(problem);
+        let entering = problem.edges.iter().map(|edge| live_in[edge.to].len());
+        within_budget("values on edges", entering.sum())?;
         let mut units = Self::default();
         units.first.reset(problem.values.len(), UnitId::NONE);
-        let live_in = |edge: &Edge| analysis.liveness.live_in(edge.to);
-        let entering =
-            problem.edges.iter().flat_map(live_in).map(|word| word.count_ones() as usize);
-        within_budget("values on edges", entering.sum())?;
-        let mut owners = Owners::default();
-        owners.start(&analysis.liveness.columns);
         for block in problem.blocks.ids() {
-            owners.advance(&analysis.liveness.columns, block);
-            let words = analysis.liveness.live_in(block).iter().enumerate();
-            let columns = words.flat_map(|(index, &word)| columns_in(index, word));
-            let mut passing: Vec<_> = columns.map(|column| owners.values[column]).collect();
-            passing.sort_unstable();
-            units.add_block(problem, block, passing);
+            units.add_block(problem, block, core::mem::take(&mut live_in[block]));
         }
         problem.edges.ids().for_each(|edge| units.add_edge(problem, edge));
         Ok(units)

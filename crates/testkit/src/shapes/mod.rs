@@ -39,6 +39,7 @@ pub const SHAPES: &[Shape] = &[
     Shape { name: "state_machine", size: 1000, build: state_machine },
     Shape { name: "live_nest", size: 2000, build: live_nest },
     Shape { name: "ladder", size: 2000, build: ladder },
+    Shape { name: "far_exits", size: 2000, build: far_exits },
     Shape { name: "join", size: 2000, build: join },
     Shape { name: "call", size: 2000, build: call },
     Shape { name: "repeats", size: 1500, build: repeats },
@@ -199,6 +200,30 @@ fn ladder(size: usize) -> Problem {
     }
     builder.enter(rungs[size], 0);
     builder.finish(values[0], &[])
+}
+
+/// A row of `count` tests, each with an exit after the last of them. Only that exit needs the values
+/// that were made for its test, which a call has sent to their slots.
+fn far_exits(count: usize) -> Problem {
+    let mut builder = Builder::new();
+    let (tests, exits) = (builder.labels(count), builder.labels(count));
+    let mut needed = Vec::new();
+    for (&next, &exit) in tests.iter().zip(&exits) {
+        let values = builder.constants(8);
+        let outcome = builder.call(&values[..1])[0];
+        needed.push(values);
+        builder.branch(outcome, &[next, exit], &[]);
+        builder.enter(next, 0);
+    }
+    let (end, last) = (builder.label(), builder.constants(8));
+    builder.jump(end, &last);
+    for (exit, values) in exits.into_iter().zip(needed) {
+        builder.enter(exit, 0);
+        builder.call(&values[..1]);
+        builder.jump(end, &values);
+    }
+    let results = builder.enter(end, 8);
+    builder.finish(results[0], &results)
 }
 
 /// A join with `count` parameters, which one edge passes in the reverse order of the other.
