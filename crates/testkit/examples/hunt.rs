@@ -2,17 +2,18 @@
 //!
 //! `cargo run -p tessera-testkit --example hunt -- ALLOCATOR FAMILY FIRST..END [--verifier-only]`
 //!
-//! The family is `plain`, `aliased`, `large`, `perturbed` or the name of a shipped bank.
+//! The family is `plain`, `cranelift`, `aliased`, `large`, `perturbed` or the name of a shipped bank.
 //! `--verifier-only` saves time: it runs neither regalloc2's checker nor the check of debug
 //! locations. It does not go with `perturbed`, where Ion judges each refusal.
 
+use std::cell::Cell;
 use std::collections::BTreeMap;
 use std::process::ExitCode;
 use tessera_regalloc::bank::Bank;
 use tessera_regalloc::record::Listing;
 use tessera_testkit::{
     Case, Dice, Pipeline, Verdict, catching, generate, generate_aliased, generate_large,
-    generate_on, generate_perturbed, try_case,
+    generate_like_cranelift, generate_on, generate_perturbed, try_case,
 };
 
 /// How many failures of one kind are shrunk in search of the smallest.
@@ -24,6 +25,7 @@ type Judge = fn(&mut Pipeline, &mut Listing) -> Verdict;
 fn generator(family: &str) -> Option<Generator> {
     Some(match family {
         "plain" => Box::new(generate),
+        "cranelift" => Box::new(generate_like_cranelift),
         "aliased" => Box::new(generate_aliased),
         "large" => Box::new(generate_large),
         "perturbed" => Box::new(generate_perturbed),
@@ -56,13 +58,19 @@ fn kind(message: &str) -> String {
 fn hunt(allocator: &str, family: &str, seeds: &str, judge: Judge) -> Option<bool> {
     let (first, end) = seeds.split_once("..")?;
     let (generate, mut pipeline) = (generator(family)?, Pipeline::new(allocator));
-    let mut test = |listing: &mut Listing| catching(|| judge(&mut pipeline, listing));
+    let handed_over = Cell::new(0);
+    let mut test = |listing: &mut Listing| {
+        let verdict = catching(|| judge(&mut pipeline, listing));
+        handed_over.set(handed_over.get() + usize::from(pipeline.handed_over()));
+        verdict
+    };
     let mut failures = BTreeMap::<String, Vec<u64>>::new();
     for seed in first.parse().ok()?..end.parse().ok()? {
         if let Err(message) = test(&mut generate(&mut Dice::from_seed(seed)).listing()) {
             failures.entry(kind(&message)).or_default().push(seed);
         }
     }
+    let handed_over = handed_over.get();
     for (wanted, seeds) in &failures {
         let mut same = |listing: &mut Listing| match test(listing) {
             Err(message) if kind(&message) == *wanted => Err(message),
@@ -79,7 +87,7 @@ fn hunt(allocator: &str, family: &str, seeds: &str, judge: Judge) -> Option<bool
         );
     }
     let failed: usize = failures.values().map(Vec::len).sum();
-    println!("# {allocator}, {family}, seeds {seeds}: {failed} failed");
+    println!("# {allocator}, {family}, seeds {seeds}: {failed} failed, {handed_over} handed over");
     Some(failed == 0)
 }
 
@@ -92,8 +100,10 @@ fn main() -> ExitCode {
         _ => None,
     };
     if passed.is_none() {
-        eprintln!("usage: hunt ALLOCATOR plain|aliased|large|perturbed|BANK FIRST..END");
-        eprintln!("       hunt ALLOCATOR plain|aliased|large|BANK FIRST..END --verifier-only");
+        eprintln!("usage: hunt ALLOCATOR plain|cranelift|aliased|large|perturbed|BANK FIRST..END");
+        eprintln!(
+            "       hunt ALLOCATOR plain|cranelift|aliased|large|BANK FIRST..END --verifier-only"
+        );
     }
     if passed == Some(true) { ExitCode::SUCCESS } else { ExitCode::FAILURE }
 }

@@ -28,6 +28,21 @@ pub fn generate_perturbed(dice: &mut Dice) -> Case {
     case
 }
 
+/// A random problem with only what Cranelift emits, which `fast` therefore keeps to itself. Some
+/// have more values live at once than that tracks exactly.
+pub fn generate_like_cranelift(dice: &mut Dice) -> Case {
+    let bank = random_plain_bank(dice);
+    let mut case = if dice.chance(3) {
+        let size = Size { blocks: 2 + dice.below(20), longest: 5, ballast: 50 + dice.below(60) };
+        let target = Target::new(dice, &bank);
+        generate_sized(dice, target, size)
+    } else {
+        generate_on(dice, &bank)
+    };
+    case.restrict_to_cranelift();
+    case
+}
+
 /// Hundreds of values that live across hundreds of blocks, which is past the allocator's budgets.
 pub fn generate_large(dice: &mut Dice) -> Case {
     let bank = dice.pick(&[random_plain_bank, random_plain_bank, random_aliased_bank])(dice);

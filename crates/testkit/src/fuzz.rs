@@ -1,8 +1,9 @@
 //! The bodies of the fuzz targets. Each takes any bytes, and panics with a report if it finds a fault.
 
 use crate::{
-    Dice, Pipeline, Verdict, catching, generate, generate_aliased, generate_on, generate_perturbed,
-    parallel_copy, pipelines, random_aliased_bank, random_plain_bank, try_case,
+    Dice, Pipeline, Verdict, catching, generate, generate_aliased, generate_like_cranelift,
+    generate_on, generate_perturbed, parallel_copy, pipelines, random_aliased_bank,
+    random_plain_bank, try_case,
 };
 use regalloc2::{Function, PRegSet};
 use std::cell::RefCell;
@@ -37,16 +38,19 @@ pub fn try_listing(mut listing: Listing, test: impl FnOnce(&mut Listing) -> Verd
 /// A random problem on a plain, random or shipped bank, through any pipeline.
 pub fn problems(bytes: &[u8]) {
     let dice = &mut Dice::from_bytes(bytes);
-    let (choice, family) = (dice.below(256), dice.below(6));
+    let (choice, family) = (dice.below(256), dice.below(8));
     let case = match family {
         0 => generate_perturbed(dice),
         1 | 2 => generate(dice),
         3 | 4 => generate_aliased(dice),
-        _ => {
+        5 => {
             let bank = shipped_bank(dice);
             generate_on(dice, &bank)
         }
+        _ => generate_like_cranelift(dice),
     };
+    // `default` and `fast` come first. The other families mostly have what `fast` hands over.
+    let choice = if family > 5 { choice % 2 } else { choice };
     let test = if family == 0 { Pipeline::solves_what_ion_does } else { Pipeline::runs };
     with_pipeline(choice, |pipeline| try_case(case, |listing| test(pipeline, listing)));
 }

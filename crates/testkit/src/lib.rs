@@ -7,6 +7,7 @@
 mod blocks;
 mod case;
 mod copies;
+mod cranelift;
 mod dice;
 mod execute;
 mod forgetful;
@@ -29,7 +30,10 @@ pub use copies::parallel_copy;
 pub use dice::Dice;
 pub use execute::execute;
 pub use forgetful::Forgetful;
-pub use function::{generate, generate_aliased, generate_large, generate_on, generate_perturbed};
+pub use function::{
+    generate, generate_aliased, generate_large, generate_like_cranelift, generate_on,
+    generate_perturbed,
+};
 pub use pipeline::{Pipeline, pipelines, strict};
 pub use report::{assert_seeds, catching, seeds, try_case};
 pub use target::{random_aliased_bank, random_plain_bank};

@@ -13,6 +13,7 @@ use tessera_regalloc::{Allocator, Choice, Error, Options};
 #[rustfmt::skip]
 const PIPELINES: &[&str] = &[
     "default",
+    "fast",
     "best",
     "assign=punctual",
     "merge=simple,assign=brute",
@@ -47,7 +48,7 @@ pub fn pipelines() -> Vec<Pipeline> {
     }
 }
 
-/// An allocator for tests: a wrong allocation is an error at once, so that the retry hides nothing.
+/// An allocator for tests: a wrong allocation is an error at once, so that a rescue hides nothing.
 pub fn strict(options: Options) -> Allocator {
     Allocator::new(options.with_verify(Verify::Strict))
 }
@@ -75,6 +76,11 @@ impl Pipeline {
     /// Its text.
     pub fn name(&self) -> String {
         self.name.clone()
+    }
+
+    /// Whether it is `fast`, and left the last problem to `default`.
+    pub fn handed_over(&self) -> bool {
+        self.allocator.handed_over()
     }
 
     /// Sets the listing's allocation. A plain bank goes the way of a `MachineEnv`.

@@ -1,0 +1,340 @@
+//! The backward pass: next uses, last uses, hints, and the calls that each value lives across.
+//!
+//! The live values are one word of bits, which flows along forward edges only. Back edges need no
+//! second pass: a value that is defined before a loop counts as live all through it. When more
+//! values are open than the word has columns, the rest count as live from their definition to their
+//! end. Both rules can keep a value too long, which costs a register and never a store.
+
+use super::Refusal::{Invalid, Unsupported};
+use super::flow::{BlockId, EdgeId, Flow, Point};
+use super::liveness::{Argument, BlockLiveness, Call, Liveness};
+use super::operands::{self, Constraint, Form, Instruction, Operand, Role};
+use super::registers::RegisterSet;
+use super::values::{Columns, LiveSet, OVERFLOW, ValueInfo, Values};
+use super::{Result, require};
+use crate::index::Value;
+use crate::machine::Machine;
+use core::hint::select_unpredictable;
+use regalloc2::{Function, Inst, PRegSet, VReg};
+
+const ALWAYS_LIVE: Columns = 1 << OVERFLOW;
+
+pub(super) fn run(
+    function: &dyn Function,
+    machine: &Machine,
+    flow: &Flow,
+    values: &mut Values,
+    result: &mut Liveness,
+) -> Result {
+    result.reset(flow);
+    values.reset(function.num_vregs(), ValueInfo::UNSEEN);
+    let mut pass = Pass {
+        function,
+        machine,
+        flow,
+        values,
+        result,
+        live: LiveSet::default(),
+        free_columns: !ALWAYS_LIVE,
+        undefined: 0,
+        calls: 0.0,
+        next_call: Point::NONE,
+        calls_by_column: [0.0; Columns::BITS as usize],
+    };
+    flow.blocks.ids().rev().try_for_each(|block| pass.block(block))?;
+    require(pass.undefined == 0, Invalid("a value is never defined"))?;
+    result.instructions.reverse();
+    result.operands.reverse();
+    result.calls.reverse();
+    let spared =
+        |file: usize| result.calls.iter().fold(0, |spared, call| spared | !call.clobbers.0[file]);
+    result.callee_saved = RegisterSet::from_fn(spared);
+    Ok(())
+}
+
+struct Pass<'a> {
+    function: &'a dyn Function,
+    machine: &'a Machine,
+    flow: &'a Flow,
+    values: &'a mut Values,
+    result: &'a mut Liveness,
+    /// What is live where the pass stands.
+    live: LiveSet,
+    free_columns: Columns,
+    /// How many values have been used further on, and have yet to meet their definition.
+    undefined: usize,
+    /// How often the calls further on run, and where the first of them is.
+    calls: f64,
+    next_call: Point,
+    calls_by_column: [f32; Columns::BITS as usize],
+}
+
+impl Pass<'_> {
+    fn block(&mut self, id: BlockId) -> Result {
+        let block = &self.flow.blocks[id];
+        self.live = LiveSet {
+            point: block.end(),
+            loop_start: self.flow.blocks[block.header].start(),
+            columns: self.live_out(id),
+        };
+        block.successors.iter().rev().try_for_each(|edge| self.edge(edge))?;
+        for inst in (block.first.0..block.last.0 + 1).rev() {
+            self.instruction(Inst(inst), block.frequency)?;
+        }
+        self.live.point = block.start();
+        self.live.loop_start = self.flow.blocks[block.outer_header].start();
+        let has_parameters = self.parameters(id)?;
+        let operands = u32::try_from(self.result.operands.len());
+        let operands = operands.map_err(|_| Unsupported("so many operands"))?;
+        self.result.blocks[id] =
+            BlockLiveness { has_parameters, live_in: self.live, calls: self.calls, operands };
+        if block.is_header() {
+            self.leave_loop(id);
+        }
+        Ok(())
+    }
+
+    fn live_out(&self, id: BlockId) -> Columns {
+        let mut columns = ALWAYS_LIVE;
+        for edge in &self.flow.edges[self.flow.blocks[id].successors] {
+            let target = &self.result.blocks[edge.target].live_in;
+            // An edge into the middle of a loop can reach any use in it by a back edge.
+            let entered = self.result.loop_around(target.point);
+            let enters_midway = entered.is_some_and(|entered| entered.start < target.point);
+            columns |= if enters_midway { Columns::MAX } else { target.columns };
+        }
+        columns & !self.free_columns
+    }
+
+    fn leave_loop(&mut self, header: BlockId) {
+        let whole = self.live.point..self.flow.end_of_loop(header);
+        while self.result.loops.pop_if(|inner| inner.start < whole.end).is_some() {}
+        self.result.loops.push(whole);
+        // What is live into a loop is also live at the calls that only a back edge follows.
+        self.note_calls(self.live.columns, self.result.calls_in_loop(self.flow, header));
+    }
+
+    /// Returns whether there are any.
+    fn parameters(&mut self, id: BlockId) -> Result<bool> {
+        let parameters = self.function.block_params(regalloc2::Block::new(id.index()));
+        let is_entry = self.flow.blocks[id].predecessors == 0;
+        require(!is_entry || parameters.is_empty(), Invalid("the entry has parameters"))?;
+        for &parameter in parameters.iter().rev() {
+            let value = self.value(parameter)?;
+            self.define(value, parameter)?;
+            self.result.passed.push((value, self.live));
+        }
+        Ok(!parameters.is_empty())
+    }
+
+    fn edge(&mut self, id: EdgeId) -> Result {
+        let edge = self.flow.edges[id];
+        let (source, target) = (&self.flow.blocks[edge.source], &self.flow.blocks[edge.target]);
+        let is_critical = source.successors.len() > 1 && target.predecessors > 1;
+        require(!is_critical, Invalid("an edge is critical"))?;
+        let [from, to] = [edge.source, edge.target].map(|own| regalloc2::Block::new(own.index()));
+        let position = id.index() - source.successors.start.index();
+        let arguments = self.function.branch_blockparams(from, source.last, position);
+        let parameters = self.function.block_params(to);
+        require(arguments.len() == parameters.len(), Invalid("an edge's arguments do not match"))?;
+        let start = self.result.arguments.len();
+        for (&argument, &parameter) in arguments.iter().zip(parameters).rev() {
+            require(argument.class() == parameter.class(), Invalid("an argument's class differs"))?;
+            let (value, parameter) = (self.value(argument)?, self.value(parameter)?);
+            let (next_use, _) = self.read(value, argument)?;
+            self.result.arguments.push(Argument { value, parameter, next_use });
+            let info = &mut self.values[value];
+            info.is_argument = true;
+            if value != parameter {
+                info.successor = parameter;
+            }
+        }
+        self.result.arguments[start..].reverse();
+        self.result.argument_ranges[id] = start as u32..self.result.arguments.len() as u32;
+        Ok(())
+    }
+
+    fn instruction(&mut self, inst: Inst, frequency: f32) -> Result {
+        let sources = self.function.inst_operands(inst);
+        let count = u16::try_from(sources.len()).map_err(|_| Invalid("too many operands"))?;
+        self.live.point = Point::at(inst);
+        let (after, mut form, mut has_tie) = (self.live, Form::Reads, false);
+        for (position, &source) in sources.iter().enumerate().rev() {
+            let vreg = source.vreg();
+            if source == regalloc2::Operand::reg_use(vreg) {
+                self.add_use(vreg, Role::Use, Constraint::Register)?;
+                continue;
+            }
+            let (role, constraint) = match source == regalloc2::Operand::reg_def(vreg) {
+                true => (Role::Def, Constraint::Register),
+                false => operands::decode(source, self.machine)?,
+            };
+            has_tie |= matches!(constraint, Constraint::Tied(_));
+            form = match (form, role, constraint, u8::try_from(position)) {
+                (Form::Reads, Role::Def, Constraint::Register | Constraint::Tied(_), Ok(def)) => {
+                    Form::Defines(def)
+                }
+                _ => Form::Constrained,
+            };
+            match role {
+                Role::Use | Role::LateUse => self.add_use(vreg, role, constraint)?,
+                Role::Def | Role::EarlyDef => self.add_def(vreg, role, constraint, after)?,
+                _ => self.add_mention(Value::NONE, role, constraint),
+            }
+        }
+        if form == Form::Constrained {
+            self.constrained(sources)?;
+        } else if let (Form::Defines(def), true) = (form, has_tie) {
+            self.tie(sources, def.into())?;
+        }
+        let clobbers = self.function.inst_clobbers(inst);
+        if clobbers != PRegSet::empty() {
+            self.call(clobbers, after.columns, frequency);
+            form = Form::Clobbers;
+        }
+        self.result.instructions.push(Instruction { operands: count, form });
+        Ok(())
+    }
+
+    /// The operand at `position` of the instruction that has just been read.
+    fn operand(&self, position: usize) -> Operand {
+        self.result.operands[self.result.operands.len() - 1 - position]
+    }
+
+    fn constrained(&mut self, sources: &[regalloc2::Operand]) -> Result {
+        let mut has_repeat = false;
+        for position in 0..sources.len() {
+            let operand = self.operand(position);
+            has_repeat |= operand.role == Role::Repeat;
+            match operand.constraint {
+                Constraint::Tied(_) => self.tie(sources, position)?,
+                Constraint::Fixed(register) if operand.is_use() && operand.is_last => {
+                    self.values[operand.value].hint = register;
+                }
+                _ => {}
+            }
+        }
+        if has_repeat {
+            require(self.function.allow_multiple_vreg_defs(), Invalid("a value is defined twice"))?;
+            operands::validate_repeats(sources)?;
+        }
+        Ok(())
+    }
+
+    fn tie(&mut self, sources: &[regalloc2::Operand], position: usize) -> Result {
+        let def = self.operand(position);
+        let Constraint::Tied(input) = def.constraint else { unreachable!("it is tied") };
+        let input = self.operand(operands::tied_input(sources, position, input)?);
+        if input.is_last {
+            self.values[input.value].successor = def.value;
+        }
+        Ok(())
+    }
+
+    fn call(&mut self, clobbers: PRegSet, live_after: Columns, frequency: f32) {
+        let clobbers = self.result.convert(clobbers);
+        self.result.calls.push(Call { point: self.live.point, clobbers });
+        self.calls += f64::from(frequency);
+        self.next_call = self.live.point;
+        self.note_calls(self.live.columns & live_after, frequency);
+    }
+
+    fn note_calls(&mut self, live: Columns, frequency: f32) {
+        let mut columns = live & !ALWAYS_LIVE;
+        while columns != 0 {
+            self.calls_by_column[columns.trailing_zeros() as usize] += frequency;
+            columns &= columns - 1;
+        }
+    }
+
+    fn value(&self, vreg: VReg) -> Result<Value> {
+        require(vreg.vreg() < self.values.len(), Invalid("a vreg is past the count"))?;
+        Ok(Value::new(vreg.vreg()))
+    }
+
+    #[inline(always)]
+    fn add_use(&mut self, vreg: VReg, role: Role, constraint: Constraint) -> Result {
+        let value = self.value(vreg)?;
+        let (next_use, is_last) = self.read(value, vreg)?;
+        self.result.operands.push(Operand { value, next_use, role, constraint, is_last });
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn add_def(
+        &mut self,
+        vreg: VReg,
+        role: Role,
+        constraint: Constraint,
+        after: LiveSet,
+    ) -> Result {
+        let value = self.value(vreg)?;
+        if self.values[value].definition == self.live.point {
+            self.add_mention(value, Role::Repeat, constraint);
+            return Ok(());
+        }
+        let ValueInfo { next_use, is_argument, .. } = self.define(value, vreg)?;
+        let is_last = !next_use.is_some();
+        self.result.operands.push(Operand { value, next_use, role, constraint, is_last });
+        // A result that goes straight to its slot must not share that with an input.
+        if is_argument && constraint != Constraint::Any {
+            self.result.passed.push((value, after));
+        }
+        Ok(())
+    }
+
+    fn add_mention(&mut self, value: Value, role: Role, constraint: Constraint) {
+        let next_use = Point::NONE;
+        self.result.operands.push(Operand { value, next_use, role, constraint, is_last: false });
+    }
+
+    /// Returns the value's next use, and whether this one is its last. Whether the pass has seen
+    /// the value before cannot be predicted, so nothing branches on that.
+    #[inline(always)]
+    fn read(&mut self, value: Value, vreg: VReg) -> Result<(Point, bool)> {
+        let (info, point) = (&mut self.values[value], self.live.point);
+        let is_new = !info.next_use.is_some();
+        let is_valid = !info.definition.is_some() & (is_new | (info.file == vreg.class() as u8));
+        require(is_valid, Invalid("a use precedes its definition, or has another class"))?;
+        let free_column = (self.free_columns | ALWAYS_LIVE).trailing_zeros() as u8;
+        info.column = select_unpredictable(is_new, free_column, info.column);
+        info.end = select_unpredictable(is_new, point, info.end);
+        info.file = vreg.class() as u8;
+        let bit: Columns = 1 << info.column;
+        let is_last = is_new | (self.live.columns & bit == 0);
+        self.live.columns |= bit;
+        self.free_columns &= !bit;
+        self.undefined += usize::from(is_new);
+        Ok((core::mem::replace(&mut info.next_use, point), is_last))
+    }
+
+    /// Returns what is then known of the value.
+    #[inline(always)]
+    fn define(&mut self, value: Value, vreg: VReg) -> Result<ValueInfo> {
+        let successor = self.values.get(self.values[value].successor.index());
+        let inherited = successor.map_or(0.0, |successor| successor.calls);
+        let (info, point) = (&mut self.values[value], self.live.point);
+        let is_used = info.next_use.is_some();
+        let has_class = !is_used | (info.file == vreg.class() as u8);
+        let is_valid = !info.definition.is_some() & (info.next_use != point) & has_class;
+        require(is_valid, Invalid("a definition is not the first, or has another class"))?;
+        (info.definition, info.file) = (point, vreg.class() as u8);
+        let last_use = if is_used { info.end } else { point };
+        info.end = match self.result.loops.last() {
+            Some(first) if first.start < last_use => {
+                self.result.loop_around(last_use).map_or(last_use, |around| around.end)
+            }
+            _ => last_use,
+        };
+        info.calls =
+            inherited + core::mem::take(&mut self.calls_by_column[usize::from(info.column)]);
+        if info.column == OVERFLOW && self.next_call < info.end {
+            info.calls = f32::INFINITY;
+        }
+        let bit = (1 << info.column) & !ALWAYS_LIVE;
+        self.live.columns &= !bit;
+        self.free_columns |= bit;
+        self.undefined -= usize::from(is_used);
+        Ok(*info)
+    }
+}

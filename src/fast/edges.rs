@@ -1,0 +1,76 @@
+//! Gives each edge the stores and the parallel copy that lead from one board to the next.
+//!
+//! They go before the jump, or at the head of a target with only one predecessor.
+
+use super::board::Board;
+use super::edits::Place;
+use super::flow::{EdgeId, Flow};
+use super::joins::Boards;
+use super::liveness::{Argument, Liveness};
+use super::registers::RegisterSet;
+
+pub(super) fn resolve(flow: &Flow, liveness: &Liveness, boards: &Boards, board: &mut Board<'_>) {
+    for id in flow.edges.ids() {
+        let edge = flow.edges[id];
+        if !liveness.has_own_board(flow, edge.target) {
+            continue;
+        }
+        let (source, target) = (&flow.blocks[edge.source], &flow.blocks[edge.target]);
+        board.is_entering = target.predecessors == 1;
+        (board.inst, board.frequency) = match board.is_entering {
+            true => (target.first, target.frequency),
+            false => (source.last, source.frequency),
+        };
+        board.restore(boards.at_end(edge.source));
+        resolve_edge(id, flow, liveness, boards, board);
+    }
+}
+
+/// The board is that of the edge's source.
+fn resolve_edge(
+    id: EdgeId,
+    flow: &Flow,
+    liveness: &Liveness,
+    boards: &Boards,
+    board: &mut Board<'_>,
+) {
+    let target = flow.edges[id].target;
+    let live_in = &liveness.blocks[target].live_in;
+    // The values that stay dirty need no store.
+    let (mut busy, mut stays_dirty) = (board.occupied, RegisterSet::default());
+    for entry in boards.at_start(target) {
+        busy.insert(entry.register);
+        if board.values[entry.value].definition == live_in.point {
+            continue;
+        }
+        let source = board.source(entry.value);
+        board.edits.copy.add(source, Place::Register(entry.register), entry.register.file());
+        if let Place::Register(register) = source {
+            stays_dirty.set(register, entry.is_dirty);
+        }
+    }
+    let leaving = |file: usize| board.occupied.0[file] & board.dirty.0[file] & !stays_dirty.0[file];
+    for register in RegisterSet::from_fn(leaving).iter() {
+        if live_in.contains(&board.values[board.holder(register)]) {
+            board.clean(register);
+        }
+    }
+    liveness.arguments(id).iter().for_each(|argument| pass(argument, board));
+    board.emit_copy(busy);
+}
+
+fn pass(&Argument { value, parameter, .. }: &Argument, board: &mut Board<'_>) {
+    let info = board.values[parameter];
+    let destination = if info.first_register.is_some() {
+        Place::Register(info.first_register)
+    } else if !info.is_used() {
+        return;
+    } else if info.slot == board.values[value].slot {
+        board.slot(parameter);
+        return board.register_of(value).into_iter().for_each(|register| board.clean(register));
+    } else {
+        Place::Slot(board.needed_slot(parameter))
+    };
+    let source = board.source(value);
+    board.edits.copy.add(source, destination, info.file());
+}
