@@ -6,9 +6,7 @@ use super::rules::Rules;
 use super::subject::Subject;
 use super::timing::Timing;
 use alloc::string::String;
-use regalloc2::{
-    Allocation, Inst, Operand, OperandConstraint, OperandKind, OperandPos, PReg, PRegSet,
-};
+use regalloc2::{Allocation, Inst, Operand, OperandKind, OperandPos, PRegSet};
 
 #[derive(Clone, Copy)]
 pub(super) struct Instruction<'a> {
@@ -17,8 +15,7 @@ pub(super) struct Instruction<'a> {
     pub allocations: &'a [Allocation],
     /// The index in `Output::allocs` of the first.
     pub offset: usize,
-    /// With the scratch registers.
-    pub clobbers: PRegSet,
+    pub clobbers: &'a PRegSet,
     pub is_reachable: bool,
 }
 
@@ -26,7 +23,7 @@ impl Instruction<'_> {
     /// Adds the steps of any instruction.
     #[inline(never)]
     pub fn add(
-        &self,
+        self,
         subject: &Subject,
         rules: &Rules,
         program: &mut Program,
@@ -42,7 +39,7 @@ impl Instruction<'_> {
         if let Some(index) = self.operands.iter().position(|own| self.is_own_result(own, program)) {
             return Err(error(index, "invalid function: it uses its own result"));
         }
-        program.add_clobber(self.inst, Time::Clobber, self.clobbers);
+        program.add_clobber(self.inst, Time::Clobber, *self.clobbers | rules.scratch);
         program.steps[first..].sort_unstable_by_key(|step| step.time);
         Ok(())
     }
@@ -117,73 +114,4 @@ impl Instruction<'_> {
         operand.kind() == OperandKind::Use
             && program.defs.get(operand.vreg().vreg()).is_some_and(is_here)
     }
-
-    /// A short cut past `add` for nearly all instructions: those with only `usual` operands, of
-    /// which at most one is a def. Their steps are the reads, any clobber, and then the write.
-    /// It refuses nothing: when in doubt it adds no step, and returns false.
-    #[inline(always)]
-    pub fn add_if_usual(&self, rules: &Rules, program: &mut Program) -> bool {
-        let first = program.steps.len();
-        let is_added = self.is_reachable && self.try_usual(rules, program).is_some();
-        if !is_added {
-            program.steps.truncate(first);
-        }
-        is_added
-    }
-
-    #[inline(always)]
-    fn try_usual(&self, rules: &Rules, program: &mut Program) -> Option<()> {
-        let mut def = None;
-        for (index, (&operand, &allocation)) in
-            self.operands.iter().zip(self.allocations).enumerate()
-        {
-            let register = rules.ordinary(operand, allocation)?;
-            program.defs.get(operand.vreg().vreg())?;
-            if is_usual(operand, register, OperandKind::Use, OperandPos::Early) {
-                program.add_usual(self.inst, Action::Read, operand, register);
-            } else if def.replace((index, operand, register)).is_some() {
-                return None;
-            }
-        }
-        let clobbers = self.clobbers;
-        let Some((index, operand, register)) = def else {
-            program.add_clobber(self.inst, Time::Clobber, clobbers);
-            return Some(());
-        };
-        let is_met = is_usual(operand, register, OperandKind::Def, OperandPos::Late)
-            || self.is_tied_alone(index);
-        let def = &mut program.defs[operand.vreg().vreg()];
-        if !is_met || clobbers.contains(register) || *def != UNDEFINED {
-            return None;
-        }
-        *def = (self.offset + index) as u32;
-        program.add_clobber(self.inst, Time::Clobber, clobbers);
-        program.add_usual(self.inst, Action::Write, operand, register);
-        Some(())
-    }
-
-    /// Whether an operand is a def in the register of the input that it is tied to, and no read is
-    /// in the way of the tie: none of another value is in that register, and nothing is clobbered.
-    #[inline(always)]
-    fn is_tied_alone(&self, index: usize) -> bool {
-        let (def, place) = (self.operands[index], self.allocations[index]);
-        let OperandConstraint::Reuse(input) = def.constraint() else { return false };
-        let mut sharers = self
-            .operands
-            .iter()
-            .zip(self.allocations)
-            .filter(|&(&own, &at)| at == place && own != def);
-        def.kind() == OperandKind::Def
-            && input != index
-            && self.allocations.get(input) == Some(&place)
-            && self.clobbers == PRegSet::empty()
-            && sharers.all(|(own, _)| own.vreg() == self.operands[input].vreg())
-    }
-}
-
-/// Whether an operand has this kind and position, and asks for any register or for the one it has.
-#[inline(always)]
-fn is_usual(operand: Operand, register: PReg, kind: OperandKind, position: OperandPos) -> bool {
-    let asks = |constraint| operand == Operand::new(operand.vreg(), constraint, kind, position);
-    asks(OperandConstraint::Reg) || asks(OperandConstraint::FixedReg(register))
 }

@@ -5,7 +5,8 @@
 //!
 //! 1. `translate` applies the `rules` to each operand and edit, and turns the allocation into a
 //!    `program`: a `graph` of blocks that only read and write `places`, or their `parts`. An
-//!    `instruction` does so in the order that its `timing` makes the least favourable.
+//!    `instruction` does so in the order that its `timing` makes the least favourable, and a
+//!    `usual` one takes a short cut.
 //! 2. `flow` proves that on every path each read finds its value. It keeps its state in `sets`,
 //!    where it finds the demands for block `parameters`.
 //!
@@ -28,6 +29,7 @@ mod sets;
 mod subject;
 mod timing;
 mod translate;
+mod usual;
 
 pub use error::CheckError;
 pub(crate) use holdings::holdings;

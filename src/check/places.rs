@@ -129,7 +129,7 @@ impl Places {
     /// Whether a write to `place` may destroy other places.
     #[inline]
     pub fn may_overlap(&self, place: Place) -> bool {
-        self.is_mixed && place >= self.first_cell
+        place >= self.first_cell && self.is_mixed
     }
 
     /// The other places that a write to `place` destroys. Cells of one shape are aligned to their

@@ -5,7 +5,7 @@ use super::places::{Place, Places, TOKEN_LIMIT, Token};
 use crate::machine::ClassId;
 use alloc::vec::Vec;
 use core::ops::Range;
-use regalloc2::{Block, Inst, Operand, PReg, PRegSet};
+use regalloc2::{Block, Inst, PRegSet};
 
 /// What a step does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -84,15 +84,6 @@ pub(super) struct Extent {
 }
 
 impl Program {
-    /// Adds the read or the write of an operand in a register, on a `MachineEnv`.
-    #[inline(always)]
-    pub fn add_usual(&mut self, inst: Inst, action: Action, operand: Operand, register: PReg) {
-        let time = if action == Action::Read { Time::EarlyUse } else { Time::LateDef };
-        let (class, place) = (ClassId::new(operand.class() as usize), register.index() as Place);
-        let what = self.places.token(operand.vreg());
-        self.steps.push(Step { action, time, class, place, what, origin: inst.0 });
-    }
-
     /// Adds the step that destroys some registers, if there are any.
     #[inline]
     pub fn add_clobber(&mut self, inst: Inst, time: Time, registers: PRegSet) {

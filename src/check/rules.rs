@@ -23,6 +23,7 @@ pub(super) struct Rules<'a> {
     reserved: Reserved,
     /// The units of the scratch registers. Only edits may use them, and any instruction destroys them.
     pub scratch: PRegSet,
+    pub has_scratch: bool,
     /// By file, the allocatable registers that are not on the stack. On a bank or with
     /// rematerialisation none, since a def there takes more than one step.
     ordinary: [Units; 3],
@@ -47,6 +48,7 @@ impl<'a> Rules<'a> {
             subject,
             reserved,
             scratch,
+            has_scratch: scratch != PRegSet::empty(),
             ordinary: subject.machine.files.map(ordinary),
             reserved_units: OnceCell::new(),
             names_last_slot,
@@ -110,14 +112,12 @@ impl<'a> Rules<'a> {
         }
     }
 
-    /// The register that `allocation` names, if it is an `ordinary` one of the operand's file.
+    /// The register that `allocation` names, if it is an `ordinary` one.
     #[inline(always)]
-    pub fn ordinary(&self, operand: Operand, allocation: Allocation) -> Option<PReg> {
-        let file = operand.class() as usize;
-        let first = PReg::from_index(file << PReg::MAX_BITS);
-        let number = allocation.bits().wrapping_sub(Allocation::reg(first).bits());
-        (number < Units::BITS && self.ordinary[file] >> number & 1 != 0)
-            .then(|| PReg::from_index(first.index() + number as usize))
+    pub fn ordinary(&self, allocation: Allocation) -> Option<PReg> {
+        let Location::Register(register) = Location::of(allocation)? else { return None };
+        let units = self.ordinary[register as usize >> PReg::MAX_BITS];
+        (units >> (register % Units::BITS) & 1 != 0).then(|| PReg::from_index(register as usize))
     }
 
     /// Where the source and the target of an edit are. The register goes first, since only its

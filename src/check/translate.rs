@@ -149,13 +149,14 @@ impl Translator<'_> {
         let allocations =
             subject.output.allocs.get(offset..self.next_operand).filter(|_| is_in_place);
         let Some(allocations) = allocations else { return Err(subject.offset_error(inst, offset)) };
-        let clobbers = subject.function.inst_clobbers(inst) | self.rules.scratch;
+        let clobbers = &subject.function.inst_clobbers(inst);
         let instruction =
-            Instruction { inst, operands, allocations, offset, clobbers, is_reachable };
-        if instruction.add_if_usual(self.rules, self.program) {
+            || Instruction { inst, operands, allocations, offset, clobbers, is_reachable };
+        // Only the second is then built in memory.
+        if instruction().add_if_usual(self.rules, self.program) {
             return Ok(());
         }
-        instruction.add(subject, self.rules, self.program)
+        instruction().add(subject, self.rules, self.program)
     }
 
     /// Whether the next edit is at `point` or before it.

@@ -148,7 +148,7 @@ impl Sets {
         if node >= self.frozen {
             return node;
         }
-        self.nodes.extend_from_within(node as usize..node as usize + 1);
+        self.nodes.push(self.nodes[node as usize]);
         self.nodes.len() as NodeId - 1
     }
 
@@ -175,11 +175,12 @@ impl Sets {
 
     fn unite_nodes(&mut self, left: NodeId, right: NodeId, depth: u32) -> NodeId {
         let (one, other) = (&self.nodes[left as usize], &self.nodes[right as usize]);
-        let (in_left, in_right) = (differences(one, &[0; FAN]), differences(other, &[0; FAN]));
-        let (mut is_left, mut is_right) = (in_right & !in_left == 0, in_left & !in_right == 0);
+        let (left_adds, right_adds) = (additions(one, other), additions(other, one));
+        let (mut is_left, mut is_right) =
+            (right_adds & !left_adds == 0, left_adds & !right_adds == 0);
         // This is right wherever one side is empty or both are equal.
         let mut united: Node = core::array::from_fn(|at| one[at] | other[at]);
-        for index in indices(in_left & in_right & differences(one, other)) {
+        for index in indices(left_adds & right_adds) {
             let (left, right) =
                 (self.nodes[left as usize][index], self.nodes[right as usize][index]);
             united[index] = self.unite(left, right, depth - 1);
@@ -222,7 +223,7 @@ impl Sets {
             first: first + ((at as u32) << (depth * BITS)),
             depth,
         };
-        indices(differences(node, &[0; FAN])).map(child)
+        indices(additions(node, &[0; FAN])).map(child)
     }
 
     /// The first place below `end` that has a demand and is `wanted`.
@@ -311,15 +312,19 @@ pub(super) fn is_other(found: u32, expected: u32) -> bool {
     u64::from(found) * u64::from(found ^ expected) != 0
 }
 
-/// A byte for each entry: 1 where the nodes differ.
+/// A byte for each entry: 1 where `one` has something, and `other` has not the same.
 #[inline]
-fn differences(one: &Node, other: &Node) -> u128 {
+fn additions(one: &Node, other: &Node) -> u128 {
     // It becomes vector instructions only as a function of its own that returns an array.
     #[inline(never)]
-    fn compare(one: &Node, other: &Node) -> [bool; FAN] {
-        core::array::from_fn(|at| one[at] != other[at])
+    fn compare(one: &Node, other: &Node) -> [u8; FAN] {
+        let mut adds = [0; FAN];
+        for at in 0..FAN {
+            adds[at] = u8::from((one[at] != 0) & (one[at] != other[at]));
+        }
+        adds
     }
-    u128::from_le_bytes(compare(one, other).map(u8::from))
+    u128::from_le_bytes(compare(one, other))
 }
 
 /// The indices of the bytes that are 1.
