@@ -6,14 +6,10 @@
 //! on each of our shapes, and those of `check_debug_locations` on the shapes that have labels.
 //! Times are the thread's processor time, the least of some rounds.
 
-// The command's own instruments. Under `cfg(test)`, as here, `heap` installs its counter.
-#[path = "../crates/cli/src/allocation/heap.rs"]
-#[allow(unused_imports)]
-mod heap;
-#[path = "../crates/cli/src/stopwatch.rs"]
-#[allow(unused_imports)]
-mod stopwatch;
+#[allow(dead_code, reason = "only its instruments are needed")]
+mod cost;
 
+use cost::{heap, return_freed_memory, stopwatch};
 use regalloc2::{Ctx, Function, Output, RegallocOptions};
 use std::error::Error;
 use std::process::ExitCode;
@@ -62,10 +58,11 @@ fn measure(problems: &[Problem]) -> Result<[f64; 3]> {
 
 type Judge = fn(&Problem, &Output) -> std::result::Result<(), CheckError>;
 
-/// Milliseconds and megabytes, with new buffers.
+/// Milliseconds and megabytes, with new buffers whose pages are yet to be faulted in.
 fn cost(judge: Judge, problem: &Problem, output: &Output) -> Result<[f64; 2]> {
     let (mut least, mut account) = (Duration::MAX, heap::Account::default());
     for _ in 0..ROUNDS {
+        return_freed_memory();
         timed(&mut least, || account.charge(|| judge(problem, output)))?;
     }
     let bytes = account.peak_bytes().ok_or("no use of the heap was counted")?;
@@ -97,8 +94,7 @@ fn print_growth(shape: &Shape) -> Result<()> {
 }
 
 fn run() -> Result<()> {
-    // Cargo adds `--bench`.
-    let files: Vec<_> = std::env::args().skip(1).filter(|word| word != "--bench").collect();
+    let files: Vec<_> = cost::arguments().collect();
     if !files.is_empty() {
         return print_ratios(&files);
     }
@@ -127,7 +123,5 @@ fn print_ratios(files: &[String]) -> Result<()> {
 }
 
 fn main() -> ExitCode {
-    run()
-        .inspect_err(|error| eprintln!("error: {error}"))
-        .map_or(ExitCode::FAILURE, |()| ExitCode::SUCCESS)
+    cost::exit_code(run())
 }

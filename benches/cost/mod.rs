@@ -3,7 +3,7 @@
 // The command's own instruments. Under `cfg(test)`, as here, `heap` installs its counter.
 #[path = "../../crates/cli/src/allocation/heap.rs"]
 #[allow(unused_imports)]
-mod heap;
+pub mod heap;
 #[path = "../../crates/cli/src/stopwatch.rs"]
 #[allow(unused_imports)]
 pub mod stopwatch;
@@ -99,7 +99,7 @@ pub fn exit_code(result: Result<()>) -> ExitCode {
 
 /// glibc keeps a small function's memory for the next run and returns a large one's, so only the
 /// large one would pay for its page faults.
-fn return_freed_memory() {
+pub fn return_freed_memory() {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     // SAFETY: it has no preconditions, and touches only memory that is free.
     unsafe {
