@@ -98,7 +98,7 @@ fn on_large_real_functions() {
         for right in [allocate(&problem), ion(&problem).unwrap()] {
             seeds(1).for_each(|seed| {
                 let seed = seed << 32 | right.edits.len() as u64;
-                comparison.judge_family(seed, &problem, &right, 20);
+                comparison.judge_family(seed, &problem, &right, 50);
             });
         }
     }

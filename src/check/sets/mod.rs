@@ -152,7 +152,8 @@ impl Sets {
         self.nodes.len() as NodeId - 1
     }
 
-    /// It is `left` itself if `right` adds nothing to that. Open a new draft afterwards.
+    /// It is `left` itself if `right` adds nothing to that, not even an emptied node. Open a new
+    /// draft afterwards.
     #[inline]
     pub fn union(&mut self, left: Set, right: Set) -> Set {
         if left == EMPTY {

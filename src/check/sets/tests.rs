@@ -60,8 +60,8 @@ fn sets_follow_their_model() {
                 [(); 2].map(|()| all[dice.below(all.len())].clone());
             let set = if dice.chance(40) {
                 let union = sets.union(left, right);
-                // The proof ends because of this: a union is new only if it has grown.
-                assert_eq!(union == left, other.is_subset(&model), "seed {seed}");
+                // The proof ends because of this: to add a set again makes no new one.
+                assert_eq!([left, right].map(|set| sets.union(union, set)), [union; 2]);
                 model.extend(other);
                 union
             } else {
