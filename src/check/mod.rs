@@ -32,7 +32,7 @@ mod translate;
 mod usual;
 
 pub use error::CheckError;
-pub(crate) use holdings::holdings;
+pub(crate) use holdings::{Change, holdings};
 pub(crate) use subject::{Classes, Subject, class_of_plain_edit};
 
 use crate::machine::Machine;

@@ -2,10 +2,11 @@
 
 use super::departures::Departures;
 use super::moves;
+use super::reach::Reach;
 use super::reason::{Cause, Finding};
-use super::timeline::{Step, Timeline, Transport};
+use super::timeline::{Timeline, Transport};
 use alloc::collections::{BTreeSet, VecDeque};
-use regalloc2::{Function, VReg};
+use regalloc2::{Function, ProgPoint, VReg};
 
 /// Blocks that are still searched for an eviction, once the value is known to be left out of one.
 /// An eviction on a short side path is why it was left out; one far round a loop is not.
@@ -32,10 +33,10 @@ pub(super) fn explain(
 /// The first thing that the slot is needed for.
 fn spill(timeline: &Timeline<'_>, departures: &Departures, copy: Transport) -> Option<Finding> {
     // The stores of an edge may stand just after the head that calls for them.
-    let before =
-        timeline.steps[..copy.step].iter().rposition(|step| !matches!(step, Step::Edit(_)))?;
-    let is_at_head = matches!(timeline.steps[before], Step::Head(_));
-    let head = is_at_head.then_some((copy.value, before..before + 1));
+    let block = timeline.block_at(copy.step);
+    let is_at_head = copy.point == ProgPoint::before(timeline.function.block_insns(block).first());
+    let start = timeline.steps_of(block).start;
+    let head = is_at_head.then_some((copy.value, start..start + 1));
     let mut withdrawal = None;
     for (value, steps) in head.into_iter().chain(timeline.follow(copy)) {
         for (step, departure) in departures.within(value, steps) {
@@ -53,7 +54,7 @@ fn spill(timeline: &Timeline<'_>, departures: &Departures, copy: Transport) -> O
 /// The nearest instruction that left the value without a register, or else the nearest block.
 fn reload(timeline: &Timeline<'_>, departures: &Departures, copy: Transport) -> Option<Finding> {
     let (mut pending, mut seen) = (VecDeque::from([(copy.value, copy.step)]), BTreeSet::new());
-    let (mut at_heads, mut patience) = ([None; 2], PATIENCE);
+    let (mut at_heads, mut patience, mut reach) = ([None; 2], PATIENCE, Reach::new(timeline));
     while let Some((value, end)) = pending.pop_front().filter(|_| patience > 0) {
         patience -= usize::from(at_heads[0].is_some());
         let block = timeline.block_at(end - 1);
@@ -75,7 +76,9 @@ fn reload(timeline: &Timeline<'_>, departures: &Departures, copy: Transport) -> 
             }
         }
         if since == head {
-            pending.extend(sources(timeline, value, head).filter(|&source| seen.insert(source)));
+            let sources =
+                sources(timeline, value, head).take_while(|_| reach.enters(timeline, block));
+            pending.extend(sources.filter(|&source| seen.insert(source)));
         }
     }
     at_heads[0].or(at_heads[1])
@@ -87,12 +90,10 @@ fn sources(
     value: VReg,
     head: usize,
 ) -> impl Iterator<Item = (VReg, usize)> {
-    let (function, block) = (timeline.function, timeline.block_at(head));
-    function.block_preds(block).iter().flat_map(move |&source| {
-        let edges = function.block_succs(source).iter().enumerate();
-        edges.filter(move |&(_, &target)| target == block).map(move |(edge, _)| {
-            let bound = timeline.bindings(source, edge).find(|pair| pair.0 == value);
-            (bound.map_or(value, |pair| pair.1), timeline.steps_of(source).end)
-        })
+    let block = timeline.block_at(head);
+    let parameter = timeline.function.block_params(block).iter().position(|&own| own == value);
+    timeline.edges_into(block).iter().map(move |&(source, edge)| {
+        let bound = parameter.and_then(|index| timeline.bindings(source, edge).nth(index));
+        (bound.map_or(value, |pair| pair.1), timeline.steps_of(source).end)
     })
 }

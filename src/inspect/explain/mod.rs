@@ -32,6 +32,7 @@ mod departures;
 mod memory;
 mod moves;
 mod pressure;
+mod reach;
 mod reason;
 mod spans;
 mod timeline;
@@ -68,7 +69,8 @@ impl Explanation {
     ///
     /// # Errors
     ///
-    /// If the allocation is missing or wrong, or is not the one that `pipeline` makes.
+    /// If the allocation is missing or wrong, or is not the one that `pipeline` makes; or if its
+    /// spans would be out of all proportion to its size.
     pub fn new(listing: &Listing, pipeline: Option<&Options>) -> Result<Self, CheckError> {
         let timeline = Timeline::new(listing)?;
         let reasons = match pipeline {

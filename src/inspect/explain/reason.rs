@@ -73,7 +73,8 @@ impl Reason {
     }
 
     /// The instruction that next reads the value or passes it to a block, by the way with the
-    /// fewest blocks. For a spill this counts from the cause, and otherwise from the edit.
+    /// fewest blocks. For a spill this counts from the cause, and otherwise from the edit. If that is
+    /// far away in a huge function, it is the next in the order of the code.
     pub fn next_use(&self) -> Option<Inst> {
         self.next_use.map(|next| next.inst)
     }

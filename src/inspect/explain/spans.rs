@@ -1,9 +1,10 @@
 //! Gathers what the places hold after each step into spans of steps.
 
+use crate::check::Change;
 use alloc::collections::BTreeMap;
 use alloc::vec::Vec;
 use core::ops::Range;
-use regalloc2::{Allocation, VReg};
+use regalloc2::{Allocation, RegClass, VReg};
 
 /// A value's time in one place.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -30,32 +31,41 @@ impl Span {
     }
 }
 
-/// Lengthens the spans that go on from one step to the next.
+/// Opens and ends spans, as the steps come in order.
 #[derive(Default)]
 pub(super) struct Gatherer {
     ended: Vec<Span>,
-    /// Those of the last step that was added, sorted.
-    open: Vec<Span>,
+    /// The first step of each open span, and how often it is held. A slot can be demanded under
+    /// more than one class.
+    open: BTreeMap<(Allocation, VReg), (usize, u32)>,
 }
 
 impl Gatherer {
-    /// Adds what is `held` after `step`, which is sorted. The steps of a block come in order.
-    pub fn add(&mut self, step: usize, is_head: bool, held: Vec<(VReg, Allocation)>) {
-        let key = |span: &Span| (span.value, span.place);
-        let mut earlier = core::mem::take(&mut self.open).into_iter().peekable();
-        for (value, place) in held {
-            while let Some(span) = earlier.next_if(|span| key(span) < (value, place)) {
-                self.ended.push(span);
-            }
-            let same = earlier.next_if(|span| !is_head && key(span) == (value, place));
-            let start = same.map_or(step, |span| span.steps.start);
-            self.open.push(Span { value, place, steps: start..step + 1 });
+    /// Applies what `step` changes.
+    pub fn add(&mut self, step: usize, change: &Change) {
+        for &(value, place) in &change.new {
+            self.open.entry((place, value)).or_insert((step, 0)).1 += 1;
         }
-        self.ended.extend(earlier);
+        for &(value, place) in &change.gone {
+            let (start, count) = self.open.get_mut(&(place, value)).expect("it was held");
+            *count -= 1;
+            if *count == 0 {
+                self.ended.push(Span { value, place, steps: *start..step });
+                self.open.remove(&(place, value));
+            }
+        }
     }
 
-    pub fn finish(self) -> impl Iterator<Item = Span> {
-        self.ended.into_iter().chain(self.open)
+    /// The values that are now in `place`.
+    pub fn held_in(&self, place: Allocation) -> impl Iterator<Item = (VReg, Allocation)> {
+        let from = self.open.range((place, VReg::new(0, RegClass::Int))..);
+        from.map_while(move |(&(found, value), _)| (found == place).then_some((value, place)))
+    }
+
+    /// All spans, given the number of steps.
+    pub fn finish(self, end: usize) -> impl Iterator<Item = Span> {
+        let close = move |((place, value), (start, _))| Span { value, place, steps: start..end };
+        self.ended.into_iter().chain(self.open.into_iter().map(close))
     }
 }
 

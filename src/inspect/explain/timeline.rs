@@ -1,8 +1,9 @@
 //! Numbers the steps of an allocated function, and knows where each value is after each.
 
+use super::reach::Reach;
 use super::spans::{Gatherer, Span, unite};
 use crate::CheckError;
-use crate::check::holdings;
+use crate::check::{Change, holdings};
 use crate::inspect::measure::is_memory;
 use crate::inspect::record::{Listing, Problem};
 use crate::machine::bank::{Bank, BankOutput};
@@ -11,7 +12,14 @@ use alloc::collections::{BTreeMap, BTreeSet, VecDeque};
 use alloc::vec;
 use alloc::vec::Vec;
 use core::ops::Range;
-use regalloc2::{Allocation, Block, Edit, Function, Inst, Operand, OperandKind, ProgPoint, VReg};
+use regalloc2::{
+    Allocation, Block, Edit, Function, Inst, Operand, OperandKind, PReg, ProgPoint, VReg,
+};
+
+/// A function may have so many spans, and so many more for each step. If blocks where many values
+/// are live alternate with blocks where none is, there is a span for each value and block.
+const SPANS: usize = 1 << 20;
+const SPANS_PER_STEP: usize = 16;
 
 /// One line of an allocated function.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -47,6 +55,8 @@ pub(super) struct Timeline<'a> {
     /// By step.
     blocks: Vec<Block>,
     block_steps: Vec<Range<usize>>,
+    /// By block, the source of each edge into it, and its index among that source's edges.
+    edges: Vec<Vec<(Block, usize)>>,
     instruction_steps: Vec<usize>,
     edit_steps: Vec<usize>,
     /// The end of each span, by its value, its place and its start.
@@ -69,6 +79,7 @@ impl<'a> Timeline<'a> {
             cargo: vec![Vec::new(); allocation.output.edits.len()],
             blocks: Vec::new(),
             block_steps: vec![0..0; function.num_blocks()],
+            edges: vec![Vec::new(); function.num_blocks()],
             instruction_steps: vec![0; function.num_insts()],
             edit_steps: Vec::new(),
             ends: BTreeMap::new(),
@@ -90,6 +101,9 @@ impl<'a> Timeline<'a> {
             }
             self.blocks.resize(self.steps.len(), block);
             self.block_steps[block.index()] = head..self.steps.len();
+            for (edge, next) in self.function.block_succs(block).iter().enumerate() {
+                self.edges[next.index()].push((block, edge));
+            }
         }
     }
 
@@ -104,21 +118,25 @@ impl<'a> Timeline<'a> {
     fn find_spans(&mut self) -> Result<(), CheckError> {
         let (mut gatherer, mut cargo) = (Gatherer::default(), core::mem::take(&mut self.cargo));
         let allocation = (&self.allocation.output, &self.allocation.edit_classes[..]);
-        holdings(
-            self.function,
-            self.machine,
-            &self.classes,
-            allocation,
-            |block, position, held| {
-                let step = self.steps_of(block).start + position;
-                if let Step::Edit(edit) = self.steps[step] {
-                    cargo[edit] = self.cargo_of(edit, &held);
-                }
-                gatherer.add(step, position == 0, held);
-            },
-        )?;
+        let mut changes = 0;
+        let show = |block, position, change: &Change| {
+            changes += change.new.len();
+            if changes > SPANS + SPANS_PER_STEP * self.steps.len() {
+                return Err(CheckError::new(
+                    "it is too large to explain: very many values are live across very many branches",
+                ));
+            }
+            let step = self.steps_of(block).start + position;
+            gatherer.add(step, change);
+            if let Step::Edit(edit) = self.steps[step] {
+                cargo[edit] = self.cargo_of(edit, &gatherer);
+            }
+            Ok(())
+        };
+        let blocks = self.function.blocks_in_order();
+        holdings(self.function, self.machine, &self.classes, allocation, &blocks, show)?;
         self.cargo = cargo;
-        let spans = gatherer.finish().chain(self.results());
+        let spans = gatherer.finish(self.steps.len()).chain(self.results());
         self.ends = unite(spans.map(|span| ((span.value, span.place), span.steps)));
         Ok(())
     }
@@ -133,14 +151,16 @@ impl<'a> Timeline<'a> {
     }
 
     /// An edit that nothing reads still copies whatever stays behind in its source.
-    fn cargo_of(&self, edit: usize, held: &[(VReg, Allocation)]) -> Vec<(VReg, Allocation)> {
+    fn cargo_of(&self, edit: usize, held: &Gatherer) -> Vec<(VReg, Allocation)> {
         let Edit::Move { from, to } = self.allocation.output.edits[edit].1;
         let width = self.machine.classes[self.allocation.edit_classes[edit]].width;
-        let within = |end| held.iter().filter(move |held| overlap((held.1, 1), (end, width)));
-        match within(to).next() {
-            Some(_) => within(to).copied().collect(),
+        let within = |end| units(end, width).flat_map(|place| held.held_in(place));
+        let mut cargo: Vec<_> = match within(to).next() {
+            Some(_) => within(to).collect(),
             None => within(from).map(|held| (held.0, to)).collect(),
-        }
+        };
+        cargo.sort_unstable();
+        cargo
     }
 
     pub fn spans(&self) -> impl Iterator<Item = Span> {
@@ -176,36 +196,44 @@ impl<'a> Timeline<'a> {
         let &(value, to) = self.cargo[edit].first()?;
         let (point, Edit::Move { from, to: first }) = self.allocation.output.edits[edit];
         let from = match from.as_reg() {
-            Some(register) if to.is_reg() => Allocation::reg(regalloc2::PReg::from_index(
-                register.index() + to.index() - first.index(),
-            )),
+            Some(register) if to.is_reg() => {
+                Allocation::reg(PReg::from_index(register.index() + to.index() - first.index()))
+            }
             _ => from,
         };
         Some(Transport { step: self.edit_steps[edit], point, value, from, to })
     }
 
     /// Follows a copy forwards while it stays where it landed, nearest block first. Each item is the
-    /// value's name in one block, and the steps there up to the last that reads it.
+    /// value's name in one block, and the steps there up to the last that reads it. It stops early
+    /// if its [`Reach`] is spent.
     pub fn follow(&self, copy: Transport) -> impl Iterator<Item = (VReg, Range<usize>)> {
         let mut pending = VecDeque::from([(copy.value, copy.step)]);
-        let mut seen = BTreeSet::new();
+        let (mut seen, mut reach) = (BTreeSet::new(), Reach::new(self));
         core::iter::from_fn(move || {
             let (value, start) = pending.pop_front()?;
             let block = self.block_at(start);
             let limit = self.steps_of(block).end;
             let end = self.span_at(value, copy.to, start).map_or(start, |span| span.end);
-            for (edge, &next) in self.function.block_succs(block).iter().enumerate() {
+            let successors = if end >= limit { self.function.block_succs(block) } else { &[] };
+            for (edge, &next) in successors.iter().enumerate() {
+                if !reach.enters(self, next) {
+                    break;
+                }
                 let head = self.steps_of(next).start;
                 let bound = self.bindings(block, edge).filter(|pair| pair.1 == value);
                 let kept = (!self.function.block_params(next).contains(&value)).then_some(value);
                 let names = kept.into_iter().chain(bound.map(|pair| pair.0));
-                let arrives =
-                    |&name: &VReg| end >= limit && self.span_at(name, copy.to, head).is_some();
+                let arrives = |&name: &VReg| self.span_at(name, copy.to, head).is_some();
                 let arrivals = names.filter(arrives).map(|name| (name, head));
                 pending.extend(arrivals.filter(|&arrival| seen.insert(arrival)));
             }
             Some((value, start..limit.min(end + 1)))
         })
+    }
+
+    pub fn edges_into(&self, block: Block) -> &[(Block, usize)] {
+        &self.edges[block.index()]
     }
 
     /// Each parameter of a block's successor, with its argument.
@@ -250,6 +278,14 @@ impl<'a> Timeline<'a> {
     pub fn step_of(&self, inst: Inst) -> usize {
         self.instruction_steps[inst.index()]
     }
+}
+
+/// A slot, or each unit of the register that starts at `place`.
+fn units(place: Allocation, width: u8) -> impl Iterator<Item = Allocation> {
+    let further = place.as_reg().into_iter().flat_map(move |first| {
+        (1..usize::from(width)).map(move |unit| PReg::from_index(first.index() + unit))
+    });
+    core::iter::once(place).chain(further.map(Allocation::reg))
 }
 
 /// Whether two places, each with its width in units, share a unit or are one slot.

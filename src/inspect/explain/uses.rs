@@ -1,8 +1,8 @@
 //! Finds a value's next use.
 
+use super::reach::Reach;
 use super::timeline::Timeline;
 use crate::Error;
-use crate::index::Table;
 use crate::pipeline::analysis::Flow;
 use crate::pipeline::problem::{BlockId, Lowering, Problem};
 use alloc::collections::{BTreeMap, BTreeSet, VecDeque};
@@ -21,9 +21,10 @@ pub(super) struct Uses {
     readers: BTreeMap<(VReg, usize), Inst>,
     /// When each value is live, as [`Timeline::presence`] gives it.
     lives: BTreeMap<(VReg, usize), usize>,
-    /// By the client's block, the header of its innermost loop; and by header, that of the next.
+    /// By the client's block, the header of its innermost loop.
     loops: Vec<BlockId>,
-    outer_loops: Table<BlockId, BlockId>,
+    /// Each value, with the header of each loop that has one of its readers.
+    read_in: BTreeSet<(VReg, BlockId)>,
 }
 
 impl Uses {
@@ -38,14 +39,19 @@ impl Uses {
             readers: BTreeMap::new(),
             lives: timeline.presence(|_| true),
             loops: vec![BlockId::NONE; function.num_blocks()],
-            outer_loops: Table::default(),
+            read_in: BTreeSet::new(),
         };
         for id in problem.blocks.ids() {
             let (block, place) =
                 (Block::new(problem.blocks[id].original as usize), flow.blocks[id]);
             uses.loops[block.index()] = if place.is_header { id } else { place.enclosing };
-            uses.outer_loops.push(place.enclosing);
             uses.add_readers(timeline, block);
+        }
+        for &(value, step) in uses.readers.keys() {
+            let mut header = uses.loops[timeline.block_at(step).index()];
+            while header.is_some() && uses.read_in.insert((value, header)) {
+                header = flow.blocks[header].enclosing;
+            }
         }
         Ok(uses)
     }
@@ -61,39 +67,42 @@ impl Uses {
         self.readers.extend(all.map(|(value, inst)| ((value, timeline.step_of(inst)), inst)));
     }
 
-    /// The first use after `step`, searching breadth first.
+    /// The first use after `step`.
     pub fn next(&self, timeline: &Timeline<'_>, value: VReg, step: usize) -> Option<NextUse> {
+        let inst = self.search(timeline, value, step)?;
+        let innermost = self.loops[timeline.block_at(step).index()];
+        let is_after_loop = innermost.is_some() && !self.read_in.contains(&(value, innermost));
+        Some(NextUse { inst, is_after_loop })
+    }
+
+    /// Breadth first. A search that runs out takes the next use in the order of the code, round the
+    /// end.
+    fn search(&self, timeline: &Timeline<'_>, value: VReg, step: usize) -> Option<Inst> {
+        let first_in = |start, end| {
+            self.readers.range((value, start)..(value, end)).next().map(|(_, &inst)| inst)
+        };
         let (mut pending, mut seen) = (VecDeque::from([step]), BTreeSet::new());
+        let mut reach = Reach::new(timeline);
         while let Some(start) = pending.pop_front() {
             let block = timeline.block_at(start);
-            let mut later =
-                self.readers.range((value, start + 1)..(value, timeline.steps_of(block).end));
-            if let Some((_, &inst)) = later.next() {
-                return Some(NextUse {
-                    inst,
-                    is_after_loop: self.idles_in_loop(timeline, value, step),
-                });
+            if let Some(inst) = first_in(start + 1, timeline.steps_of(block).end) {
+                return Some(inst);
             }
-            let successors = timeline.function.block_succs(block).iter();
-            let keep =
-                successors.filter(|&&next| !timeline.function.block_params(next).contains(&value));
-            let heads = keep.map(|&next| timeline.steps_of(next).start);
-            pending.extend(heads.filter(|&head| self.is_live(value, head) && seen.insert(head)));
+            for &next in timeline.function.block_succs(block) {
+                if !reach.enters(timeline, next) {
+                    return first_in(step + 1, usize::MAX).or_else(|| first_in(0, step + 1));
+                }
+                let head = timeline.steps_of(next).start;
+                let is_kept = !timeline.function.block_params(next).contains(&value);
+                if is_kept && self.is_live(value, head) && seen.insert(head) {
+                    pending.push_back(head);
+                }
+            }
         }
         None
     }
 
     fn is_live(&self, value: VReg, step: usize) -> bool {
         self.lives.range((value, 0)..=(value, step)).next_back().is_some_and(|(_, &end)| step < end)
-    }
-
-    fn idles_in_loop(&self, timeline: &Timeline<'_>, value: VReg, step: usize) -> bool {
-        let loop_at =
-            |step| Some(self.loops[timeline.block_at(step).index()]).filter(|id| id.is_some());
-        let Some(header) = loop_at(step) else { return false };
-        let outer = |&inner: &BlockId| Some(self.outer_loops[inner]).filter(|id| id.is_some());
-        let mut readers = self.readers.range((value, 0)..(value, usize::MAX));
-        !readers
-            .any(|(key, _)| core::iter::successors(loop_at(key.1), outer).any(|id| id == header))
     }
 }
