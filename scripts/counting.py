@@ -22,19 +22,21 @@ Executed = Mapping[str, int]
 Results = Mapping[Workload, Mapping[str, Executed]]
 
 
-def recording_path(folder: Path, workload: Workload) -> Path:
-    return folder / f"{workload.name}.problems"
+def recording_path(folder: Path, workload: Workload, mode: str) -> Path:
+    return folder / f"{workload.name}{'' if mode == 'plain' else f'.{mode}'}.problems"
 
 
-def record(tessera: Path, workshop: Workshop, workloads: Sequence[Workload], folder: Path) -> None:
+def record(
+    tessera: Path, workshop: Workshop, workloads: Sequence[Workload], folder: Path, mode: str
+) -> None:
     """Store each workload's problems and block counts. Equal problems are stored once."""
     folder.mkdir(parents=True, exist_ok=True)
     first_of_module: dict[str, Path] = {}
     for workload in with_progress(workloads):
-        path = recording_path(folder, workload)
+        path = recording_path(folder, workload, mode)
         if path.is_symlink():
             path.unlink()
-        launch([tessera, "record", "--count", f"--output={path}"], workshop, workload)
+        launch([tessera, "record", "--count", f"--output={path}"], workshop, workload, mode)
         first = first_of_module.setdefault(workload.module, path)
         if first != path and filecmp.cmp(first, path, shallow=False):
             path.unlink()
@@ -46,16 +48,17 @@ def measure(
     workshop: Workshop,
     workloads: Sequence[Workload],
     recordings: Path | None,
+    mode: str,
 ) -> Results:
     """Run a `compare --count --json` command line on each workload, or on its recording."""
     results = {}
     for workload in with_progress(workloads):
         if recordings is None:
-            report = launch(command, workshop, workload)
-        elif (path := recording_path(recordings, workload)).is_file():
+            report = launch(command, workshop, workload, mode)
+        elif (path := recording_path(recordings, workload, mode)).is_file():
             report = run(*command, path)
         else:
-            raise Failure(f"{path} is missing: run `scripts/suite.py record` first")
+            raise Failure(f"{path} is missing: run `scripts/suite.py record --mode {mode}` first")
         allocators = json.loads(report)["inputs"][0]["allocators"]
         results[workload] = {name: totals["executed"] for name, totals in allocators.items()}
     return results
@@ -116,9 +119,9 @@ def summary_table(title: str, results: Results) -> str:
     return markdown_table(headings, rows)
 
 
-def report(halves: Mapping[str, Results]) -> str:
+def report(halves: Mapping[str, Results], mode: str) -> str:
     """Each half's workloads and means, then the means of both."""
-    sections = ["Executed overhead for each 100 instructions. Means are over workloads."]
+    sections = [f"Executed overhead for each 100 instructions ({mode}). Means are over workloads."]
     for half, results in halves.items():
         sections += [workload_table(results), summary_table(f"{half} half", results)]
     if len(halves) > 1:

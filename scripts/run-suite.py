@@ -11,7 +11,7 @@ import timing
 from common import find_command, run_main
 from programs import TUNING, Workload, program
 from recipes import SOURCES, Prebuilt, Workshop
-from workloads import add_options, prepare, select
+from workloads import add_options, chosen_modes, prepare, select
 
 
 def workloads() -> list[Workload]:
@@ -34,7 +34,10 @@ def main() -> None:
     workshop, chosen = Workshop(arguments.corpus.resolve()), select(workloads(), arguments.filter)
     prepare(workshop, chosen)
     tessera, allocators = find_command(arguments.tessera), arguments.allocator or ["default"]
-    print(timing.table(timing.measure(tessera, workshop, chosen, allocators, arguments.repeat)))
+    for mode in chosen_modes(arguments.mode):
+        results = timing.measure(tessera, workshop, chosen, allocators, arguments.repeat, mode)
+        heading = f"Mode `{mode}`:\n\n" if arguments.mode else ""
+        print(f"{heading}{timing.table(results)}\n", flush=True)
 
 
 if __name__ == "__main__":

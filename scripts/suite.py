@@ -16,7 +16,7 @@ import timing
 from common import find_command, run_main
 from programs import HALVES, Workload
 from recipes import Workshop
-from workloads import BASELINE, add_options, prepare, select
+from workloads import BASELINE, add_options, chosen_modes, prepare, select
 
 Halves = dict[str, list[Workload]]
 
@@ -38,6 +38,7 @@ def parse_arguments() -> argparse.Namespace:
         ("true_frequencies", ("count",)),
         ("recordings", ("count", "record")),
         ("repeat", ("time",)),
+        ("mode", ("count", "time", "record")),
     ):
         if getattr(arguments, option) and arguments.action not in actions:
             parser.error(f"--{option.replace('_', '-')} is not for `{arguments.action}`")
@@ -56,29 +57,29 @@ def choose(half: str | None, pattern: str) -> Halves:
     return {name: workloads for name, workloads in halves.items() if workloads}
 
 
-def count(arguments: argparse.Namespace, workshop: Workshop, halves: Halves) -> None:
+def count(arguments: argparse.Namespace, workshop: Workshop, halves: Halves, mode: str) -> None:
     command = [str(find_command(arguments.tessera)), "compare", "--count", "--json", "--repeat=1"]
     command += [f"--allocator={name}" for name in dict.fromkeys([BASELINE, *arguments.allocator])]
     command += ["--true-frequencies"] if arguments.true_frequencies else []
     results = {
-        half: counting.measure(command, workshop, workloads, arguments.recordings)
+        half: counting.measure(command, workshop, workloads, arguments.recordings, mode)
         for half, workloads in halves.items()
     }
-    print(counting.report(results))
+    print(f"{counting.report(results, mode)}\n", flush=True)
 
 
-def time(arguments: argparse.Namespace, workshop: Workshop, halves: Halves) -> None:
+def time(arguments: argparse.Namespace, workshop: Workshop, halves: Halves, mode: str) -> None:
     tessera = find_command(arguments.tessera)
     repeat = 11 if arguments.repeat is None else arguments.repeat
     for half, workloads in halves.items():
-        results = timing.measure(tessera, workshop, workloads, arguments.allocator, repeat)
-        print(f"The {half} half:\n\n{timing.table(results)}\n", flush=True)
+        results = timing.measure(tessera, workshop, workloads, arguments.allocator, repeat, mode)
+        print(f"The {half} half ({mode}):\n\n{timing.table(results)}\n", flush=True)
 
 
-def record(arguments: argparse.Namespace, workshop: Workshop, halves: Halves) -> None:
+def record(arguments: argparse.Namespace, workshop: Workshop, halves: Halves, mode: str) -> None:
     tessera = find_command(arguments.tessera)
     for workloads in halves.values():
-        counting.record(tessera, workshop, workloads, arguments.recordings)
+        counting.record(tessera, workshop, workloads, arguments.recordings, mode)
 
 
 def main() -> None:
@@ -92,7 +93,8 @@ def main() -> None:
         for workloads in halves.values():
             prepare(workshop, workloads)
     if action := {"count": count, "time": time, "record": record}.get(arguments.action):
-        action(arguments, workshop, halves)
+        for mode in chosen_modes(arguments.mode):
+            action(arguments, workshop, halves, mode)
 
 
 if __name__ == "__main__":

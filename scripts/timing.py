@@ -41,14 +41,16 @@ def measure(
     workloads: Sequence[Workload],
     allocators: Sequence[str],
     repeat: int,
+    mode: str,
 ) -> dict[str, Result]:
     """Each workload's figures. Ion comes first, and again if `allocators` names it."""
     command = [str(tessera), "compare", "--run", "--json", f"--repeat={repeat}"]
     command += [f"--allocator={name}" for name in [BASELINE, *allocators]]
-    return {
-        workload.name: json.loads(launch(command, workshop, workload))["inputs"][0]["allocators"]
+    reports = {
+        workload.name: json.loads(launch(command, workshop, workload, mode))
         for workload in with_progress(workloads)
     }
+    return {name: report["inputs"][0]["allocators"] for name, report in reports.items()}
 
 
 def mean_ratio(results: list[Result], allocator: str) -> Estimate:

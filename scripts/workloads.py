@@ -14,12 +14,25 @@ from recipes import SOURCES, Workshop, fingerprint
 
 BASELINE = "ion"
 
+# How a platform interrupts its guests, and the options of `tessera` that compile those checks in.
+MODES = {"plain": [], "epochs": ["--wasm=epoch-interruption"], "fuel": ["--wasm=fuel"]}
+
 
 def add_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
+    add(
+        "--mode",
+        action="append",
+        choices=[*MODES, "all"],
+        help="how guests are interrupted; repeatable (plain)",
+    )
     add("--filter", default="", metavar="REGEX", help="only workloads whose names match")
     add("--corpus", type=Path, default=CORPUS, metavar="FOLDER", help="the corpus (corpus/)")
     add("--tessera", type=Path, metavar="FILE", help="the command (built from this checkout)")
+
+
+def chosen_modes(names: Sequence[str] | None) -> list[str]:
+    return list(MODES if "all" in (names or []) else dict.fromkeys(names or ["plain"]))
 
 
 def select(workloads: Sequence[Workload], pattern: str) -> list[Workload]:
@@ -72,9 +85,10 @@ def build(workshop: Workshop, workload: Workload) -> None:
     stamp.write_text(wanted)
 
 
-def launch(command: Sequence[str | Path], workshop: Workshop, workload: Workload) -> str:
+def launch(command: Sequence[str | Path], workshop: Workshop, workload: Workload, mode: str) -> str:
     """Run a `tessera` command line on the workload, and return its standard output."""
     with tempfile.TemporaryDirectory() as output:
         folders = (f"{SOURCES}::/in", f"{workshop.inputs}::/data", f"{output}::/out")
         mounts = (f"--dir={folder}" for folder in folders)
-        return run(*command, module_path(workshop, workload), *mounts, "--", *workload.arguments)
+        module = module_path(workshop, workload)
+        return run(*command, *MODES[mode], module, *mounts, "--", *workload.arguments)
