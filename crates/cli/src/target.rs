@@ -120,6 +120,11 @@ pub fn extensions(isa: &dyn TargetIsa) -> Vec<&'static str> {
     enabled.map(|flag| flag.name).filter(|name| name.starts_with("has_")).collect()
 }
 
+/// Whether the settings have `regalloc_algorithm=single_pass`.
+pub fn wants_single_pass(isa: &dyn TargetIsa) -> bool {
+    isa.flags().regalloc_algorithm() == settings::RegallocAlgorithm::SinglePass
+}
+
 /// The architecture, with enough of its extensions to tell a file's targets apart.
 pub fn describe(isa: &dyn TargetIsa) -> String {
     let plain = isa::lookup(isa.triple().clone()).ok();

@@ -11,6 +11,10 @@ pub enum Types {
     Narrow,
     /// Integers up to `i128`, floats and 128-bit vectors, at any pressure.
     All,
+    /// Integers up to `i64` and floats, which every target has without an extension.
+    Scalar,
+    /// Those and vectors of integers, which is as much as Pulley can compute with.
+    Portable,
 }
 
 /// Choices that cannot fail: exhausted bytes give the first, which is the simplest.

@@ -14,7 +14,11 @@ impl Writer<'_, '_, '_> {
                 let offset = self.choices.number(0..=MEMORY - value.kind.bytes() as usize);
                 self.store(value, offset);
             }
-            15 | 16 if self.calls > 0 && !self.callees.is_empty() => self.call(),
+            15 | 16 if self.calls > 0 && !self.callees.is_empty() => {
+                self.calls -= 1;
+                let index = self.choices.number(0..=self.callees.len() - 1);
+                self.call(index);
+            }
             17 if depth > 0 => self.branch(depth - 1),
             18 if depth > 0 => self.switch(depth - 1),
             19 if depth > 0 => self.repeat(depth - 1),
@@ -31,17 +35,23 @@ impl Writer<'_, '_, '_> {
         }
     }
 
-    fn call(&mut self) {
-        self.calls -= 1;
-        let index = self.choices.number(0..=self.callees.len() - 1);
+    /// Each result goes to a variable of its own if there is one of its type. The rest are mixed
+    /// into the first variable, so that a wrong one shows.
+    pub fn call(&mut self, index: usize) {
         let callee = &self.callees[index];
         let arguments: Vec<_> = callee.parameters.iter().map(|&kind| self.operand(kind)).collect();
         let results = self.new_values(&callee.results);
         self.line(format_args!("{} = call fn{index}({})", list(&results), list(&arguments)));
+        let (mut free, mut rest): (Vec<_>, _) = ((1..self.variables.len()).collect(), Vec::new());
         for result in results {
-            let alike = self.variables.iter().position(|variable| variable.kind == result.kind);
-            let target = alike.unwrap_or(0);
-            self.variables[target] = self.convert(result, self.variables[target].kind);
+            match free.iter().position(|&index| self.variables[index].kind == result.kind) {
+                Some(position) => self.variables[free.remove(position)] = result,
+                None => rest.push(result),
+            }
+        }
+        if !rest.is_empty() {
+            rest.push(self.variables[0]);
+            self.variables[0] = self.digest(&rest);
         }
     }
 

@@ -13,6 +13,9 @@ const NARROW: [Type; 12] = [I8, I8, I8, I8, I8, I8, I8, I8, I8, I16, I16, I64];
 const ALL: [Type; 16] =
     [I64, I8, I8, I16, I32, I32, I64, I128, F32, F64, I8X16, I16X8, I32X4, I64X2, F32X4, F64X2];
 
+const SCALAR: [Type; 9] = [I64, I8, I16, I32, I32, I64, F32, F32, F64];
+const PORTABLE: [Type; 11] = [I64, I8, I16, I32, I64, F32, F64, I8X16, I16X8, I32X4, I64X2];
+
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) struct Value {
     number: usize,
@@ -33,19 +36,24 @@ pub(crate) struct Signature {
 }
 
 impl Signature {
-    pub fn main() -> Self {
-        Self {
-            name: "%main".into(),
-            parameters: vec![I64, I64],
-            results: vec![I64],
-            convention: "",
-        }
+    pub fn main(name: &str) -> Self {
+        Self { name: name.into(), parameters: vec![I64, I64], results: vec![I64], convention: "" }
     }
 
     pub fn random(name: String, types: Types, choices: &mut Choices) -> Self {
-        let mut kinds =
-            |most| (0..choices.number(1..=most)).map(|_| pick_type(types, choices)).collect();
-        let (parameters, results) = (kinds(12), kinds(4));
+        // A wide one has more parameters and results than any target has registers for.
+        let is_wide = types != Types::Narrow && choices.one_in(2);
+        let mut kinds = |most| {
+            // Each register file overflows by itself only if its types crowd out the others.
+            let favourite = (is_wide && choices.one_in(2)).then(|| pick_type(types, choices));
+            let count = choices.number(1..=most);
+            let kind = |_| {
+                favourite.filter(|_| choices.one_in(2)).unwrap_or_else(|| pick_type(types, choices))
+            };
+            (0..count).map(kind).collect()
+        };
+        let (parameters, results) =
+            if is_wide { (kinds(40), kinds(24)) } else { (kinds(12), kinds(4)) };
         Self { name, parameters, results, convention: choices.pick(&["", " tail", " fast"]) }
     }
 }
@@ -61,6 +69,7 @@ impl Display for Signature {
 pub(crate) struct Writer<'a, 'b, 'c> {
     pub choices: &'a mut Choices<'b, 'c>,
     pub callees: &'a [Signature],
+    pub types: Types,
     /// The present value of each variable.
     pub variables: Vec<Value>,
     /// How many more statements and calls it may have.
@@ -77,19 +86,35 @@ pub(crate) fn generate(
     types: Types,
     choices: &mut Choices,
 ) -> String {
-    let is_main = signature.name == "%main";
+    let is_main = signature.name.starts_with("%main");
     let statements = choices.number(0..=if is_main { 60 } else { 12 });
     let (calls, variables, text) = (choices.number(0..=2), Vec::new(), String::new());
-    let mut writer =
-        Writer { choices, callees, variables, statements, calls, text, values: 0, blocks: 0 };
+    let mut writer = Writer {
+        choices,
+        callees,
+        types,
+        variables,
+        statements,
+        calls,
+        text,
+        values: 0,
+        blocks: 0,
+    };
     writer.text += &format!("\nfunction {signature} {{\n    ss0 = explicit_slot {MEMORY}\n");
     for (index, callee) in callees.iter().enumerate() {
         writer.line(format_args!("fn{index} = colocated {callee}"));
     }
     let entry = writer.new_block();
     let parameters = writer.begin(entry, &signature.parameters, false);
-    writer.initialise(&parameters, types);
-    while writer.statements > 0 {
+    writer.initialise(&parameters);
+    // `main` calls each function at least once, so that none is compiled in vain.
+    let mut uncalled = if is_main && types != Types::Narrow { callees.len() } else { 0 };
+    while writer.statements + uncalled > 0 {
+        if uncalled > 0 && (writer.statements == 0 || writer.choices.one_in(12)) {
+            uncalled -= 1;
+            writer.call(uncalled);
+            continue;
+        }
         writer.statement(if is_main { 2 } else { 1 });
     }
     writer.finish(&signature.results);
@@ -97,7 +122,8 @@ pub(crate) fn generate(
 }
 
 impl Writer<'_, '_, '_> {
-    fn initialise(&mut self, parameters: &[Value], types: Types) {
+    fn initialise(&mut self, parameters: &[Value]) {
+        let types = self.types;
         let mut seed = self.digest(parameters);
         for offset in (0..MEMORY).step_by(8) {
             let other = self.constant(I64);
@@ -105,8 +131,9 @@ impl Writer<'_, '_, '_> {
             self.store(seed, offset);
         }
         let count = self.choices.number(if types == Types::Narrow { 12..=20 } else { 2..=44 });
-        for _ in 0..count {
-            let kind = pick_type(types, self.choices);
+        for index in 0..count {
+            // The first takes the digest of a call's results, so it has to be a whole word.
+            let kind = if index == 0 { I64 } else { pick_type(types, self.choices) };
             let value = self.load(kind);
             self.variables.push(value);
         }
@@ -129,12 +156,19 @@ impl Writer<'_, '_, '_> {
     }
 
     /// A word that depends on all of `values`, and on their order.
-    fn digest(&mut self, values: &[Value]) -> Value {
-        let first = self.convert(values[0], I64);
+    pub fn digest(&mut self, values: &[Value]) -> Value {
+        let first = self.word(values[0]);
         values[1..].iter().fold(first, |digest, &value| {
-            let word = self.convert(value, I64);
+            let word = self.word(value);
             self.mix(digest, word)
         })
+    }
+
+    /// riscv64 takes an `f32` for a NaN unless the rest of its register is all ones. Only a float
+    /// instruction shows that, and a cast to an integer does not.
+    fn word(&mut self, value: Value) -> Value {
+        let value = if value.kind == F32 { self.without_nans(value) } else { value };
+        self.convert(value, I64)
     }
 
     pub fn mix(&mut self, digest: Value, word: Value) -> Value {
@@ -179,7 +213,12 @@ impl Writer<'_, '_, '_> {
 }
 
 fn pick_type(types: Types, choices: &mut Choices) -> Type {
-    choices.pick(if types == Types::Narrow { &NARROW } else { &ALL })
+    choices.pick(match types {
+        Types::Narrow => &NARROW[..],
+        Types::All => &ALL,
+        Types::Scalar => &SCALAR,
+        Types::Portable => &PORTABLE,
+    })
 }
 
 pub(crate) fn list(items: &[impl Display]) -> String {

@@ -1,5 +1,6 @@
 //! Expressions. Every float is made from an integer or has had its NaNs replaced.
 
+use crate::choices::Types;
 use crate::function::{MEMORY, Value, Writer};
 use cranelift_codegen::ir::Type;
 use cranelift_codegen::ir::types::{I8, I32, I64, I64X2, I128};
@@ -94,6 +95,15 @@ impl Writer<'_, '_, '_> {
         }
     }
 
+    /// One of `operations` that the targets of these types have for `kind`.
+    fn pick_for(&mut self, kind: Type, operations: &[&'static str]) -> &'static str {
+        let is_for_pulley = matches!(self.types, Types::Scalar | Types::Portable);
+        match self.choices.pick(operations) {
+            "rotl" if is_for_pulley && kind.bits() < 32 => "ishl",
+            operation => operation,
+        }
+    }
+
     /// What x86-64 can do to a high byte where it is.
     fn with_byte_form(&mut self, old: Value, other: Value) -> Value {
         let result = match self.choices.number(0..=6) {
@@ -104,11 +114,11 @@ impl Writer<'_, '_, '_> {
             1 | 2 => {
                 let operations =
                     ["iadd", "isub", "band", "bor", "bxor", "rotl", "ishl", "ushr", "sshr"];
-                let (operation, constant) = (self.choices.pick(&operations), self.constant(I8));
+                let (operation, constant) = (self.pick_for(I8, &operations), self.constant(I8));
                 self.define(I8, format_args!("{operation} {old}, {constant}"))
             }
-            3 => self.condition(),
-            4 => {
+            // Not every target has this.
+            4 if self.types == Types::Narrow => {
                 let results = self.new_values(&[I8, I8]);
                 self.line(format_args!(
                     "{}, {} = uadd_overflow {old}, {other}",
@@ -116,6 +126,7 @@ impl Writer<'_, '_, '_> {
                 ));
                 self.define(I8, format_args!("bxor {}, {}", results[0], results[1]))
             }
+            3 | 4 => self.condition(),
             5 => {
                 let address = self.address_from(other);
                 self.line(format_args!("store notrap {old}, {address}"));
@@ -144,7 +155,7 @@ impl Writer<'_, '_, '_> {
         } else {
             &["rotl", "ishl", "ushr", "sshr"]
         };
-        let (operation, amount) = (self.choices.pick(operations), self.operand(I8));
+        let (operation, amount) = (self.pick_for(old.kind, operations), self.operand(I8));
         let shifted = self.define(old.kind, format_args!("{operation} {old}, {amount}"));
         self.define(old.kind, format_args!("iadd {shifted}, {old}"))
     }
@@ -166,7 +177,7 @@ impl Writer<'_, '_, '_> {
         self.define(kind, format_args!("iadd {result}, {other}"))
     }
 
-    fn without_nans(&mut self, value: Value) -> Value {
+    pub fn without_nans(&mut self, value: Value) -> Value {
         let (kind, bits) = (value.kind, value.kind.as_int());
         if !kind.lane_type().is_float() {
             return value;

@@ -65,6 +65,9 @@ impl Command {
         }
         let mut linker = Linker::<Host>::new(module.engine());
         p1::add_to_linker_sync(&mut linker, |host| &mut host.wasi)?;
+        // Wasmtime's own makes a trap of a status above 125, such as that of `exit(-1)`.
+        let exit = |status: i32| -> Result<()> { Err(I32Exit(status).into()) };
+        linker.allow_shadowing(true).func_wrap("wasi_snapshot_preview1", "proc_exit", exit)?;
         for (name, call) in BENCH_IMPORTS {
             linker.func_wrap("bench", name, move |mut caller: wasmtime::Caller<'_, Host>| {
                 (caller.data_mut().bench)(call)

@@ -6,7 +6,7 @@ use anyhow::Result;
 use regalloc2::hook::Request;
 use regalloc2::{Function, MachineEnv, Output};
 use std::ops::{Add, AddAssign};
-use tessera_regalloc::{GraphSize, Statistics};
+use tessera_regalloc::{Allocator, GraphSize, Statistics};
 
 /// The weighted cost of a save and its restore. The library keeps its own private; see the test.
 const SAVE_COST: f64 = 2.0;
@@ -31,6 +31,10 @@ pub struct Counts {
     pub frame_bytes: u64,
     /// Edits, stack operands and saves, weighed by estimated block frequency.
     pub weighted_cost: f64,
+    /// Functions that `fast` left to `default`.
+    pub handed_over: u64,
+    /// Budgets of time and memory that Tessera exceeded, once for each function and budget.
+    pub exceeded_budgets: u64,
     /// Nodes of the interference graph, for a pipeline that builds one.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub graph_nodes: Option<u64>,
@@ -81,6 +85,14 @@ impl Counts {
         }
     }
 
+    /// With what `allocator`, if it is Tessera's, tells of the function that it has just allocated.
+    pub fn with_events(self, allocator: Option<&Allocator>) -> Self {
+        let Some(allocator) = allocator else { return self };
+        let handed_over = allocator.handed_over().into();
+        let exceeded_budgets = allocator.exceeded_budgets() as u64;
+        Self { handed_over, exceeded_budgets, ..self }.with_graph(allocator.graph_size())
+    }
+
     /// With the size of the function's graph, if it had one.
     pub fn with_graph(self, size: Option<GraphSize>) -> Self {
         let graph_nodes = size.map(|size| size.nodes());
@@ -109,6 +121,8 @@ impl AddAssign for Counts {
         self.callee_saves += part.callee_saves;
         self.frame_bytes += part.frame_bytes;
         self.weighted_cost += part.weighted_cost;
+        self.handed_over += part.handed_over;
+        self.exceeded_budgets += part.exceeded_budgets;
         let add =
             |sum: Option<u64>, part: Option<u64>| sum.into_iter().chain(part).reduce(Add::add);
         self.graph_nodes = add(self.graph_nodes, part.graph_nodes);
@@ -121,7 +135,7 @@ impl AddAssign for Counts {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use tessera_regalloc::{Allocator, measure, record::Listing};
+    use tessera_regalloc::{measure, record::Listing};
 
     #[test]
     fn a_save_costs_what_the_library_charges() {

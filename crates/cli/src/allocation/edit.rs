@@ -3,7 +3,7 @@
 use regalloc2::{Edit, MachineEnv};
 
 /// What an edit does.
-#[derive(Clone, Copy, PartialEq, Eq, serde::Serialize)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, serde::Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum EditKind {
     /// From a register to a register.

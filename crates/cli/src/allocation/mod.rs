@@ -13,20 +13,22 @@ pub use edit::EditKind;
 pub use executed::Executed;
 pub use prologue::Convention;
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Context, Error, Result, anyhow};
 use regalloc2::hook::Request;
 use regalloc2::{Algorithm, Ctx, Output};
 use std::fmt;
 use std::str::FromStr;
 use tessera_bytes::driver;
-use tessera_regalloc::options::{Bytes, Verify};
-use tessera_regalloc::{Allocator, Choice, GraphSize};
+use tessera_regalloc::options::{Bytes, Fallback, Method, Verify};
+use tessera_regalloc::{Allocator, Choice, GraphSize, Options};
 
 /// An allocator, with the text that the user named it by.
 #[derive(Clone)]
 pub struct Selection {
     name: String,
     choice: Choice,
+    /// Nobody named it, so Cranelift's `regalloc_algorithm=single_pass` makes it `fast`.
+    is_implicit: bool,
 }
 
 impl FromStr for Selection {
@@ -34,7 +36,7 @@ impl FromStr for Selection {
 
     fn from_str(name: &str) -> Result<Self> {
         let choice = name.parse().map_err(|error| anyhow!("{error}"))?;
-        Ok(Self { name: name.into(), choice })
+        Ok(Self { name: name.into(), choice, is_implicit: false })
     }
 }
 
@@ -46,7 +48,7 @@ impl fmt::Display for Selection {
 
 impl From<Choice> for Selection {
     fn from(choice: Choice) -> Self {
-        Self { name: choice.to_string(), choice }
+        Self { name: choice.to_string(), choice, is_implicit: false }
     }
 }
 
@@ -57,12 +59,23 @@ impl Default for Selection {
 }
 
 impl Selection {
+    /// What the drop-in takes if no allocator is named: `default`, or `fast` where the compiler asks
+    /// for a single pass.
+    pub fn implicit() -> Self {
+        Self { is_implicit: true, ..Self::default() }
+    }
+
+    /// Whether it is [`implicit`](Self::implicit).
+    pub fn is_implicit(&self) -> bool {
+        self.is_implicit
+    }
+
     /// What the name stands for.
     pub fn choice(&self) -> &Choice {
         &self.choice
     }
 
-    /// The same allocator, except that a fault is an error and is not mended by a retry.
+    /// The same allocator, except that a fault is an error and is not rescued.
     #[must_use]
     pub fn strict(&self) -> Self {
         let choice = match &self.choice {
@@ -71,7 +84,12 @@ impl Selection {
             }
             other => other.clone(),
         };
-        Self { name: self.name.clone(), choice }
+        Self { choice, ..self.clone() }
+    }
+
+    /// Whether it is the preset `fast`, which has no phases and takes no frequencies.
+    pub fn is_fast(&self) -> bool {
+        matches!(&self.choice, Choice::Tessera(options) if options.method() == Method::OnePass)
     }
 
     /// Whether it has `bytes=high`, and so needs the widths of values.
@@ -87,19 +105,42 @@ impl Selection {
             Choice::Fastalloc => {
                 request.run_upstream(Algorithm::Fastalloc, ctx).map_err(Into::into)
             }
+            Choice::Upstream => {
+                request.run_upstream(request.options().algorithm, ctx).map_err(Into::into)
+            }
             Choice::Tessera(options) if self.packs_bytes() && session::has_widths() => {
                 let result = driver::allocate(options, request, ctx);
                 result.map_err(Into::into).flatten().map_err(Into::into)
             }
             Choice::Tessera(options) => {
-                let (allocator, output) = ctx.state(|| Allocator::new(options.clone()));
+                let (allocator, output) = ctx.state(|| self.new_allocator(options, request));
                 let result = allocator.allocate(request.function(), request.env(), output);
                 let result = result.inspect(|()| warn_of_fault(allocator));
-                result.map(|()| warn_if_unproved(allocator)).map_err(Into::into)
+                match result.map(|()| warn_if_unproved(allocator)) {
+                    Err(error) if falls_back(options) => self.fall_back(request, ctx, error.into()),
+                    result => result.map_err(Into::into),
+                }
             }
             _ => Err(anyhow!("this command does not know how to run it")),
         };
         result.with_context(|| format!("allocator `{self}` failed"))
+    }
+
+    fn new_allocator(&self, options: &Options, request: &Request<'_>) -> Allocator {
+        let wants_one_pass = matches!(request.options().algorithm, Algorithm::Fastalloc);
+        Allocator::new(match self.is_implicit && wants_one_pass {
+            true => options.clone().with_method(Method::OnePass),
+            false => options.clone(),
+        })
+    }
+
+    /// Gives Ion the function that Tessera failed on with `error`, and proves the result.
+    fn fall_back(&self, request: &Request<'_>, ctx: &mut Ctx, error: Error) -> Result<()> {
+        let ion = Setup { allocator: Choice::Ion.into(), check: true };
+        ion.allocate(request, ctx).with_context(|| format!("{error:#}; and then"))?;
+        let name = session::function_name().unwrap_or_else(|| "a function".into());
+        crate::output::warn(&format!("{name}: Ion allocated it, since `{self}` failed: {error:#}"));
+        Ok(())
     }
 
     /// As [`check`](Self::check), on the output in `ctx`. One with high bytes has been checked
@@ -113,11 +154,16 @@ impl Selection {
 
     /// The size of the graph that the last allocation into `ctx` built, if it built one.
     pub fn graph_size(&self, ctx: &mut Ctx) -> Option<GraphSize> {
+        self.last_allocator(ctx)?.graph_size()
+    }
+
+    /// The allocator of Tessera's that last allocated into `ctx`, to ask how that went.
+    pub fn last_allocator<'a>(&self, ctx: &'a mut Ctx) -> Option<&'a Allocator> {
         let Choice::Tessera(options) = &self.choice else { return None };
         if self.packs_bytes() {
             return None;
         }
-        ctx.state(|| Allocator::new(options.clone())).0.graph_size()
+        Some(ctx.state(|| Allocator::new(options.clone())).0)
     }
 
     /// Runs Tessera's checker and regalloc2's on what this allocator made.
@@ -137,12 +183,17 @@ impl Selection {
     }
 }
 
-/// Says so if the function that it has just allocated took a retry.
+/// `verify=strict` fails at once, whatever `fallback` says.
+fn falls_back(options: &Options) -> bool {
+    options.fallback() == Fallback::Ion && options.verify() != Verify::Strict
+}
+
+/// Says so if the function that it has just allocated had to be rescued.
 fn warn_of_fault(allocator: &Allocator) {
     if let Some(fault) = allocator.fault() {
         let name = session::function_name().unwrap_or_else(|| "a function".into());
         crate::output::warn(&format!(
-            "{name}: a bug in Tessera made a wrong allocation, which a proved one has replaced: {fault}"
+            "{name}: a bug in Tessera spoilt its first allocation, and a proved one has replaced it: {fault}"
         ));
     }
 }

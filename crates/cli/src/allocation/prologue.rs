@@ -62,6 +62,12 @@ impl Convention {
         })
     }
 
+    /// That of a recorded function, if its name shows that it is WebAssembly's.
+    pub fn of_recorded(name: &str) -> Option<Self> {
+        (name.starts_with("wasm[") && name.contains("]::function["))
+            .then(|| Self::plain(CallConv::Tail))
+    }
+
     /// A recording does not name its convention, but the registers tell some apart.
     fn guess(target: Target, function: &dyn Function, env: &MachineEnv) -> Self {
         const RDI: usize = 7;

@@ -28,13 +28,14 @@ pub struct Annotated {
     pub code: Vec<String>,
     /// The target's names for registers, where the listing's bank has none but regalloc2's.
     pub register_names: BTreeMap<PReg, String>,
-    /// Its calling convention, if Cranelift compiled it.
+    /// Its calling convention, if that is known.
     pub convention: Option<Convention>,
 }
 
 impl From<Listing> for Annotated {
     fn from(listing: Listing) -> Self {
-        Self { listing, code: Vec::new(), register_names: BTreeMap::new(), convention: None }
+        let convention = Convention::of_recorded(listing.problem().name());
+        Self { listing, code: Vec::new(), register_names: BTreeMap::new(), convention }
     }
 }
 
@@ -58,7 +59,7 @@ pub fn compile(
             // The whole module is compiled on the way, which a slow pipeline need not do.
             let quick = Setup::default();
             vcode::each_function(file, options, &quick, filter, |symbol, function| {
-                if !filter.is_empty() || split_wasm_function(symbol.name).is_some() {
+                if !filter.is_empty() || split_wasm_function(&symbol.name).is_some() {
                     let by_each = setups.iter().map(|setup| annotate(&*isa, function, setup));
                     all.push(by_each.collect::<Result<_>>()?);
                 }

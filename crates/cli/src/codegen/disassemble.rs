@@ -47,13 +47,18 @@ impl Disassembler {
         Ok(render(&instructions))
     }
 
-    /// The code of a module's function. Calls show the callee's name, from `names` by address.
-    pub fn symbol(&self, symbol: &Symbol<'_>, names: &BTreeMap<u64, &str>) -> Result<String> {
+    /// The code of a module's function. Calls show the callee's name, from `names` by module and
+    /// address.
+    pub fn symbol(
+        &self,
+        symbol: &Symbol<'_>,
+        names: &BTreeMap<(usize, u64), &str>,
+    ) -> Result<String> {
         let mut instructions = self.decode(symbol.code)?;
         for Instruction { text, .. } in &mut instructions {
             if let Some((mnemonic, offset)) = direct_jump(text)
                 && offset >= symbol.code.len() as u64
-                && let Some(name) = names.get(&symbol.address.wrapping_add(offset))
+                && let Some(name) = names.get(&(symbol.module, symbol.address.wrapping_add(offset)))
             {
                 *text = format!("{mnemonic} {name}");
             }

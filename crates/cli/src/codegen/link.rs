@@ -9,28 +9,19 @@ use cranelift_codegen::isa::OwnedTargetIsa;
 use cranelift_codegen::{FinalizedMachReloc, FinalizedRelocTarget};
 use cranelift_module::{FuncId, FuncOrDataId, Linkage, Module, ModuleReloc, ModuleRelocTarget};
 use cranelift_object::{ObjectBuilder, ObjectModule};
-use std::collections::HashSet;
 
 /// The linker's name for a function: `%f` is `f`, and `u0:1` is `u0_1`.
 pub fn symbol(name: &UserFuncName) -> String {
     linker_name(&name.to_string())
 }
 
-fn external_symbol(body: &ir::Function, name: &ExternalName) -> String {
+/// The linker's name for something that `body` refers to.
+pub fn external_symbol(body: &ir::Function, name: &ExternalName) -> String {
     linker_name(&name.display(Some(&body.params)).to_string())
 }
 
 fn linker_name(name: &str) -> String {
     name.trim_start_matches('%').replace(':', "_")
-}
-
-/// The first function that `functions` name but do not define.
-pub fn first_import(functions: &[&ir::Function]) -> Option<String> {
-    let defined: HashSet<_> = functions.iter().map(|function| symbol(&function.name)).collect();
-    let mut named = functions.iter().flat_map(|function| {
-        function.dfg.ext_funcs.values().map(|callee| external_symbol(function, &callee.name))
-    });
-    named.find(|name| !defined.contains(name))
 }
 
 /// An object file that exports `functions` and imports whatever else they name.

@@ -2,7 +2,7 @@
 
 use super::{clif, wasm};
 use crate::allocation::session::{self, Handler};
-use crate::allocation::{Selection, Setup};
+use crate::allocation::{Convention, Selection, Setup};
 use crate::input::{self, ClifFile, Input, Recording, WasmFile};
 use crate::stopwatch::Stopwatch;
 use crate::target::TargetOptions;
@@ -28,6 +28,8 @@ pub struct Emission {
     pub time: Duration,
     /// The size of all functions' code, without the padding between them.
     pub code_bytes: u64,
+    /// Each function's name, and its share of that.
+    pub functions: Vec<(String, u64)>,
     /// The compiled module, if the program is one.
     pub image: Option<wasm::Image>,
 }
@@ -99,32 +101,34 @@ impl Program {
         handler: &mut Handler<'_>,
     ) -> Result<Option<Emission>> {
         let start = Stopwatch::start();
-        Ok(Some(match self {
+        let (time, functions, image): (_, Vec<_>, _) = match self {
             Self::Clif(file, isa) => {
                 let mut compiler = clif::Compiler::for_allocator(&**isa, allocator)?;
                 let functions = compiler.compile_all(&file.functions, handler)?;
                 let time = start.elapsed();
-                let sizes =
-                    functions.iter().map(|function| function.code.code_buffer().len() as u64);
-                Emission { time, code_bytes: sizes.sum(), image: None }
+                let size = |own: clif::Compiled| (own.name, own.code.code_buffer().len() as u64);
+                (time, functions.into_iter().map(size).collect(), None)
             }
             Self::Wasm(file, options) => {
                 let compiler = wasm::Compiler::new(file, options)?;
                 let image = compiler.compile_unnamed(handler)?;
                 let time = start.elapsed();
-                let code_bytes = image.symbols()?.iter().map(|s| s.code.len() as u64).sum();
-                Emission { time, code_bytes, image: Some(image) }
+                let size = |own: wasm::Symbol<'_>| (own.name, own.code.len() as u64);
+                let functions = image.symbols()?.into_iter().map(size).collect();
+                (time, functions, Some(image))
             }
             Self::Recording(_) => return Ok(None),
-        }))
+        };
+        let code_bytes = functions.iter().map(|function| function.1).sum();
+        Ok(Some(Emission { time, code_bytes, functions, image }))
     }
 }
 
 fn replay(recording: &Recording, handler: &mut Handler<'_>) -> Result<()> {
     let (options, mut ctx) = (RegallocOptions::default(), Ctx::default());
-    session::set_convention(None);
     for problem in &recording.problems {
         session::set_function_name(Some(problem.name()));
+        session::set_convention(Convention::of_recorded(problem.name()));
         let allocate = || regalloc2::run_with_ctx(problem, problem.env(), &options, &mut ctx).err();
         let result = session::run(handler, allocate);
         let result = result.and_then(|error| error.map_or(Ok(()), |error| Err(error.into())));

@@ -8,20 +8,22 @@ use super::clif::{self, Compiled};
 use super::filter::split_wasm_function;
 use super::wasm::{self, Symbol};
 use crate::allocation::Setup;
-use crate::input::{self, ClifFunction, Input, WasmFile};
+use crate::input::{ClifFile, ClifFunction, Text, WasmFile};
 use crate::output;
 use crate::target::{Setting, TargetOptions};
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result};
 use cranelift_codegen::isa::OwnedTargetIsa;
 use cranelift_codegen::settings::{self, Flags};
+use std::fs;
 use std::path::Path;
 
 /// Wasmtime's settings, where they differ from Cranelift's and bear on lowering.
-const WASMTIME_SETTINGS: [(&str, &str); 4] = [
+const WASMTIME_SETTINGS: [(&str, &str); 5] = [
     ("preserve_frame_pointers", "true"),
     ("enable_probestack", "true"),
     ("probestack_strategy", "inline"),
     ("enable_multi_ret_implicit_sret", "true"),
+    ("stack_switch_model", "basic"),
 ];
 
 /// The machine as Wasmtime sets it up, for code that is optimised already.
@@ -61,45 +63,33 @@ pub(super) fn each_function(
     filter: &FunctionFilter,
     mut visit: impl FnMut(&Symbol<'_>, &ClifFunction) -> Result<()>,
 ) -> Result<()> {
-    let folder = tempfile::tempdir().context("cannot make a temporary folder")?;
+    let folder = output::temporary_folder()?;
     let image = wasm::Compiler::new(file, options)?.compile(setup)?;
-    let nameless = without_names(file)?;
+    // Wasmtime names each file after its function, which fails for names such as Go's `os/signal.f`.
+    let nameless = file.without_names();
     let written = wasm::Compiler::new(&nameless, options)?.emitting_clif(folder.path());
     let written = written.compile(&Setup { check: false, ..setup.clone() })?;
     let symbols = image.symbols()?.into_iter().zip(written.symbols()?);
-    for (symbol, stem) in filter.select(&file.path, symbols, |pair| pair.0.name)? {
-        let Input::Clif(mut clif) = input::read(&clif_path(folder.path(), stem.name)?)? else {
-            bail!("Wasmtime wrote no CLIF for {}", symbol.name);
-        };
-        clif.functions[0].name = symbol.name.into();
-        if options.wasmtime.has_debug_info() && split_wasm_function(symbol.name).is_some() {
+    for (symbol, stem) in filter.select(&file.path, symbols, |pair| &pair.0.name)? {
+        let mut function = read_clif(file, folder.path(), &stem)?.translated_from(&symbol.name);
+        if options.wasmtime.has_debug_info() && split_wasm_function(&symbol.name).is_some() {
             // The text has lost this, and with it Cranelift keeps the VM context live to the end.
-            clif.functions[0].body.dfg.collect_debug_info();
+            function.body.dfg.collect_debug_info();
         }
-        visit(&symbol, &clif.functions[0])?;
+        visit(&symbol, &function)?;
     }
     Ok(())
 }
 
-/// Wasmtime names each file after its function, which fails for names such as Go's `os/signal.f`.
-fn without_names(file: &WasmFile) -> Result<WasmFile> {
-    let mut bytes = file.bytes.clone();
-    for payload in wasmparser::Parser::new(0).parse_all(&file.bytes) {
-        if let wasmparser::Payload::CustomSection(section) = payload?
-            && section.name() == "name"
-        {
-            // The section's own name ends here. Under any other, it is ignored.
-            bytes[section.data_offset() - 1] = b'_';
-        }
-    }
-    Ok(WasmFile { path: file.path.clone(), bytes })
-}
-
-/// Where Wasmtime wrote the function `name`. A trampoline's file has its convention appended.
-fn clif_path(folder: &Path, name: &str) -> Result<std::path::PathBuf> {
-    let stem = name.replace(':', "-");
-    let paths = ["", "_wasm_call", "_array_call", "_patchable_call"]
-        .map(|suffix| folder.join(format!("{stem}{suffix}")).with_extension("clif"));
-    let path = paths.into_iter().find(|path| path.exists());
-    path.with_context(|| format!("Wasmtime wrote no CLIF for {name}"))
+/// What Wasmtime wrote for `symbol`. A trampoline's file has its convention appended.
+fn read_clif(file: &WasmFile, folder: &Path, symbol: &Symbol<'_>) -> Result<ClifFunction> {
+    let folder = folder.join(symbol.module.to_string());
+    let stem = file.modules()[symbol.module].own_symbol(&symbol.name).replace(':', "-");
+    let read =
+        |suffix| fs::read(folder.join(format!("{stem}{suffix}")).with_extension("clif")).ok();
+    let bytes = ["", "_wasm_call", "_array_call", "_patchable_call"].into_iter().find_map(read);
+    let bytes = bytes.with_context(|| format!("Wasmtime wrote no CLIF for {}", symbol.name))?;
+    let clif = Text::decode(&file.path, &bytes).and_then(|text| ClifFile::parse(&text));
+    let mut clif = clif.with_context(|| format!("in Wasmtime's CLIF for {}", symbol.name))?;
+    Ok(clif.functions.swap_remove(0))
 }

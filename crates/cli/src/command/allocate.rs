@@ -25,7 +25,7 @@ Examples:
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Arguments {
-    /// A problem file or a recording; with --bank, also a .clif, .wasm or .wat file
+    /// A problem file or a recording; with --bank, also a .clif, .wasm, .wat or .wast file
     file: PathBuf,
 
     /// The registers to use in place of the problem's: thesis, x86-32, x86-64, arm or a bank file
@@ -92,5 +92,5 @@ fn allocate_program(program: &Program, bank: &Bank, selection: Option<&Selection
 
 /// Whether a file is for Cranelift or Wasmtime.
 fn is_program(path: &Path) -> bool {
-    ["clif", "wasm", "wat"].iter().any(|extension| input::has_extension(path, extension))
+    ["clif", "wasm", "wat", "wast"].iter().any(|extension| input::has_extension(path, extension))
 }

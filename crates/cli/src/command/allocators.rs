@@ -12,6 +12,13 @@ const UPSTREAM: [[&str; 3]; 2] = [
     ["fastalloc", "Allocates in one backward pass", "regalloc2"],
 ];
 
+const STOCK: [&str; 3] =
+    ["upstream", "Ion or fastalloc, as Cranelift's regalloc_algorithm says", "regalloc2"];
+
+/// The parts whose settings `compare --all` leaves out. High bytes exist only on x86-64, and need
+/// widths that a recording lacks. The other two make no code that some name does not.
+const UNMEASURED: [&str; 3] = ["bytes", "method", "fallback"];
+
 const USAGE: &str = "
 --allocator takes a name, or settings joined by commas, or a name of Tessera's and then settings.
 `tessera compare --all FILE...` measures every choice against Ion.
@@ -23,7 +30,7 @@ pub fn run() -> Result<ExitCode> {
     let presets = Options::presets().map(|one| [one.name(), one.description(), one.source()]);
     let mut text: String = ["Whole allocators\n".into()]
         .into_iter()
-        .chain(presets.chain(UPSTREAM).map(line))
+        .chain(presets.chain(UPSTREAM).chain([STOCK]).map(line))
         .collect();
     for part in Options::parts() {
         let (name, default) = (part.name(), part.default_value());
@@ -44,8 +51,7 @@ fn settings(part: &Part) -> impl Iterator<Item = String> + Clone {
 pub fn every_choice() -> Result<Vec<Selection>> {
     let mut names: Vec<String> = UPSTREAM.iter().map(|row| row[0].into()).collect();
     names.extend(Options::presets().map(|preset| preset.name().into()));
-    // High bytes exist only on x86-64, and need widths that a recording lacks.
-    for part in Options::parts().iter().filter(|part| part.name() != "bytes") {
+    for part in Options::parts().iter().filter(|part| !UNMEASURED.contains(&part.name())) {
         let default = format!("{}={}", part.name(), part.default_value());
         let prefix = companion(part).unwrap_or_default();
         names.extend(settings(part).filter(|one| *one != default).map(|one| prefix.clone() + &one));

@@ -5,14 +5,14 @@ use super::options::{GuestOptions, allocator_from_environment};
 use crate::allocation::Selection;
 use crate::codegen::Program;
 use crate::compare::{self, Plan, html, json, table};
-use crate::count::Counting;
+use crate::count::{self, Counting};
 use crate::target::TargetOptions;
 use crate::{input, output, progress};
 use anyhow::{Result, ensure};
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::process::ExitCode;
-use tessera_regalloc::Choice;
+use tessera_regalloc::{Choice, Options};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -27,16 +27,16 @@ Examples:
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES, group = clap::ArgGroup::new("execution").multiple(true))]
 pub struct Arguments {
-    /// .clif, .wasm or .wat files, or recordings
+    /// .clif, .wasm, .wat or .wast files, or recordings
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
 
-    /// An allocator to measure; may be repeated [default: ion, fastalloc, default and
+    /// An allocator to measure; may be repeated [default: ion, fastalloc, fast, default and
     /// $TESSERA_ALLOCATOR]
     #[arg(long = "allocator", short, value_name = "ALLOCATOR")]
     allocators: Vec<Selection>,
 
-    /// Measure every choice that `tessera allocators` lists, except bytes=high
+    /// Measure every choice that `tessera allocators` lists, except bytes=high and synonyms
     #[arg(long, conflicts_with = "allocators")]
     all: bool,
 
@@ -71,8 +71,8 @@ pub struct Arguments {
     #[arg(long, value_name = "N")]
     repeat: Option<NonZeroUsize>,
 
-    /// List the functions whose weighted cost is furthest above Ion's, or with --count, those
-    /// with the most executed overhead
+    /// List the functions that are furthest above Ion in weighted cost, in frame and in code. With
+    /// --count, the most executed overhead replaces cost
     #[arg(long)]
     per_function: bool,
 
@@ -101,6 +101,10 @@ impl Arguments {
             self.run || self.count || invocation.is_empty(),
             "--dir, --env and arguments after -- need --run or --count"
         );
+        if let Some(path) = &self.html {
+            let files = self.files.iter().flat_map(|file| count::file::with_counts(file));
+            output::admit(path, files.chain(self.bank.clone()))?;
+        }
         let mut allocators = self.allocators()?;
         if self.check || self.bank.is_some() {
             allocators = allocators.iter().map(Selection::strict).collect();
@@ -117,6 +121,9 @@ impl Arguments {
         };
         if self.true_frequencies && plan.allocators.iter().any(Selection::packs_bytes) {
             output::warn("`bytes=high` takes no true frequencies, so it gets no second row");
+        }
+        if self.true_frequencies && self.allocators.iter().any(Selection::is_fast) {
+            output::warn("`fast` takes no frequencies, so it gets no second row");
         }
         // A bad file should not show only after the others' long measurements.
         let programs = self.files.iter().map(|path| Program::open(path, &self.target));
@@ -143,7 +150,9 @@ impl Arguments {
             return Ok(allocators);
         }
         if allocators.is_empty() {
-            allocators = [Choice::Ion, Choice::Fastalloc, Choice::default()].map(Into::into).into();
+            let fast = Choice::Tessera(Options::fast());
+            allocators =
+                [Choice::Ion, Choice::Fastalloc, fast, Choice::default()].map(Into::into).into();
             let extra = allocator_from_environment()?;
             allocators.extend(extra.filter(|extra| !has(&allocators, extra.choice())));
         }

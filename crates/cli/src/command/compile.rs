@@ -20,7 +20,7 @@ Examples:
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Arguments {
-    /// A .clif, .wasm or .wat file
+    /// A .clif, .wasm, .wat or .wast file
     file: PathBuf,
 
     /// What to make
@@ -53,6 +53,7 @@ enum Emit {
 impl Arguments {
     pub fn run(self) -> Result<ExitCode> {
         let setup = self.allocator.setup()?;
+        self.output.iter().try_for_each(|path| output::admit(path, [&self.file]))?;
         let bytes = match input::read(&self.file)? {
             Input::Clif(file) => self.compile_clif(&file, &setup)?,
             Input::Wasm(file) => self.compile_wasm(&file, &setup)?,
@@ -98,15 +99,18 @@ impl Arguments {
             Emit::Asm => {
                 let image = compile()?;
                 let symbols = image.symbols()?;
-                let names = symbols.iter().map(|symbol| (symbol.address, symbol.name)).collect();
+                let names = symbols
+                    .iter()
+                    .map(|symbol| ((symbol.module, symbol.address), &*symbol.name))
+                    .collect();
                 let disassembler = Disassembler::new(&*vcode::wasmtime_isa(&self.target)?)?;
-                let wanted = self.filter.select(&file.path, symbols, |symbol| symbol.name)?;
-                listing(wanted.iter().map(|s| Ok((s.name, disassembler.symbol(s, &names)?))))
+                let wanted = self.filter.select(&file.path, &symbols, |symbol| &symbol.name)?;
+                listing(wanted.iter().map(|s| Ok((&*s.name, disassembler.symbol(s, &names)?))))
             }
             Emit::Vcode => vcode_listing(&vcode::compile(file, &self.target, setup, &self.filter)?),
             Emit::Obj => {
                 ensure!(self.filter.is_empty(), "a module's object file holds all its functions");
-                Ok(compile()?.bytes().into())
+                Ok(compile()?.elf().with_context(|| file.path.display().to_string())?.into())
             }
         }
     }

@@ -4,12 +4,12 @@ use super::job::Job;
 use super::options::{CountOptions, allocator_from_environment};
 use crate::allocation::{Selection, Setup};
 use crate::codegen::annotate::{self, Annotated};
-use crate::codegen::{FunctionFilter, Program};
-use crate::count::{FunctionProfile, Profile};
+use crate::codegen::{FunctionFilter, Program, vcode};
+use crate::count::{self, FunctionProfile, Profile};
 use crate::explain::{Sheet, page, phases, text};
 use crate::input::{self, Text};
 use crate::output;
-use crate::target::TargetOptions;
+use crate::target::{self, TargetOptions};
 use anyhow::{Context, Result, bail, ensure};
 use std::cmp::Reverse;
 use std::path::PathBuf;
@@ -17,7 +17,7 @@ use std::process::ExitCode;
 use tessera_regalloc::bank::BankOutput;
 use tessera_regalloc::options::Bytes;
 use tessera_regalloc::record::Listing;
-use tessera_regalloc::{Allocator, Choice};
+use tessera_regalloc::{Allocator, Choice, Options};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -32,11 +32,13 @@ Examples:
 const MOST_FUNCTIONS: usize = 64;
 /// How many of those `--count` shows unasked.
 const HOTTEST_FUNCTIONS: usize = 10;
+/// Past this, Cranelift can need gigabytes for one function, before any allocator sees it.
+const MOST_LOCALS_TIMES_BRANCHES: u64 = 1 << 26;
 
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Arguments {
-    /// A .clif, .wasm or .wat file, a problem file or a recording
+    /// A .clif, .wasm, .wat or .wast file, a problem file or a recording
     file: PathBuf,
 
     /// Write a self-contained page to this file, in place of text on standard output
@@ -53,7 +55,7 @@ pub struct Arguments {
     graph: bool,
 
     /// Write the state after each phase of the default pipeline instead, as text
-    #[arg(long, conflicts_with_all = ["allocators", "graph"])]
+    #[arg(long, conflicts_with = "graph")]
     phases: bool,
 
     #[command(flatten)]
@@ -67,10 +69,13 @@ pub struct Arguments {
 impl Arguments {
     pub fn run(mut self) -> Result<ExitCode> {
         if self.phases {
-            self.allocators.push(Selection::default());
+            self.admit_phases()?;
+            self.allocators = vec![Selection::default()];
         } else if self.allocators.is_empty() {
-            self.allocators.push(allocator_from_environment()?.unwrap_or_default());
+            self.allocators.push(allocator_from_environment()?.unwrap_or_else(Selection::implicit));
         }
+        let inputs = count::file::with_counts(&self.file);
+        self.output.iter().try_for_each(|path| output::admit(path, &inputs))?;
         let (functions, profile) = self.allocate()?;
         ensure!(!functions.is_empty(), "{}: there is no function in it", self.file.display());
         let result = self.render(&functions, profile.as_ref());
@@ -80,6 +85,19 @@ impl Arguments {
             None => output::print(result)?,
         }
         Ok(ExitCode::SUCCESS)
+    }
+
+    /// Another pipeline in the environment is passed over, but `fast` is nothing like `default`.
+    fn admit_phases(&self) -> Result<()> {
+        let mut named = self.allocators.clone();
+        if named.is_empty() {
+            named.extend(allocator_from_environment().ok().flatten().filter(Selection::is_fast));
+        }
+        let Some(other) = named.iter().find(|own| *own.choice() != Choice::default()) else {
+            return Ok(());
+        };
+        let why = if other.is_fast() { ", which has none" } else { "" };
+        bail!("--phases shows the phases of `default`, and cannot be used with `{other}`{why}")
     }
 
     fn render(&self, functions: &[Vec<Annotated>], profile: Option<&Profile>) -> Result<String> {
@@ -102,7 +120,7 @@ impl Arguments {
     }
 
     /// For each chosen function, what each allocator makes of it; and the counts, if asked for.
-    fn allocate(&self) -> Result<(Vec<Vec<Annotated>>, Option<Profile>)> {
+    fn allocate(&mut self) -> Result<(Vec<Vec<Annotated>>, Option<Profile>)> {
         let counting = self.count.counting()?;
         if let Some(text) = self.problem_text()? {
             ensure!(
@@ -115,6 +133,18 @@ impl Arguments {
             return Ok((vec![self.solve(&job)?], None));
         }
         let program = Program::open(&self.file, &self.target)?;
+        if let Program::Wasm(file, _) = &program {
+            ensure!(
+                file.most_locals_times_branches() <= MOST_LOCALS_TIMES_BRANCHES,
+                "{}: too large to explain: a function has so many locals and branches that \
+                 Cranelift may exhaust the memory; if `tessera record` gets through, explain that \
+                 recording",
+                self.file.display()
+            );
+        }
+        if self.allocators[0].is_implicit() && wants_single_pass(&program)? {
+            self.allocators[0] = Choice::Tessera(Options::fast()).into();
+        }
         let profile = counting.map(|counting| counting.profile(&program, None)).transpose()?;
         let filter = self.choose(&program, profile.as_ref())?;
         let Program::Recording(recording) = program else {
@@ -181,16 +211,19 @@ fn hottest_first<'a>(
     pairs
 }
 
+fn wants_single_pass(program: &Program) -> Result<bool> {
+    Ok(match program {
+        Program::Clif(_, isa) => target::wants_single_pass(&**isa),
+        Program::Wasm(_, options) => target::wants_single_pass(&*vcode::wasmtime_isa(options)?),
+        Program::Recording(_) => false,
+    })
+}
+
 /// CLIF files are written by hand, so they count as small.
 fn function_count(program: &Program) -> usize {
     match program {
         Program::Clif(..) => 0,
-        Program::Wasm(file, _) => {
-            let payloads = wasmparser::Parser::new(0).parse_all(&file.bytes).map_while(Result::ok);
-            payloads
-                .filter(|payload| matches!(payload, wasmparser::Payload::CodeSectionEntry(_)))
-                .count()
-        }
+        Program::Wasm(file, _) => file.function_count(),
         Program::Recording(recording) => recording.problems.len(),
     }
 }
@@ -200,6 +233,7 @@ fn graph(selection: &Selection, listing: &Listing) -> Result<String> {
         format!("`{selection}` colours no interference graph; `assign=irc` and `assign=brute` do")
     };
     let Choice::Tessera(options) = selection.choice() else { bail!(lacks()) };
+    ensure!(!selection.is_fast(), lacks());
     let options = options.clone().with_bytes(Bytes::Whole);
     let (mut allocator, mut output) = (Allocator::new(options), BankOutput::default());
     listing.bank().allocate(&mut allocator, listing.problem(), listing.classes(), &mut output)?;

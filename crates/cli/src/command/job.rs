@@ -4,7 +4,7 @@ use crate::allocation::{EditKind, Selection, session, warn_if_unproved};
 use crate::input::Text;
 use crate::output;
 use anyhow::{Context, Error, Result, anyhow, bail, ensure};
-use regalloc2::{Block, Function, Inst, RegClass, RegallocOptions, VReg};
+use regalloc2::{Block, Function, Inst, Output, RegClass, RegallocOptions, VReg};
 use std::fmt::Display;
 use std::path::Path;
 use tessera_regalloc::bank::{Bank, BankOutput};
@@ -63,8 +63,18 @@ impl<'a> Job<'a> {
         if let Choice::Tessera(options) = selection.strict().choice() {
             let (mut allocator, mut output) =
                 (Allocator::new(options.clone()), BankOutput::default());
-            (bank.allocate(&mut allocator, problem, self.listing.classes(), &mut output))
-                .map_err(|error| self.blame(error.instruction(), error))?;
+            // Through a bank, `fast` would leave even plain registers to `default`.
+            let result = if selection.is_fast() && bank.is_plain() {
+                let mut plain = Output::default();
+                let result = allocator.allocate(problem, problem.env(), &mut plain);
+                result.map(|()| output = BankOutput::plain(plain))
+            } else {
+                bank.allocate(&mut allocator, problem, self.listing.classes(), &mut output)
+            };
+            result.map_err(|error| self.blame(error.instruction(), error))?;
+            if allocator.handed_over() {
+                output::warn(&format!("{}: `fast` handed it to `default`", self.place));
+            }
             warn_if_unproved(&allocator);
             return Ok(output);
         }

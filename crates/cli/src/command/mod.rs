@@ -17,11 +17,12 @@ mod test;
 use crate::output;
 use anyhow::Result;
 use clap::{CommandFactory, Parser, Subcommand};
+use std::ffi::OsString;
 use std::process::ExitCode;
 
 const EXAMPLES: &str = "\
 Examples:
-  tessera compare filetests/dispatch.clif     Tessera against Ion and fastalloc
+  tessera compare filetests/dispatch.clif     default and fast against Ion and fastalloc
   tessera compile f.clif --emit vcode         the registers that were chosen
   tessera test filetests                      run and check a folder of filetests
   tessera run python.wasm -- -c 'print(1)'    run a WASI command
@@ -70,7 +71,7 @@ enum Command {
 
 /// Does what the process's arguments ask, and reports any error.
 pub fn main() -> ExitCode {
-    let result = match CommandLine::parse().command {
+    let result = match parse_command_line().command {
         Command::Compile(arguments) => arguments.run(),
         Command::Test(arguments) => arguments.run(),
         Command::Run(arguments) => arguments.run(),
@@ -87,6 +88,14 @@ pub fn main() -> ExitCode {
     result.unwrap_or_else(|error| {
         output::report(&error);
         ExitCode::FAILURE
+    })
+}
+
+/// Exits at a wrong command line. clap would echo a control character in it to a terminal.
+fn parse_command_line() -> CommandLine {
+    CommandLine::try_parse().unwrap_or_else(|error| {
+        let spell = |word: OsString| output::printable(&word.to_string_lossy()).into_owned();
+        CommandLine::try_parse_from(std::env::args_os().map(spell)).err().unwrap_or(error).exit()
     })
 }
 

@@ -8,8 +8,8 @@ use anyhow::{Context, Result, ensure};
 /// `--allocator` and `--check`.
 #[derive(clap::Args)]
 pub struct AllocatorOptions {
-    /// The register allocator, such as default, ion or fastalloc
-    /// [default: $TESSERA_ALLOCATOR, else default]
+    /// The register allocator, such as default, fast, best, ion or fastalloc
+    /// [default: $TESSERA_ALLOCATOR, else default, or fast with regalloc_algorithm=single_pass]
     #[arg(long, short)]
     allocator: Option<Selection>,
 
@@ -22,7 +22,7 @@ impl AllocatorOptions {
     pub fn setup(&self) -> Result<Setup> {
         let allocator = match &self.allocator {
             Some(allocator) => allocator.clone(),
-            None => allocator_from_environment()?.unwrap_or_default(),
+            None => allocator_from_environment()?.unwrap_or_else(Selection::implicit),
         };
         Ok(Setup { allocator, check: self.check })
     }

@@ -23,7 +23,7 @@ Examples:
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Arguments {
-    /// A .clif, .wasm or .wat file, or an earlier recording
+    /// A .clif, .wasm, .wat or .wast file, or an earlier recording
     file: PathBuf,
 
     /// Where to store the problems
@@ -45,6 +45,10 @@ impl Arguments {
         let (setup, counting) = (self.allocator.setup()?, self.count.counting()?);
         let counts_path =
             counting.as_ref().map(|_| count::file::path_beside(&self.output)).transpose()?;
+        let inputs = count::file::with_counts(&self.file);
+        for path in counts_path.iter().chain([&self.output]) {
+            output::admit(path, &inputs)?;
+        }
         let program = Program::open(&self.file, &self.target)?;
         let mut problems = Vec::new();
         let mut capture = |request: &Request<'_>, ctx: &mut Ctx| {

@@ -81,10 +81,10 @@ impl Arguments {
     }
 
     fn worker_command(&self, program: &Path, runner: &Runner, path: &Path) -> Command {
-        let mut command = Command::new(program);
+        let (mut command, allocator) = (Command::new(program), &runner.setup.allocator);
         command
             .args(["test", "--worker"])
-            .arg(format!("--allocator={}", runner.setup.allocator))
+            .args((!allocator.is_implicit()).then(|| format!("--allocator={allocator}")))
             .arg(format!("--timeout={}", self.timeout))
             .args(self.target.target.iter().map(|triple| format!("--target={triple}")))
             .args(self.target.settings.iter().map(|setting| format!("--set={setting}")))

@@ -55,7 +55,7 @@ impl<'a> Lane<'a> {
             ));
         }
         let counts = Counts::of_function(request, &self.ctx.output)?;
-        let counts = counts.with_graph(allocator.graph_size(&mut self.ctx));
+        let counts = counts.with_events(allocator.last_allocator(&mut self.ctx));
         report.figures[index].counts += counts;
         let function = &mut report.functions[position];
         function.counts[index] = counts;

@@ -44,7 +44,7 @@ impl<'a> Lane<'a> {
             format!("Tessera's checker rejects the allocation by `{}`", self.selection)
         })?;
         let (statistics, frame_bytes) = posed.measure(bank, &self.output)?;
-        let mut counts = Counts::of_code(&statistics).with_graph(self.allocator.graph_size());
+        let mut counts = Counts::of_code(&statistics).with_events(Some(&self.allocator));
         counts.frame_bytes = frame_bytes;
         Ok(counts)
     }

@@ -42,6 +42,9 @@ struct Totals {
     #[serde(flatten)]
     counts: Counts,
     code_bytes: Option<u64>,
+    /// In the order of `functions`. Those hold only what a recording of the program gives too.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    function_code_bytes: Option<Vec<Option<u64>>>,
     alloc_ns: Option<u64>,
     compile_ns: Option<u64>,
     peak_bytes: Option<u64>,
@@ -62,7 +65,8 @@ struct Run {
 /// The report, with each function's counts if `per_function` is set.
 pub fn render(report: &Report, per_function: bool) -> Result<String> {
     let inputs = report.inputs.iter().map(|input| {
-        let totals = (0..report.labels.len()).map(|allocator| totals(report, input, allocator));
+        let totals = (0..report.labels.len())
+            .map(|allocator| totals(report, input, allocator, per_function));
         let functions = input.functions.iter().map(|function| Function {
             name: &function.name,
             allocators: ByAllocator(&report.labels, function.counts.clone()),
@@ -77,7 +81,7 @@ pub fn render(report: &Report, per_function: bool) -> Result<String> {
     Ok(serde_json::to_string_pretty(&document)? + "\n")
 }
 
-fn totals(report: &Report, input: &InputReport, allocator: usize) -> Totals {
+fn totals(report: &Report, input: &InputReport, allocator: usize, per_function: bool) -> Totals {
     let figures = &input.figures[allocator];
     let median = |sample: &Sample| sample.estimate().map(|estimate| estimate.median as u64);
     let run = figures.run_ns.estimate().map(|time| Run {
@@ -88,9 +92,11 @@ fn totals(report: &Report, input: &InputReport, allocator: usize) -> Totals {
         run_ratio: RUN_TIME.ratio(report, input, allocator),
         run_instructions: median(&figures.run_instructions),
     });
+    let sizes = input.functions.iter().map(|function| function.code_bytes[allocator]);
     Totals {
         counts: figures.counts,
         code_bytes: figures.code_bytes,
+        function_code_bytes: per_function.then(|| sizes.collect()),
         alloc_ns: median(&figures.allocation_ns),
         compile_ns: median(&figures.compile_ns),
         peak_bytes: figures.peak_bytes,

@@ -2,8 +2,10 @@
 
 mod allocation;
 mod banked;
+mod events;
 pub mod html;
 pub mod json;
+mod losses;
 mod measures;
 mod overhead;
 mod plan;

@@ -43,7 +43,9 @@ impl Plan {
     /// The allocators, and after them those that take true frequencies.
     pub(super) fn contenders(&self) -> Vec<Contender<'_>> {
         let takes_frequencies = |allocator: &&Selection| {
-            matches!(allocator.choice(), Choice::Tessera(_)) && !allocator.packs_bytes()
+            matches!(allocator.choice(), Choice::Tessera(_))
+                && !allocator.packs_bytes()
+                && !allocator.is_fast()
         };
         let again =
             self.allocators.iter().filter(|_| self.true_frequencies).filter(takes_frequencies);

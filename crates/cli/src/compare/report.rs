@@ -5,6 +5,7 @@ use super::plan::Contender;
 use crate::allocation::Counts;
 use crate::codegen::Emission;
 use crate::count::{Costs, Profile};
+use std::collections::HashMap;
 use std::path::Path;
 use tessera_regalloc::Choice;
 
@@ -57,6 +58,8 @@ pub struct FunctionFigures {
     pub name: String,
     /// By allocator.
     pub counts: Vec<Counts>,
+    /// By allocator, the size of its machine code. A recording has none.
+    pub code_bytes: Vec<Option<u64>>,
     /// By allocator, where a run is to be counted.
     pub(super) costs: Vec<Costs>,
 }
@@ -121,11 +124,21 @@ impl InputReport {
     pub(super) fn add_emission(&mut self, allocator: usize, emission: &Emission) {
         self.figures[allocator].compile_ns.push_time(emission.time);
         self.figures[allocator].code_bytes = Some(emission.code_bytes);
+        // Wasmtime lays functions out in another order than it compiles them. The modules of a
+        // script share the names of their trampolines, and those do come in order.
+        let mut sizes = HashMap::<&str, Vec<u64>>::new();
+        for (name, size) in emission.functions.iter().rev() {
+            sizes.entry(name).or_default().push(*size);
+        }
+        for function in &mut self.functions {
+            function.code_bytes[allocator] = sizes.get_mut(&*function.name).and_then(Vec::pop);
+        }
     }
 }
 
 impl FunctionFigures {
     pub(super) fn new(name: String, counts: Vec<Counts>) -> Self {
-        Self { name, costs: vec![Costs::default(); counts.len()], counts }
+        let (code_bytes, costs) = (vec![None; counts.len()], vec![Costs::default(); counts.len()]);
+        Self { name, counts, code_bytes, costs }
     }
 }

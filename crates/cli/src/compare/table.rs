@@ -1,9 +1,10 @@
 //! A comparison as text.
 
 use super::measures::{self, Measure, RUN_TIME};
-use super::{FunctionFigures, InputReport, Report, overhead};
-use crate::allocation::Counts;
+use super::{InputReport, Report, events, overhead};
 use crate::columns::{Row, align};
+
+pub use super::losses::losses;
 
 /// The baseline's figures for each input, the others' ratios to them, and the means.
 pub fn summary(report: &Report) -> String {
@@ -37,7 +38,7 @@ pub fn summary(report: &Report) -> String {
     if report.inputs.len() > 1 {
         add_totals("worst ratio", Measure::worst_ratio);
     }
-    align(&rows) + &overhead::summary(report) + &run_times(report)
+    align(&rows) + &events::summary(report) + &overhead::summary(report) + &run_times(report)
 }
 
 /// There is no ratio to zero, so the cell then shows the excess.
@@ -79,54 +80,4 @@ fn run_times(report: &Report) -> String {
         }
     }
     align(&rows)
-}
-
-/// For each allocator and input, the `limit` functions whose cost is furthest above the baseline's,
-/// or if a run was counted, those with the most executed overhead.
-pub fn losses(report: &Report, limit: usize) -> String {
-    if overhead::is_counted(report) {
-        return overhead::ranking(report, limit);
-    }
-    let baseline = &report.labels[report.baseline];
-    let mut text = String::new();
-    for (index, label) in report.challengers() {
-        for input in &report.inputs {
-            let excess = |function: &FunctionFigures| {
-                function.counts[index].weighted_cost
-                    - function.counts[report.baseline].weighted_cost
-            };
-            let mut losers: Vec<_> = input.functions.iter().filter(|f| excess(f) > 0.0).collect();
-            losers.sort_by(|first, second| excess(second).total_cmp(&excess(first)));
-            let (path, lost, all) = (&input.path, losers.len(), input.functions.len());
-            text += &format!(
-                "\n{path}: {label} costs more than {baseline} in {lost} of {all} functions\n"
-            );
-            let headings =
-                ["instructions", "cost", "moves", "spills", "reloads", "stack-ops", "saves"];
-            let title = format!("  {label}/{baseline}");
-            let mut rows = vec![[title].into_iter().chain(headings.map(Into::into)).collect()];
-            rows.extend(losers.iter().take(limit).map(|function| {
-                loss_row(&function.name, &function.counts[index], &function.counts[report.baseline])
-            }));
-            if rows.len() > 1 {
-                text += &align(&rows);
-            }
-        }
-    }
-    text
-}
-
-fn loss_row(name: &str, ours: &Counts, theirs: &Counts) -> Row {
-    let pair = |count: fn(&Counts) -> u64| format!("{}/{}", count(ours), count(theirs));
-    let [our_cost, their_cost] = [ours, theirs].map(|c| measures::COST.format(c.weighted_cost));
-    vec![
-        format!("  {name}"),
-        ours.instructions.to_string(),
-        format!("{our_cost}/{their_cost}"),
-        pair(|counts| counts.moves),
-        pair(|counts| counts.spills),
-        pair(|counts| counts.reloads),
-        pair(|counts| counts.stack_operands),
-        pair(|counts| counts.callee_saves),
-    ]
 }

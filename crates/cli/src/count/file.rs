@@ -3,11 +3,15 @@
 use super::{FunctionProfile, Profile};
 use crate::input::{self, Recording, Text};
 use anyhow::{Context, Result, bail, ensure};
+use std::fs::File;
+use std::io::Read;
 use std::path::{Path, PathBuf};
-use tessera_regalloc::record::Problem;
+use tessera_regalloc::record::{self, Problem};
 
 const HEADER: &str = "tessera counts";
 const VERSION: &str = "1";
+/// Enough to tell a recording by.
+const MAGIC_BYTES: u64 = 16;
 
 /// Where the counts of the recording at `path` are kept.
 pub fn path_beside(path: &Path) -> Result<PathBuf> {
@@ -17,6 +21,15 @@ pub fn path_beside(path: &Path) -> Result<PathBuf> {
         path.display()
     );
     Ok(path.with_extension("counts"))
+}
+
+/// The files that reading `path` may read: itself, and its counts if it is a recording.
+pub fn with_counts(path: &Path) -> Vec<PathBuf> {
+    let mut start = Vec::new();
+    let mut read = || File::open(path)?.take(MAGIC_BYTES).read_to_end(&mut start);
+    // What is read from a pipe would be lost.
+    let is_recording = path.is_file() && read().is_ok() && record::is_recording(&start);
+    [path.into()].into_iter().chain(is_recording.then(|| path.with_extension("counts"))).collect()
 }
 
 /// The text for `functions`, which are in the order of their recording.

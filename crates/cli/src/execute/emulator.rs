@@ -3,7 +3,7 @@
 use super::executable::{self, Driver};
 use super::jit::Image;
 use super::trampoline::Slot;
-use crate::target;
+use crate::{output, target};
 use anyhow::{Context, Result, bail};
 use cranelift_codegen::isa::TargetIsa;
 use std::os::unix::process::{CommandExt, ExitStatusExt};
@@ -108,12 +108,14 @@ impl Emulator {
 
     fn launch(&self, executable: &[u8]) -> Result<std::process::Output> {
         use std::os::unix::fs::PermissionsExt;
-        let folder = tempfile::tempdir().context("cannot make a temporary folder")?;
+        let folder = output::temporary_folder()?;
         let path = folder.path().join("filetest");
         std::fs::write(&path, executable)?;
         std::fs::set_permissions(&path, PermissionsExt::from_mode(0o700))?;
         let mut command = Command::new(self.program);
-        command.args(["-cpu", self.processor()?.option]).arg(&path).stdin(Stdio::null());
+        // qemu's messages name the file, and should not show the temporary folder.
+        command.args(["-cpu", self.processor()?.option, "./filetest"]);
+        command.current_dir(&folder).stdin(Stdio::null());
         // SAFETY: `alarm` takes no pointer, and may be called between `fork` and `exec`.
         unsafe {
             // Code that loops for ever must not outlive a process that is about to time out.

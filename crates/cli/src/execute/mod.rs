@@ -18,4 +18,5 @@ pub use block_counters::BlockCounters;
 pub use child::in_child;
 pub use emulator::require as require_qemu;
 pub use machine::{Call, Machine};
+pub use runtime::is_in_runtime;
 pub use trampoline::trampoline;

@@ -4,6 +4,7 @@ use crate::codegen::clif::Compiled;
 use cranelift_codegen::FinalizedMachExceptionHandler as Catch;
 use std::cell::RefCell;
 use std::collections::HashMap;
+use std::ffi::CString;
 use wasmtime_unwinder::{Frame, Handler, UnwindHost};
 
 /// The names and addresses of the functions that the C library may lack.
@@ -31,6 +32,14 @@ pub fn symbols() -> Vec<(&'static str, *const u8)> {
         ("__cranelift_x86_pshufb", shuffle_bytes as *const u8),
         ("__cranelift_throw", throw as *const u8),
     ]
+}
+
+/// Whether native code can call a function of this name: one of ours, or the C library's.
+pub fn is_in_runtime(name: &str) -> bool {
+    // SAFETY: the pointer is to a live C string.
+    let is_loaded =
+        |name: CString| !unsafe { libc::dlsym(libc::RTLD_DEFAULT, name.as_ptr()) }.is_null();
+    symbols().iter().any(|symbol| symbol.0 == name) || CString::new(name).is_ok_and(is_loaded)
 }
 
 /// `pshufb`, for processors without SSSE3.

@@ -101,11 +101,10 @@ impl Guest {
     /// Loads a new copy of what was compiled from `path`, and links it with WASI.
     pub fn load(path: &Path, image: &Image) -> Result<Self> {
         let place = path.display();
-        let command =
-            match image.map().with_context(|| format!("{place}: cannot run on this machine"))? {
-                Loaded::Module(module) => Command::of_module(&module),
-                Loaded::Component(component) => Command::of_component(&component),
-            };
+        let command = match image.map().with_context(|| format!("{place}: cannot run it"))? {
+            Loaded::Module(module) => Command::of_module(&module),
+            Loaded::Component(component) => Command::of_component(&component),
+        };
         let command =
             command.map_err(Error::from).with_context(|| format!("{place}: not a WASI command"))?;
         Ok(Self {

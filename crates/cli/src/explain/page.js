@@ -109,10 +109,15 @@ function change(action) {
   history.replaceState(null, '', `#${new URLSearchParams(entries.filter(entry => entry[1] !== null))}`);
 }
 
+function costliestSheet() {
+  const costs = sheets.map(sheet => Math.max(...sheet.columns.map(column => column.cost)));
+  return costs.reduce((best, cost, index) => (cost > costs[best] ? index : best), 0);
+}
+
 function openFragment() {
   const wanted = new URLSearchParams(location.hash.slice(1));
   const [index, row] = ['function', 'row'].map(name => Number.parseInt(wanted.get(name)));
-  openSheet(index in sheets ? index : 0);
+  openSheet(index in sheets ? index : costliestSheet());
   if (wanted.has('value')) find(wanted.get('value'));
   if (row >= 0 && row < view.height) goTo(row);
   refresh();

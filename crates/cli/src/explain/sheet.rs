@@ -9,6 +9,7 @@ use crate::count::{Costs, FunctionProfile};
 use anyhow::{Context, Result, ensure};
 use regalloc2::Output;
 use serde::Serialize;
+use std::collections::BTreeMap;
 use tessera_regalloc::explain::Explanation;
 use tessera_regalloc::options::Bytes;
 use tessera_regalloc::{Choice, block_profiles};
@@ -25,6 +26,9 @@ pub struct Sheet {
 pub(super) struct Column {
     pub allocator: String,
     pub summary: String,
+    /// Executed overhead if the runs were counted, and else weighted cost. The page opens on the
+    /// function with the most.
+    cost: f64,
     pub files: Vec<File>,
     lanes: Vec<Lane>,
     /// A row without code fills the room of another column's edit.
@@ -70,6 +74,7 @@ impl Column {
         let pipeline = match selection.choice() {
             // High bytes come from a search after the pipeline, which keeps no reasons.
             _ if selection.packs_bytes() && !listing.bank().is_plain() => None,
+            _ if selection.is_fast() => None,
             Choice::Tessera(options) => Some(options.clone().with_bytes(Bytes::Whole)),
             _ => None,
         };
@@ -98,26 +103,30 @@ impl Column {
         });
         let (spans, mut summary) = (spans.collect(), counts(&rows));
         // Among registers that alias, one save would count for each part.
-        if listing.bank().is_plain() {
-            summary += &totals(annotated, output, counted)?;
-        }
+        let (totals, cost) = match listing.bank().is_plain() {
+            true => totals(annotated, output, counted)?,
+            false => (String::new(), profiles.iter().map(|b| b.statistics().weighted_cost()).sum()),
+        };
+        summary += &totals;
         if pipeline.is_none() {
             summary += "; no reasons are known for this allocator";
         }
         let (allocator, files) = (selection.to_string(), lanes.files);
-        Ok(Self { allocator, summary, files, lanes: lanes.all, rows, spans })
+        Ok(Self { allocator, summary, cost, files, lanes: lanes.all, rows, spans })
     }
 }
 
+/// The rest of a column's summary, and its cost.
 fn totals(
     annotated: &Annotated,
     output: &Output,
     counted: Option<&FunctionProfile>,
-) -> Result<String> {
+) -> Result<(String, f64)> {
     let function = annotated.listing.problem();
     let total = Counts::under(annotated.convention, function, function.env(), output)?;
     let mut text =
         format!(", callee-saves {}, cost {:.1}", total.callee_saves, total.weighted_cost);
+    let mut cost = total.weighted_cost;
     if let Some(counted) = counted {
         let executed =
             Costs::new(function, function.env(), output, total.callee_saves).executed(counted);
@@ -125,8 +134,9 @@ fn totals(
             (counted.calls(), executed.instructions, executed.overhead());
         text +=
             &format!("; executed: calls {calls}, instructions {instructions}, overhead {overhead}");
+        cost = overhead as f64;
     }
-    Ok(text)
+    Ok((text, cost))
 }
 
 fn counts(rows: &[Row]) -> String {
@@ -166,11 +176,15 @@ fn align(columns: &mut [Column]) -> Result<()> {
 fn differences<'a>(own: &[Row], all: impl Iterator<Item = &'a [Row]>) -> Vec<bool> {
     let mut marks = vec![false; own.len()];
     for other in all {
-        let mut unmatched: Vec<_> = other.iter().flat_map(|row| &row.costs).collect();
+        let mut unmatched = BTreeMap::<_, isize>::new();
+        for cost in other.iter().flat_map(|row| &row.costs) {
+            *unmatched.entry(cost).or_default() += 1;
+        }
         for (row, mark) in own.iter().zip(&mut marks) {
             for cost in &row.costs {
-                let found = unmatched.iter().position(|&other| other == cost);
-                *mark |= found.map(|position| unmatched.swap_remove(position)).is_none();
+                let left = unmatched.entry(cost).or_default();
+                *left -= 1;
+                *mark |= *left < 0;
             }
         }
     }

@@ -5,9 +5,10 @@
 //! ; assert: frame_bytes <= 48
 //! ```
 
+use super::run_line::split_word;
 use crate::allocation::Counts;
 use crate::input::ClifFunction;
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 use regalloc2::Output;
 use regalloc2::hook::Request;
 use tessera_regalloc::{BlockProfile, Statistics};
@@ -46,9 +47,16 @@ impl Assertion {
     /// Those in the comments of `function`.
     pub fn all_of(function: &ClifFunction) -> Result<Vec<Self>> {
         let assertions = function.comments.iter().filter_map(|(line, comment)| {
-            let text = comment.trim_start_matches([';', ' ', '\t']).strip_prefix("assert:")?.trim();
-            let title = format!("{}: assert: {text}", function.place_of_line(*line));
-            Some(Self::parse(title.clone(), text).context(title))
+            let text = comment.trim_start_matches([';', ' ', '\t']).trim_end();
+            let ("assert", rest) = split_word(text) else { return None };
+            let title = format!("{}: {text}", function.place_of_line(*line));
+            match rest.strip_prefix(':') {
+                Some(bound) => Some(Self::parse(title.clone(), bound).context(title)),
+                // Anything that is not an assertion but for its colon is prose.
+                None => Self::parse(title.clone(), rest)
+                    .ok()
+                    .map(|_| Err(anyhow!("{title}: expected a colon after `assert`"))),
+            }
         });
         assertions.collect()
     }

@@ -11,7 +11,7 @@ use std::path::Path;
 use std::process::{Command, ExitStatus, Stdio};
 
 /// Sets the worker's lines apart from what the tested code prints.
-const MARK: &str = "\u{1e}tessera ";
+const MARK: &str = "<tessera worker> ";
 
 #[derive(Serialize, Deserialize)]
 enum Message {

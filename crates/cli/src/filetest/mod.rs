@@ -1,6 +1,8 @@
 //! Runs Cranelift filetests with every allocation checked.
 
 mod assertion;
+mod header;
+mod imports;
 pub mod isolate;
 mod outcome;
 mod run_line;

@@ -3,7 +3,7 @@
 use crate::allocation::panics;
 use crate::execute::Call;
 use crate::input::{ClifFile, ClifFunction};
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Context, Result, anyhow, ensure};
 use cranelift_codegen::data_value::{DataValue, DisplayDataValues};
 use cranelift_reader::RunCommand;
 
@@ -23,9 +23,8 @@ impl<'a> RunLine<'a> {
         for function in &file.functions {
             for (line, comment) in &function.comments {
                 let text = comment.trim_start_matches([';', ' ', '\t']).trim_end();
-                // A comment that only starts with one of the words is prose.
-                let word = text.split([':', ';']).next().unwrap_or_default().trim_end();
-                if matches!(word, "run" | "print") {
+                // As in Cranelift's runner, prose must not start with either word.
+                if matches!(split_word(text).0, "run" | "print") {
                     let title = format!("{}: {text}", function.place_of_line(*line));
                     let command = parse(function, text).context(title.clone())?;
                     lines.push(Self { function, title, command });
@@ -53,16 +52,28 @@ impl<'a> RunLine<'a> {
 }
 
 fn parse(function: &ClifFunction, text: &str) -> Result<RunCommand> {
-    let signature = &function.body.signature;
+    let (signature, (word, rest)) = (&function.body.signature, split_word(text));
+    // Without a colon the parser ignores the rest of the line, so a comparison there would be lost.
+    let is_bare = !rest.starts_with(':');
+    ensure!(
+        !is_bare || (signature.params.is_empty() && !rest.starts_with('%')),
+        "expected a colon and a call, as in `{word}: %f(1)`"
+    );
     let parse = || cranelift_reader::parse_run_command(text, signature);
     let parsed = panics::catch("Cranelift's parser", parse)?;
     let mut command = parsed.map_err(|error| anyhow!(error.message))?.context("not a run line")?;
     // A bare `run` wants a result other than zero. The parser's zero is an `i8`, which no wider
     // result would ever equal.
     if let RunCommand::Run(_, _, expected) = &mut command
-        && !text.split(';').next().is_some_and(|line| line.contains(':'))
+        && is_bare
     {
         *expected = vec![DataValue::from_integer(0, signature.returns[0].value_type)?];
     }
     Ok(command)
+}
+
+/// The first word of a comment's text, and what follows it.
+pub(super) fn split_word(text: &str) -> (&str, &str) {
+    let rest = text.trim_start_matches(|letter: char| letter.is_alphanumeric() || letter == '_');
+    (&text[..text.len() - rest.len()], rest.trim_start())
 }

@@ -1,8 +1,8 @@
 //! Decides what a file asks for, and tests it on each of its targets.
 
-use super::Outcome;
 use super::run_line::RunLine;
 use super::trial::{Conditions, Trial};
+use super::{Outcome, header};
 use crate::allocation::Setup;
 use crate::codegen::clif::Compiler;
 use crate::input::{self, ClifFile, Input};
@@ -10,24 +10,6 @@ use crate::target::{self, Setting, TargetOptions};
 use anyhow::{Result, bail};
 use std::path::Path;
 use tessera_regalloc::Choice;
-
-/// The kinds of test that Cranelift has beside `compile` and `run`. They allocate no registers, or
-/// compare text that depends on Ion's.
-const OTHER_TESTS: [&str; 13] = [
-    "alias-analysis",
-    "cat",
-    "dce",
-    "domtree",
-    "inline",
-    "interpret",
-    "legalizer",
-    "licm",
-    "optimize",
-    "print-cfg",
-    "safepoint",
-    "unwind",
-    "verifier",
-];
 
 /// How to test files.
 pub struct Runner {
@@ -59,26 +41,31 @@ impl Runner {
         let Input::Clif(file) = input::read(path)? else {
             bail!("{}: a filetest is a .clif file", path.display());
         };
-        outcome.skip = self.reason_to_skip(&file)?;
+        header::validate(&file)?;
+        outcome.skip = header::reason_to_skip(&file).or_else(|| self.reason_for_no_target(&file));
         if outcome.skip.is_some() {
             return Ok(());
         }
         count_omissions(&file, outcome);
-        let runs = file.tests.is_empty() || file.has_test("run", None);
-        let lines = if runs { RunLine::all_of(&file)? } else { Vec::new() };
+        let lines =
+            if header::wants_execution(&file) { RunLine::all_of(&file)? } else { Vec::new() };
         let mut options = self.target.clone();
+        // Cranelift's runner verifies each function, whatever the file sets.
+        options.settings.insert(0, Setting::new("enable_verifier", "true"));
         if !lines.is_empty() {
             // Code is linked in memory, where there is no table for position-independent code.
             options.settings.push(Setting::new("is_pic", "false"));
         }
+        let allocator = &self.setup.allocator;
+        let targets = options.all_for(&file)?;
+        let becomes_fast = allocator.is_implicit() && target::wants_single_pass(&*targets[0]);
         let assert_counts =
-            self.assert_counts || *self.setup.allocator.choice() == Choice::default();
+            self.assert_counts || (*allocator.choice() == Choice::default() && !becomes_fast);
         let conditions =
             Conditions { setup: &self.setup, qemu: self.qemu, assert_counts, starting };
         let mut unfit = Vec::new();
-        let targets = options.all_for(&file)?;
         for isa in &targets {
-            match Compiler::for_allocator(&**isa, &self.setup.allocator) {
+            match Compiler::for_allocator(&**isa, allocator) {
                 Ok(compiler) => Trial::new(&conditions, isa, compiler, outcome).test(&file, &lines),
                 Err(reason) => unfit.push(reason.to_string()),
             }
@@ -91,17 +78,9 @@ impl Runner {
         Ok(())
     }
 
-    fn reason_to_skip(&self, file: &ClifFile) -> Result<Option<String>> {
-        let commands: Vec<_> = file.tests.iter().map(|test| &*test.command).collect();
-        let is_ours = |command: &&str| ["compile", "run"].contains(command);
-        if let Some(unknown) = commands.iter().find(|c| !is_ours(c) && !OTHER_TESTS.contains(c)) {
-            bail!("{}: unknown test `{unknown}`; use `compile` or `run`", file.path.display());
-        }
-        if !commands.is_empty() && !commands.iter().any(is_ours) {
-            let commands = commands.join("` and `test ");
-            return Ok(Some(format!("only `test {commands}`, which tests no allocator")));
-        }
-        Ok(match (&self.target.target, &file.unsupported_targets[..]) {
+    /// Why none of the file's targets is to be tested, if so.
+    fn reason_for_no_target(&self, file: &ClifFile) -> Option<String> {
+        match (&self.target.target, &file.unsupported_targets[..]) {
             (Some(wanted), _) if target::is_excluded(file, wanted) => {
                 Some(format!("no `target` line for {}", wanted.architecture))
             }
@@ -109,7 +88,7 @@ impl Runner {
                 Some(format!("line {line}: Cranelift has no backend for `{text}`"))
             }
             _ => None,
-        })
+        }
     }
 }
 
@@ -122,6 +101,10 @@ fn count_omissions(file: &ClifFile, outcome: &mut Outcome) {
         let has_text = file.has_test("compile", Some("precise-output"))
             || comments.any(|(_, text)| is_filecheck(text));
         outcome.count_omitted(what, has_text.into());
+    }
+    if !header::wants_execution(file) {
+        let lines = RunLine::all_of(file).map_or(0, |lines| lines.len());
+        outcome.count_omitted("run lines in files without `test run`", lines);
     }
     for (_, line) in &file.unsupported_targets {
         outcome.count_omitted(format!("lines `{line}`: Cranelift has no such backend"), 1);

@@ -1,18 +1,18 @@
 //! Compiles, checks and executes one file for one target.
 
-use super::Outcome;
 use super::assertion::Assertion;
 use super::run_line::RunLine;
+use super::{Outcome, imports};
 use crate::allocation::{Setup, panics::Panic, session};
 use crate::codegen::clif::{Compiled, Compiler, Refusal};
 use crate::codegen::link;
 use crate::execute::{self, Machine};
 use crate::input::{ClifFile, ClifFunction};
 use crate::target;
-use anyhow::{Context, Error, Result, anyhow};
+use anyhow::{Context, Error, Result, anyhow, ensure};
 use cranelift_codegen::ir::entities::AnyEntity;
 use cranelift_codegen::isa::OwnedTargetIsa;
-use tessera_regalloc::Choice;
+use tessera_regalloc::{Allocator, Choice};
 
 /// What is the same for all of a file's targets.
 pub struct Conditions<'a> {
@@ -42,15 +42,20 @@ impl<'a> Trial<'a> {
     }
 
     pub fn test(mut self, file: &ClifFile, lines: &[RunLine<'_>]) {
-        if file.has_test("compile", Some("expect-fail")) {
+        let expects_failure = file.has_test("compile", Some("expect-fail"));
+        if expects_failure {
             file.functions.iter().for_each(|function| self.expect_refusal(function));
-        } else if lines.is_empty() {
-            self.compile_all(&file.functions);
-        } else {
-            match self.machine(file) {
+        }
+        if !lines.is_empty() {
+            match Machine::find(&**self.isa, self.conditions.qemu) {
                 Ok(machine) => self.run(machine, file, lines).unwrap_or_else(|e| self.fail(&e)),
-                Err(reason) => self.compile_instead(file, lines.len(), &reason),
+                Err(reason) => {
+                    self.omit_lines(lines.len(), &reason);
+                    file.functions.iter().for_each(|function| self.only_compile(function));
+                }
             }
+        } else if !expects_failure {
+            self.compile_all(&file.functions);
         }
     }
 
@@ -70,13 +75,16 @@ impl<'a> Trial<'a> {
             self.outcome.count_omitted(what, std::mem::take(&mut assertions).len());
         }
         self.start(&function.title(AnyEntity::Function));
-        let mut verdicts = Vec::new();
+        let (mut verdicts, mut is_handed_over) = (Vec::new(), false);
         let compiled = self.compiler.compile(function, &mut |request, ctx| {
             self.conditions.setup.allocate(request, ctx)?;
+            let allocator = self.conditions.setup.allocator.last_allocator(ctx);
+            is_handed_over = allocator.is_some_and(Allocator::handed_over);
             verdicts.extend(assertions.iter().map(|a| a.verify(request, &ctx.output)));
             Ok(())
         })?;
         self.outcome.count_done("functions compiled and checked", 1);
+        self.outcome.count_done("functions that `fast` handed to `default`", is_handed_over.into());
         self.outcome.count_done("count assertions", verdicts.len());
         verdicts.into_iter().filter_map(Result::err).for_each(|error| self.fail(&error));
         Ok(compiled)
@@ -103,34 +111,23 @@ impl<'a> Trial<'a> {
         }
     }
 
-    fn machine(&self, file: &ClifFile) -> Result<Machine, String> {
-        let machine = Machine::find(&**self.isa, self.conditions.qemu)?;
-        let bodies: Vec<_> = file.functions.iter().map(|function| &function.body).collect();
-        match link::first_import(&bodies) {
-            Some(name) if !machine.has_runtime() => {
-                Err(format!("only native code can call {name}"))
-            }
-            _ => Ok(machine),
-        }
-    }
-
-    /// For a target that cannot run here. Cranelift's own files list a few such targets that it
-    /// panics on, whatever the allocator.
-    fn compile_instead(&mut self, file: &ClifFile, lines: usize, reason: &str) {
+    fn omit_lines(&mut self, count: usize, reason: &str) {
         let architecture = self.isa.triple().architecture;
         let what = format!("run lines on {architecture}, only compiled and checked: {reason}");
-        self.outcome.count_omitted(what, lines);
-        for function in &file.functions {
-            let Err(error) = self.compile(function) else { continue };
-            if self.recurs_with_ion(function, &error) {
-                let title = function.title(AnyEntity::Function);
-                let what =
-                    format!("on {architecture}, where Cranelift panics with Ion too: {title}");
-                self.outcome.count_omitted(what, 1);
-            } else {
-                self.fail(&error);
-            }
+        self.outcome.count_omitted(what, count);
+    }
+
+    /// For a function that cannot run here. Cranelift's own files have a few such that it panics
+    /// on, whatever the allocator.
+    fn only_compile(&mut self, function: &ClifFunction) {
+        let Err(error) = self.compile(function) else { return };
+        if !self.recurs_with_ion(function, &error) {
+            return self.fail(&error);
         }
+        let (architecture, title) =
+            (self.isa.triple().architecture, function.title(AnyEntity::Function));
+        let what = format!("on {architecture}, where Cranelift panics with Ion too: {title}");
+        self.outcome.count_omitted(what, 1);
     }
 
     fn recurs_with_ion(&mut self, function: &ClifFunction, error: &Error) -> bool {
@@ -142,9 +139,20 @@ impl<'a> Trial<'a> {
     }
 
     fn run(&mut self, machine: Machine, file: &ClifFile, lines: &[RunLine<'_>]) -> Result<()> {
-        let functions = self.with_trampolines(machine, file, lines)?;
+        // The pinned register is one that the host expects a callee to save.
+        ensure!(
+            machine != Machine::Native || !self.isa.flags().enable_pinned_reg(),
+            "{}: run lines cannot execute natively with `enable_pinned_reg`; use `test compile`",
+            file.path.display()
+        );
+        let (functions, lines) = self.keep_runnable(machine, file, lines)?;
+        if lines.is_empty() {
+            self.compile_all(&functions);
+            return Ok(());
+        }
+        let functions = self.with_trampolines(machine, functions, &lines)?;
         let Some(code) = self.compile_all(&functions) else { return Ok(()) };
-        let calls: Vec<_> = lines.iter().map(RunLine::call).collect();
+        let calls: Vec<_> = lines.iter().map(|line| line.call()).collect();
         let whole = format!("{}: execution", file.path.display());
         self.start(&whole);
         let mut current = &whole;
@@ -165,13 +173,40 @@ impl<'a> Trial<'a> {
         Ok(())
     }
 
+    /// The functions and the lines that `machine` can execute. The others are only compiled.
+    fn keep_runnable<'l>(
+        &mut self,
+        machine: Machine,
+        file: &ClifFile,
+        lines: &'l [RunLine<'l>],
+    ) -> Result<(Vec<ClifFunction>, Vec<&'l RunLine<'l>>)> {
+        let imports = match machine.has_runtime() {
+            true => Default::default(),
+            false => imports::by_function(&file.functions)?,
+        };
+        let import_of = |function: &ClifFunction| imports.get(&link::symbol(&function.body.name));
+        let (mut functions, mut runnable) = (Vec::new(), Vec::new());
+        for function in &file.functions {
+            match import_of(function) {
+                Some(_) => self.only_compile(function),
+                None => functions.push(function.clone()),
+            }
+        }
+        for line in lines {
+            match import_of(line.function) {
+                Some(name) => self.omit_lines(1, &format!("only native code can call {name}")),
+                None => runnable.push(line),
+            }
+        }
+        Ok((functions, runnable))
+    }
+
     fn with_trampolines(
         &self,
         machine: Machine,
-        file: &ClifFile,
-        lines: &[RunLine<'_>],
+        mut functions: Vec<ClifFunction>,
+        lines: &[&RunLine<'_>],
     ) -> Result<Vec<ClifFunction>> {
-        let mut functions = file.functions.clone();
         if machine == Machine::Pulley {
             // To Pulley, a call that is not colocated leaves the interpreter.
             let callees = functions.iter_mut().flat_map(|f| f.body.dfg.ext_funcs.values_mut());

@@ -2,7 +2,7 @@
 
 use super::Text;
 use crate::allocation::panics;
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Error, Result, anyhow, ensure};
 use cranelift_codegen::ir::{self, entities::AnyEntity};
 use cranelift_codegen::isa::OwnedTargetIsa;
 use cranelift_codegen::settings::Flags;
@@ -45,7 +45,8 @@ pub struct ClifFunction {
     /// The comments in and after it, each with its line's number.
     pub comments: Vec<(usize, String)>,
     path: Arc<Path>,
-    line: usize,
+    /// `None` if the user has never seen its text.
+    line: Option<usize>,
     places: Arc<SourceMap>,
 }
 
@@ -53,7 +54,10 @@ impl ClifFunction {
     /// `FILE:LINE` of `entity`, or else of the function.
     fn place(&self, entity: AnyEntity) -> String {
         let place = self.places.location(entity).map(|place| place.line_number);
-        self.place_of_line(place.unwrap_or(self.line))
+        match self.line {
+            Some(line) => self.place_of_line(place.unwrap_or(line)),
+            None => self.path.display().to_string(),
+        }
     }
 
     /// `FILE:LINE: function NAME`, to start a message with.
@@ -66,6 +70,11 @@ impl ClifFunction {
         format!("{}:{line}", self.path.display())
     }
 
+    /// The same function as Wasmtime's translation of `name`. Its errors name no line of CLIF.
+    pub fn translated_from(self, name: &str) -> Self {
+        Self { name: name.into(), line: None, ..self }
+    }
+
     /// A function that was generated for this one, and whose errors point here.
     pub fn companion(&self, body: ir::Function) -> Self {
         let (name, path) = (body.name.to_string(), self.path.clone());
@@ -76,12 +85,13 @@ impl ClifFunction {
 impl ClifFile {
     /// Parses `text`, which must hold a function.
     pub fn parse(text: &Text) -> Result<Self> {
-        let mut source = text.content().to_owned();
+        let mut source = with_named_symbols(text.content());
         let mut unsupported_targets = Vec::new();
         loop {
             let parse = || cranelift_reader::parse_test(&source, ParseOptions::default());
             let parsed = panics::catch("Cranelift's parser", parse);
-            let error = match parsed.with_context(|| text.path().display().to_string())? {
+            let parsed = parsed.with_context(|| text.path().display().to_string());
+            let error = match parsed.map_err(with_version_hint)? {
                 Ok(parsed) => return Self::own(text.path(), &source, parsed, unsupported_targets),
                 Err(error) => error,
             };
@@ -89,7 +99,7 @@ impl ClifFile {
             let line = error.location.line_number;
             let target = source.lines().nth(line.saturating_sub(1)).unwrap_or_default().trim();
             if !error.is_warning || !target.starts_with("target") {
-                return Err(text.error_at(line, error.message));
+                return Err(with_version_hint(text.error_at(line, error.message)));
             }
             unsupported_targets.push((line, target.to_owned()));
             source = without_line(&source, line);
@@ -138,7 +148,7 @@ fn own_functions(
             count => format!("{}#{count}", body.name),
         };
         let comments = details.comments.iter().map(|c| (line_of(c.text), c.text.into())).collect();
-        let (line, places) = (details.location.line_number, Arc::new(details.map));
+        let (line, places) = (Some(details.location.line_number), Arc::new(details.map));
         ClifFunction { name, body, comments, path: path.clone(), line, places }
     };
     parsed.into_iter().map(own).collect()
@@ -147,4 +157,39 @@ fn own_functions(
 fn without_line(source: &str, number: usize) -> String {
     let lines = source.split_inclusive('\n').zip(1..);
     lines.map(|(line, index)| if index == number { "\n" } else { line }).collect()
+}
+
+/// CLIF's syntax and settings change from release to release, and a file does not say which it has.
+fn with_version_hint(error: Error) -> Error {
+    let version = cranelift_codegen::VERSION;
+    anyhow!(
+        "{error:#}\nthis command reads the CLIF of Cranelift {version}; if an older or newer \
+         version wrote the file, that may be the cause"
+    )
+}
+
+/// Gives each `userextnameN` a name of its own: in `function u0:4`, `%u0_4_userextnameN`.
+///
+/// Cranelift prints a data symbol so, as an index into a table of the function that it does not
+/// print. The parser fills that table with the callees, so the index would name one of those, or
+/// nothing.
+fn with_named_symbols(source: &str) -> String {
+    const INDEX: &str = "userextname";
+    let is_in_word = |letter: char| letter.is_ascii_alphanumeric() || letter == '_';
+    let (mut named, mut function) = (String::with_capacity(source.len()), String::new());
+    for line in source.split_inclusive('\n') {
+        let (code, comment) = line.split_at(line.find(';').unwrap_or(line.len()));
+        if let Some(("function", rest)) = code.trim_start().split_once(char::is_whitespace) {
+            let name = rest.split('(').next().unwrap_or_default().trim().trim_start_matches('%');
+            function = name.replace(|letter| !is_in_word(letter), "_");
+        }
+        for word in code.split_inclusive(char::is_whitespace) {
+            if word.starts_with(INDEX) {
+                named += &format!("%{function}_");
+            }
+            named += word;
+        }
+        named += comment;
+    }
+    named
 }

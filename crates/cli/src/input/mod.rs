@@ -5,6 +5,7 @@ mod clif;
 mod file;
 mod problem;
 mod text;
+mod wasm;
 mod wat;
 
 pub use bank::read_bank;
@@ -12,6 +13,7 @@ pub use clif::{ClifFile, ClifFunction, TestLine};
 pub use file::{has_extension, read_bytes};
 pub use problem::is_problem;
 pub use text::Text;
+pub use wasm::{WasmFile, WasmModule};
 
 use anyhow::{Context, Result, bail};
 use std::path::{Path, PathBuf};
@@ -21,25 +23,10 @@ use tessera_regalloc::record::{self, Problem};
 pub enum Input {
     /// Cranelift functions.
     Clif(ClifFile),
-    /// A WebAssembly module or component, from binary or text.
+    /// A WebAssembly module or component, from binary or text, or those of a script.
     Wasm(WasmFile),
     /// Problems that `tessera record` stored.
     Recording(Recording),
-}
-
-/// A WebAssembly module or component, not yet validated.
-pub struct WasmFile {
-    /// Where it was read from.
-    pub path: PathBuf,
-    /// Its binary form.
-    pub bytes: Vec<u8>,
-}
-
-impl WasmFile {
-    /// Whether it is a component.
-    pub fn is_component(&self) -> bool {
-        wasmparser::Parser::is_component(&self.bytes)
-    }
 }
 
 /// Allocation problems without the code that posed them.
@@ -61,7 +48,7 @@ pub fn read(path: &Path) -> Result<Input> {
 pub fn parse(path: &Path, bytes: Vec<u8>) -> Result<Input> {
     let place = path.display();
     if bytes.starts_with(WASM_MAGIC) {
-        return Ok(Input::Wasm(WasmFile { path: path.into(), bytes }));
+        return Ok(Input::Wasm(WasmFile::new(path.into(), vec![(bytes, place.to_string())])));
     }
     if record::is_recording(&bytes) {
         let problems = record::decode(&bytes).with_context(|| place.to_string())?;
@@ -70,9 +57,7 @@ pub fn parse(path: &Path, bytes: Vec<u8>) -> Result<Input> {
     let text = Text::decode(path, &bytes);
     match &text {
         Ok(text) if text.content().trim().is_empty() => bail!("{place}: the file is empty"),
-        Ok(text) if has_extension(path, "wat") || wat::is_likely(text) => {
-            Ok(Input::Wasm(WasmFile { path: path.into(), bytes: wat::assemble(text)? }))
-        }
+        Ok(text) if wat::is_likely(text) => wat::assemble(text).map(Input::Wasm),
         _ if has_extension(path, "wasm") => {
             bail!("{place}: not a WebAssembly module: it does not start with `\\0asm`")
         }

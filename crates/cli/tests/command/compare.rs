@@ -2,6 +2,9 @@
 
 use crate::support::{Folder, HELLO, assert_contains};
 use serde_json::Value;
+use tessera_regalloc::Allocator;
+use tessera_regalloc::record::{self, Problem};
+use tessera_testkit::shapes::SHAPES;
 
 fn json(folder: &Folder, arguments: &str) -> Value {
     serde_json::from_str(&folder.tessera(&format!("compare --json {arguments}")).success()).unwrap()
@@ -130,4 +133,49 @@ fn a_run_is_timed_only_with_the_expected_status() {
     assert_contains(&compare("--run --expect-status 2 -- one two").success(), &["outputs agree"]);
     compare("--run --expect-status 2").fails_with(&["status 0 under `ion`, not 2"]);
     compare("--expect-status 2").fails_with(&["--run"]);
+}
+
+#[test]
+fn the_worst_functions_are_listed_by_frame_and_by_code() {
+    let folder = Folder::with(&[("hello.wat", HELLO)]);
+    folder.copy_filetest("rare_call.clif");
+    for file in ["hello.wat", "rare_call.clif"] {
+        let arguments = format!("{file} -a ion -a fastalloc --repeat 1 --per-function --top 1");
+        let table = folder.tessera(&format!("compare {arguments}")).success();
+        let input = &json(&folder, &arguments)["inputs"][0];
+        let functions = input["functions"].as_array().unwrap();
+        let frame = |name: &str, at: usize| &functions[at]["allocators"][name]["frame_bytes"];
+        let code = |name: &str, at: usize| &input["allocators"][name]["function_code_bytes"][at];
+        let names = ["fastalloc", "ion"];
+        for (field, claim) in [("frame_bytes", "a larger frame"), ("code_bytes", "more code")] {
+            let size =
+                |name, at| if field == "code_bytes" { code(name, at) } else { frame(name, at) };
+            let pair = |at| names.map(|name| size(name, at).as_i64().unwrap());
+            let total: i64 = (0..functions.len()).map(|at| pair(at)[0]).sum();
+            assert_eq!(input["allocators"][names[0]][field], total);
+            let worst = (0..functions.len()).min_by_key(|&at| pair(at)[1] - pair(at)[0]).unwrap();
+            let listed = table.split_once(claim).unwrap().1.lines().nth(2).unwrap();
+            let ([ours, theirs], name) = (pair(worst), functions[worst]["name"].as_str().unwrap());
+            assert_contains(listed, &[name, &format!("{ours}/{theirs}")]);
+        }
+    }
+}
+
+#[test]
+fn an_exceeded_budget_is_shown_with_its_function() {
+    let exceeds_a_budget = |problem: &Problem| {
+        let mut allocator = Allocator::default();
+        allocator.allocate(problem, problem.env(), &mut Default::default()).unwrap();
+        allocator.exceeded_budgets() > 0
+    };
+    let large = SHAPES.iter().map(|shape| (shape.build)(1000)).find(exceeds_a_budget).unwrap();
+    let problem = Problem::capture("large", &large, large.env());
+    let folder = Folder::with(&[]);
+    folder.write("problems", record::encode(&[problem]));
+    let table = folder.tessera("compare problems -a default --repeat 1").success();
+    assert_contains(&table, &["default exceeded a budget in 1 of 1 functions", ": large\n"]);
+    let allocators =
+        &json(&folder, "problems -a ion -a default --repeat 1")["inputs"][0]["allocators"];
+    assert_eq!(allocators["ion"]["exceeded_budgets"], 0);
+    assert!(allocators["default"]["exceeded_budgets"].as_u64() > Some(0));
 }

@@ -239,6 +239,55 @@ fn in_chromium_the_page_of_5000_instructions_draws_only_those_in_view() {
     assert_eq!(found, json!(["#4990", true, true]));
 }
 
+#[test]
+#[ignore = "needs Chromium"]
+fn in_chromium_the_page_opens_on_the_costliest_function() {
+    let idle = |name| format!("function %{name}() {{\nblock0:\nreturn\n}}\n");
+    let busy =
+        "function %busy(i64) -> i64 {\nfn0 = %g()\nblock0(v0: i64):\ncall fn0()\nreturn v0\n}\n";
+    let folder = Folder::with(&[("f.clif", &[idle("first"), busy.into(), idle("last")].concat())]);
+    let script = "
+        const opened = texts('option:checked');
+        location.hash = 'function=0';
+        dispatchEvent(new Event('hashchange'));
+        return [...opened, ...texts('option:checked')];";
+    assert_eq!(in_browser(&folder, "f.clif", script), json!(["%busy", "%first"]));
+}
+
+/// `count` values that are live through `count` branches, each of which may return instead.
+fn many_exits(count: usize, are_exits_last: bool) -> String {
+    let each = |line: &dyn Fn(usize) -> String| (0..count).map(line).collect::<String>();
+    let test = |n| format!("block t{n}:\nbranch -> e{n}, t{}\n", n + 1);
+    let exit = |n| format!("block e{n}:\nreturn\n");
+    let blocks = match are_exits_last {
+        true => each(&test) + &each(&exit),
+        false => each(&|n| test(n) + &exit(n)),
+    };
+    let (defs, uses) = (each(&|n| format!("x{n}:int = input\n")), each(&|n| format!("use x{n}\n")));
+    format!(
+        "tessera problem 1\nfile int\nclass int: r0..r3\nblock start:\n{defs}jump -> t0\n\
+         {blocks}block t{count}:\n{uses}return"
+    )
+}
+
+#[test]
+fn many_values_across_many_blocks_are_explained_or_else_refused() {
+    let folder =
+        Folder::with(&[("apart", &many_exits(1500, true)), ("mixed", &many_exits(1500, false))]);
+    let text = folder.tessera("explain apart").success();
+    // The use of `x7` is further away than any search goes.
+    let spill = text.lines().find(|line| line.contains("spill x7 ")).unwrap();
+    assert_contains(spill, &["next use at #4508"]);
+    folder.tessera("explain mixed").fails_with(&["mixed", "too large to explain"]);
+}
+
+#[test]
+fn a_module_that_would_exhaust_cranelift_is_refused_at_once() {
+    let module = format!("(func (local{}) {})", " i32".repeat(9000), "(block)".repeat(9000));
+    let folder = Folder::with(&[("f.wat", &module)]);
+    folder.tessera("explain f.wat").fails_with(&["too large to explain", "tessera record"]);
+}
+
 /// The page's first `text` block is a problem file, and its others are the phases of that.
 #[test]
 fn the_page_on_algorithms_shows_the_phases_as_they_are() {

@@ -13,7 +13,7 @@ fn report(files: &[(&str, &str)], options: &str, last_line: &str) -> String {
 
 #[test]
 fn the_projects_filetests_pass_with_every_allocator() {
-    for allocator in ["default", "ion", "fastalloc"] {
+    for allocator in ["default", "fast", "ion", "fastalloc"] {
         let mut command = Folder::with(&[]).command(&format!("test --allocator {allocator}"));
         let report = finish(command.current_dir(filetest("")).arg(".")).success();
         assert!(report.ends_with(" 0 failed, 0 skipped\n"), "{report}");
@@ -23,7 +23,7 @@ fn the_projects_filetests_pass_with_every_allocator() {
 
 #[test]
 fn a_wrong_result_a_trap_and_an_endless_loop_each_fail_one_file() {
-    let right = format!("{SQUARE}; run: %square(3) == 9\n; print: %square(4)\n; run this often");
+    let right = format!("{SQUARE}; run: %square(3) == 9\n; print: %square(4)\n; runs often");
     let wrong = format!("{SQUARE}; run: %square(3) == 9\n; run: %square(3) == 10");
     let trap =
         format!("{}; run: %square(1) == 1\n; run: %square(0) == 1", SQUARE.replace("imul", "udiv"));
@@ -130,4 +130,70 @@ fn qemu_runs_other_architectures() {
     );
     assert_eq!(report.matches("the result is").count(), 2, "{report}");
     assert_eq!(report.matches("== 5: the result is 4").count(), 2, "{report}");
+}
+
+/// `%id`, and `%f`, which has these declarations and returns what `fn1` makes of its argument.
+fn caller(declarations: &str) -> String {
+    format!(
+        "function %id(i64) -> i64 {{\nblock0(v0: i64):\nreturn v0\n}}\n\
+         function %f(i64) -> i64 {{\n{declarations}\nblock0(v0: i64):\n\
+         v1 = call fn1(v0)\nreturn v1\n}}\n"
+    )
+}
+
+/// A false line fails unless it really needs the host's libraries.
+fn false_lines_fail_without_a_runtime(options: &str) {
+    let gap = caller("fn1 = %id(i64) -> i64");
+    let unused = caller("fn0 = %nowhere()\nfn1 = %id(i64) -> i64");
+    for text in [gap, unused] {
+        let text = format!("{text}; run: %f(1) == 2");
+        let report = report(&[("f.clif", &text)], options, "0 passed, 1 failed, 0 skipped");
+        assert_contains(&report, &["== 2: the result is 1"]);
+    }
+    let misspelt = caller("fn1 = %di(i64) -> i64") + "; run: %f(1) == 1";
+    let found = report(&[("f.clif", &misspelt)], options, "0 passed, 1 failed, 0 skipped");
+    assert_contains(&found, &["f.clif:8: function %f: it calls `di`, which is not defined"]);
+    let outer = caller("fn1 = %f(i64) -> i64").replace("function %id", "function %other");
+    let outer = outer.replace("function %f", "function %outer") + "; run: %outer(-1) == 1\n";
+    let mixed =
+        format!("{}{outer}{SQUARE}; run: %square(3) == 10", caller("fn1 = %labs(i64) -> i64"));
+    let found = report(&[("f.clif", &mixed)], options, "0 passed, 1 failed, 0 skipped");
+    assert_contains(&found, &["the result is 9", "only native code can call labs"]);
+}
+
+#[test]
+fn false_lines_fail_on_pulley() {
+    false_lines_fail_without_a_runtime("--target pulley64");
+}
+
+#[test]
+#[ignore = "needs qemu-user"]
+fn false_lines_fail_under_qemu() {
+    false_lines_fail_without_a_runtime("--qemu --target aarch64");
+    false_lines_fail_without_a_runtime("--qemu --target riscv64");
+}
+
+#[test]
+fn a_slip_in_a_line_or_an_option_fails_the_file() {
+    let one = "function %f() -> i32 {\nblock0:\nv0 = iconst.i32 1\nreturn v0\n}\n";
+    let mistyped = SQUARE.replace("-> i64", "-> i32");
+    let cases = [
+        (
+            format!("{SQUARE}; run %square(3) == 9"),
+            "f.clif:6: run %square(3) == 9: expected a colon",
+        ),
+        (format!("{SQUARE}; print %square(3)"), "f.clif:6: print %square(3): expected a colon"),
+        (format!("{one}; run %f() == 2"), "f.clif:6: run %f() == 2: expected a colon"),
+        (format!("{one}; assert moves == 0"), "f.clif:6: assert moves == 0: expected a colon"),
+        (format!("test compile expect-fial precise\n{one}"), "`expect-fial` or `precise`"),
+        (format!("test compile expect-fail=1\n{one}"), "`expect-fail=1`"),
+        (format!("test run precise-output\n{one}"), "`precise-output`; it takes none"),
+        (format!("test interpret fast\ntest run\n{one}"), "`test interpret` has no option `fast`"),
+        (format!("set enable_pinned_reg\n{one}; run"), "natively with `enable_pinned_reg`"),
+        (format!("set enable_verifier=false\n{mistyped}"), "verifier error"),
+    ];
+    for (text, cause) in cases {
+        let report = report(&[("f.clif", &text)], "", "0 passed, 1 failed, 0 skipped");
+        assert_contains(&report, &[cause]);
+    }
 }

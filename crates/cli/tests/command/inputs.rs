@@ -1,7 +1,7 @@
 //! Files as people save them, and files that are wrong.
 
 use crate::parsers::fuzz::encodings;
-use crate::support::{Folder, HELLO, SQUARE};
+use crate::support::{Folder, HELLO, SQUARE, assert_contains};
 
 fn saved_forms(text: &str) -> Vec<(&'static str, Vec<u8>)> {
     let mut forms = encodings(text);
@@ -72,4 +72,39 @@ fn a_bad_path_or_target_is_named() {
     folder.tessera("compile missing.clif").fails_with(&["cannot read missing.clif"]);
     folder.tessera("compile f.clif -o missing/out").fails_with(&["cannot write missing/out"]);
     folder.tessera("compile f.clif --target vax").fails_with(&["vax", "riscv64"]);
+}
+
+#[test]
+fn a_parse_error_in_clif_says_that_the_version_may_be_the_cause() {
+    let old = "function %f() -> b1 {\nblock0:\nv0 = bconst.b1 true\nreturn v0\n}";
+    let setting = format!("set enable_simd\n{SQUARE}");
+    let folder = Folder::with(&[("old.clif", old), ("setting.clif", &setting)]);
+    for name in ["old.clif", "setting.clif"] {
+        folder.tessera(&format!("compile {name}")).fails_with(&[":1:", "Cranelift 0.135", "older"]);
+    }
+}
+
+/// Cranelift prints a data symbol by its index in the function, here that of the callee too.
+#[test]
+fn data_symbols_of_a_dump_are_neither_callees_nor_shared_between_functions() {
+    let function = |name, kind, load| {
+        format!(
+            "function {name}() -> i64 {{\ngv0 = symbol {kind} userextname0 ; alloc1\n\
+             gv1 = symbol userextname5\nfn0 = u0:7(i64, i64)\nblock0:\nv0 = {load}.i64 gv0\n\
+             v1 = symbol_value.i64 gv1\ncall fn0(v0, v1)\nreturn v0\n}}\n"
+        )
+    };
+    let functions =
+        [function("u0:1", "colocated", "symbol_value"), function("u0:2", "tls", "tls_value")];
+    let dump = format!("set tls_model=elf_gd\nset is_pic\n{}", functions.concat());
+    let folder = Folder::with(&[("f.clif", &dump)]);
+    let names = ["u0_1_userextname0", "u0_1_userextname5", "u0_2_userextname0"];
+    for target in ["x86_64", "aarch64", "riscv64", "s390x"] {
+        let command = format!("compile f.clif --target {target}-unknown-linux-gnu");
+        let listing = folder.tessera(&command).success();
+        assert_contains(&listing, &names);
+        assert_contains(&listing, &["u0:7"]);
+        folder.tessera(&format!("{command} --emit obj -o f.o")).success();
+        assert_contains(&String::from_utf8_lossy(&folder.read("f.o")), &names);
+    }
 }

@@ -11,13 +11,16 @@ mod compile;
 #[cfg(target_arch = "x86_64")]
 mod count;
 mod explain;
+mod fast;
 mod filetests;
 mod inputs;
 mod local;
+mod outputs;
 mod parsers;
 mod programs;
 mod prologues;
 mod run;
+mod scripts;
 mod support;
 mod wasm_smith;
 mod wasmtime;

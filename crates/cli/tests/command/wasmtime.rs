@@ -108,3 +108,46 @@ fn proposals_can_be_turned_on_and_off() {
     folder.tessera("compile gc -W gc=maybe").fails_with(&["expected y or n"]);
     folder.tessera("compile f.clif -W fuel").fails_with(&["f.clif: -W and -D are for WebAssembly"]);
 }
+
+#[test]
+fn proposals_that_are_off_by_default_can_be_turned_on() {
+    let cases = [
+        (
+            "wide-arithmetic",
+            "(func (param i64) (result i64 i64) (i64.mul_wide_s (local.get 0) (local.get 0)))",
+        ),
+        (
+            "custom-page-sizes",
+            "(memory 9 (pagesize 1)) (func (result i32) (i32.load (i32.const 0)))",
+        ),
+        (
+            "stack-switching",
+            "(type $f (func)) (type $c (cont $f)) (func $g) (elem declare func $g)
+            (func (resume $c (cont.new $c (ref.func $g))))",
+        ),
+        ("component-model-map", "(component (type (map u8 u8)) (core module (func)))"),
+    ];
+    for (key, module) in cases {
+        let folder = Folder::with(&[("f.wat", module)]);
+        let compile = |options| folder.tessera(&format!("compile f.wat --target x86_64 {options}"));
+        compile(String::new()).fails_with(&["f.wat", "-W switches proposals on"]);
+        compile(format!("-W {key} --check")).success();
+        compile(format!("-W {key} --emit vcode")).success();
+        compile("-W all-proposals".into()).success();
+        compile(format!("-W {key}=n,all-proposals")).fails_with(&["f.wat"]);
+    }
+    // Pulley has neither threads nor stack switching.
+    Folder::with(&[("f.wat", HELLO)])
+        .tessera("run f.wat --target pulley64 -W all-proposals")
+        .success();
+}
+
+#[test]
+fn a_branch_hint_makes_a_block_cold() {
+    let module = r#"(func $g) (func (param i32) local.get 0
+        (@metadata.code.branch_hint "\00") if call $g end call $g)"#;
+    let folder = Folder::with(&[("f.wat", module)]);
+    let code = |options: &str| folder.tessera(&format!("compile f.wat {options}")).success();
+    assert_ne!(code("-W branch-hinting"), code(""));
+    assert_eq!(code("-W branch-hinting=n"), code(""));
+}

@@ -13,7 +13,7 @@ pub fn clif_program(bytes: &[u8]) {
     let file = tempfile::Builder::new().suffix(".clif").tempfile().unwrap();
     std::fs::write(&file, &text).unwrap();
     let high = cfg!(target_arch = "x86_64").then_some("bytes=high");
-    for allocator in ["ion", "default"].into_iter().chain(high) {
+    for allocator in ["ion", "default", "fast"].into_iter().chain(high) {
         let setup = Setup { allocator: allocator.parse().unwrap(), check: true };
         let runner =
             Runner { setup, target: Default::default(), qemu: false, assert_counts: false };

@@ -1,7 +1,8 @@
 //! Seeded random CLIF programs, executed against cranelift-interpreter.
 //!
-//! `TESSERA_RANDOM_PROGRAMS=N` takes N programs of each kind. A failed test leaves its files behind.
+//! `TESSERA_RANDOM_PROGRAMS=N` takes N programs of each kind, and for each target. A failed test leaves its files behind.
 
+mod foreign;
 mod fuzz;
 
 use crate::support::{Folder, assert_contains};
@@ -10,14 +11,14 @@ use tessera_programs::Types;
 use tessera_testkit::Dice;
 
 struct Programs {
-    folder: Folder,
+    folder: KeptFolder,
     count: usize,
 }
 
 impl Programs {
     fn new(types: Types, count: usize) -> Self {
-        let count = std::env::var("TESSERA_RANDOM_PROGRAMS").map_or(count, |n| n.parse().unwrap());
-        let folder = Folder::with(&[]);
+        let count = wanted_count(count);
+        let folder = KeptFolder::new();
         for seed in 0..count {
             let text =
                 tessera_programs::filetest(&mut Unstructured::new(&noise(seed, 8192)), types);
@@ -48,16 +49,37 @@ impl Programs {
     }
 }
 
+fn wanted_count(usual: usize) -> usize {
+    std::env::var("TESSERA_RANDOM_PROGRAMS").map_or(usual, |count| count.parse().unwrap())
+}
+
 fn noise(seed: usize, length: usize) -> Vec<u8> {
     let mut dice = Dice::from_seed(seed as u64);
     (0..length).map(|_| dice.below(256) as u8).collect()
 }
 
-impl Drop for Programs {
+/// A folder that stays if its test fails.
+struct KeptFolder(Folder);
+
+impl KeptFolder {
+    fn new() -> Self {
+        Self(Folder::with(&[]))
+    }
+}
+
+impl std::ops::Deref for KeptFolder {
+    type Target = Folder;
+
+    fn deref(&self) -> &Folder {
+        &self.0
+    }
+}
+
+impl Drop for KeptFolder {
     fn drop(&mut self) {
         if std::thread::panicking() {
-            println!("the programs are in {}", self.folder.path("").display());
-            std::mem::forget(std::mem::replace(&mut self.folder, Folder::with(&[])));
+            println!("the programs are in {}", self.path("").display());
+            std::mem::forget(std::mem::replace(&mut self.0, Folder::with(&[])));
         }
     }
 }
@@ -67,6 +89,7 @@ fn programs_of_all_types_agree_with_the_interpreter() {
     let programs = Programs::new(Types::All, 40);
     programs.pass("ion");
     programs.pass("default");
+    programs.pass("fast");
     if cfg!(target_arch = "x86_64") {
         programs.pass("bytes=high");
     }
@@ -78,6 +101,7 @@ fn narrow_programs_agree_with_the_interpreter_and_use_high_bytes() {
     let programs = Programs::new(Types::Narrow, 40);
     programs.pass("ion");
     programs.pass("default");
+    programs.pass("fast");
     crate::bytes::HIGH.iter().for_each(|allocator| programs.pass(allocator));
     let used = (0..programs.count).filter(|&seed| programs.has_byte_form(seed)).count();
     println!("a high byte is used in place in {used} of {} programs", programs.count);
