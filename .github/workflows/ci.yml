@@ -20,8 +20,16 @@ jobs:
     timeout-minutes: 90
     steps:
       - uses: actions/checkout@v4
+      - name: Fetch Cranelift's filetests
+        uses: actions/checkout@v4
+        with:
+          repository: bytecodealliance/wasmtime
+          ref: v48.0.0
+          path: target/wasmtime
+          sparse-checkout: cranelift/filetests/filetests
+          persist-credentials: false
       - name: Install Python
         run: apt-get update && apt-get install -y --no-install-recommends python3-venv
       - name: Let Git read a checkout that another user owns
         run: git config --global --add safe.directory '*'
-      - run: .ci/run
+      - run: .ci/run target/wasmtime
