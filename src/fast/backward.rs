@@ -6,7 +6,7 @@
 //! end. Both rules can keep a value too long, which costs a register and never a store.
 
 use super::Refusal::{Invalid, Unsupported};
-use super::flow::{BlockId, EdgeId, Flow, Point};
+use super::flow::{Block, BlockId, EdgeId, Flow, Point};
 use super::liveness::{Argument, BlockLiveness, Call, Liveness};
 use super::operands::{self, Constraint, Form, Instruction, Operand, Role};
 use super::registers::RegisterSet;
@@ -14,7 +14,6 @@ use super::values::{Columns, LiveSet, OVERFLOW, ValueInfo, Values};
 use super::{Result, require};
 use crate::index::Value;
 use crate::machine::Machine;
-use core::hint::select_unpredictable;
 use regalloc2::{Function, Inst, PRegSet, VReg};
 
 const ALWAYS_LIVE: Columns = 1 << OVERFLOW;
@@ -78,9 +77,7 @@ impl Pass<'_> {
             columns: self.live_out(id),
         };
         block.successors.iter().rev().try_for_each(|edge| self.edge(edge))?;
-        for inst in (block.first.0..block.last.0 + 1).rev() {
-            self.instruction(Inst(inst), block.frequency)?;
-        }
+        self.instructions(block)?;
         self.live.point = block.start();
         self.live.loop_start = self.flow.blocks[block.outer_header].start();
         let has_parameters = self.parameters(id)?;
@@ -135,8 +132,13 @@ impl Pass<'_> {
         let [from, to] = [edge.source, edge.target].map(|own| regalloc2::Block::new(own.index()));
         let position = id.index() - source.successors.start.index();
         let arguments = self.function.branch_blockparams(from, source.last, position);
-        let parameters = self.function.block_params(to);
+        let is_known_empty =
+            edge.target > edge.source && !self.result.blocks[edge.target].has_parameters;
+        let parameters = if is_known_empty { &[] } else { self.function.block_params(to) };
         require(arguments.len() == parameters.len(), Invalid("an edge's arguments do not match"))?;
+        if arguments.is_empty() {
+            return Ok(());
+        }
         let start = self.result.arguments.len();
         for (&argument, &parameter) in arguments.iter().zip(parameters).rev() {
             require(argument.class() == parameter.class(), Invalid("an argument's class differs"))?;
@@ -154,6 +156,13 @@ impl Pass<'_> {
         Ok(())
     }
 
+    #[inline(never)]
+    fn instructions(&mut self, block: &Block) -> Result {
+        let mut insts = (block.first.0..block.last.0 + 1).rev();
+        insts.try_for_each(|inst| self.instruction(Inst(inst), block.frequency))
+    }
+
+    #[inline(always)]
     fn instruction(&mut self, inst: Inst, frequency: f32) -> Result {
         let sources = self.function.inst_operands(inst);
         let count = u16::try_from(sources.len()).map_err(|_| Invalid("too many operands"))?;
@@ -161,11 +170,11 @@ impl Pass<'_> {
         let (after, mut form, mut has_tie) = (self.live, Form::Reads, false);
         for (position, &source) in sources.iter().enumerate().rev() {
             let vreg = source.vreg();
-            if source == regalloc2::Operand::reg_use(vreg) {
+            if operands::is_like(source, regalloc2::Operand::reg_use) {
                 self.add_use(vreg, Role::Use, Constraint::Register)?;
                 continue;
             }
-            let (role, constraint) = match source == regalloc2::Operand::reg_def(vreg) {
+            let (role, constraint) = match operands::is_like(source, regalloc2::Operand::reg_def) {
                 true => (Role::Def, Constraint::Register),
                 false => operands::decode(source, self.machine)?,
             };
@@ -201,6 +210,7 @@ impl Pass<'_> {
         self.result.operands[self.result.operands.len() - 1 - position]
     }
 
+    #[inline(never)]
     fn constrained(&mut self, sources: &[regalloc2::Operand]) -> Result {
         let mut has_repeat = false;
         for position in 0..sources.len() {
@@ -231,6 +241,7 @@ impl Pass<'_> {
         Ok(())
     }
 
+    #[inline(never)]
     fn call(&mut self, clobbers: PRegSet, live_after: Columns, frequency: f32) {
         let clobbers = self.result.convert(clobbers);
         self.result.calls.push(Call { point: self.live.point, clobbers });
@@ -288,8 +299,7 @@ impl Pass<'_> {
         self.result.operands.push(Operand { value, next_use, role, constraint, is_last: false });
     }
 
-    /// Returns the value's next use, and whether this one is its last. Whether the pass has seen
-    /// the value before cannot be predicted, so nothing branches on that.
+    /// Returns the value's next use, and whether this one is its last.
     #[inline(always)]
     fn read(&mut self, value: Value, vreg: VReg) -> Result<(Point, bool)> {
         let (info, point) = (&mut self.values[value], self.live.point);
@@ -297,8 +307,8 @@ impl Pass<'_> {
         let is_valid = !info.definition.is_some() & (is_new | (info.file == vreg.class() as u8));
         require(is_valid, Invalid("a use precedes its definition, or has another class"))?;
         let free_column = (self.free_columns | ALWAYS_LIVE).trailing_zeros() as u8;
-        info.column = select_unpredictable(is_new, free_column, info.column);
-        info.end = select_unpredictable(is_new, point, info.end);
+        info.column = if is_new { free_column } else { info.column };
+        info.end = info.end.max(point);
         info.file = vreg.class() as u8;
         let bit: Columns = 1 << info.column;
         let is_last = is_new | (self.live.columns & bit == 0);
@@ -319,13 +329,8 @@ impl Pass<'_> {
         let is_valid = !info.definition.is_some() & (info.next_use != point) & has_class;
         require(is_valid, Invalid("a definition is not the first, or has another class"))?;
         (info.definition, info.file) = (point, vreg.class() as u8);
-        let last_use = if is_used { info.end } else { point };
-        info.end = match self.result.loops.last() {
-            Some(first) if first.start < last_use => {
-                self.result.loop_around(last_use).map_or(last_use, |around| around.end)
-            }
-            _ => last_use,
-        };
+        let last_use = info.end.max(point);
+        info.end = self.result.loop_around(last_use).map_or(last_use, |around| around.end);
         info.calls =
             inherited + core::mem::take(&mut self.calls_by_column[usize::from(info.column)]);
         if info.column == OVERFLOW && self.next_call < info.end {

@@ -15,8 +15,8 @@ use crate::machine::{Machine, Units};
 use core::ops::Range;
 use regalloc2::Inst;
 
-/// One register of a board that is kept for later.
-#[derive(Clone, Copy)]
+/// A value in a register.
+#[derive(Clone, Copy, Default)]
 pub(super) struct Entry {
     pub value: Value,
     pub register: Register,
@@ -32,9 +32,8 @@ pub(super) struct Board<'a> {
     /// Those that have held a value. If one has to be saved, that is paid for already.
     pub used: RegisterSet,
     pub occupied: RegisterSet,
-    pub dirty: RegisterSet,
     /// By register. It means nothing for one that is not occupied.
-    holders: [Value; 256],
+    entries: [Entry; 256],
     /// The instruction that edits go before, and whether they belong to the edge into its block.
     pub inst: Inst,
     pub is_entering: bool,
@@ -59,8 +58,7 @@ impl<'a> Board<'a> {
             callee_saved,
             used: RegisterSet::from_fn(|file| machine.files[file].preferred),
             occupied: RegisterSet::default(),
-            dirty: RegisterSet::default(),
-            holders: [Value::NONE; 256],
+            entries: [Entry::default(); 256],
             inst: Inst(0),
             is_entering: false,
             frequency: 1.0,
@@ -75,7 +73,11 @@ impl<'a> Board<'a> {
     }
 
     pub fn holder(&self, register: Register) -> Value {
-        self.holders[register.index()]
+        self.entries[register.index()].value
+    }
+
+    pub fn entry(&mut self, register: Register) -> &mut Entry {
+        &mut self.entries[register.index()]
     }
 
     pub fn register_of(&self, value: Value) -> Option<Register> {
@@ -88,25 +90,24 @@ impl<'a> Board<'a> {
     }
 
     pub fn entries(&self) -> impl Iterator<Item = Entry> {
-        self.occupied.iter().map(|register| Entry {
-            value: self.holder(register),
-            register,
-            is_dirty: self.dirty.contains(register),
-        })
+        self.occupied.iter().map(|register| self.entries[register.index()])
     }
 
     pub fn restore(&mut self, entries: &[Entry]) {
         self.occupied = RegisterSet::default();
-        entries.iter().for_each(|entry| self.put(entry.value, entry.register, entry.is_dirty));
+        entries.iter().for_each(|&entry| self.enter(entry));
+    }
+
+    fn enter(&mut self, entry: Entry) {
+        debug_assert!(self.free(entry.register.file()) & entry.register.bit() != 0);
+        *self.entry(entry.register) = entry;
+        self.values[entry.value].register = entry.register;
+        self.occupied.insert(entry.register);
     }
 
     pub fn put(&mut self, value: Value, register: Register, is_dirty: bool) {
-        debug_assert!(self.free(register.file()) & register.bit() != 0);
-        self.holders[register.index()] = value;
-        self.values[value].register = register;
-        self.occupied.insert(register);
+        self.enter(Entry { value, register, is_dirty });
         self.used.insert(register);
-        self.dirty.set(register, is_dirty);
     }
 
     /// Puts a new value in its first register.
@@ -136,9 +137,8 @@ impl<'a> Board<'a> {
 
     /// Sees to it that the slot of the register's value holds that too.
     pub fn clean(&mut self, register: Register) {
-        if self.dirty.contains(register) {
+        if core::mem::take(&mut self.entry(register).is_dirty) {
             self.store(self.holder(register), register);
-            self.dirty.remove(register);
         }
     }
 
@@ -224,7 +224,8 @@ impl<'a> Board<'a> {
         let candidates = members(file, self.occupied.0[file] & allowed);
         // A dirty value costs a store as well as a load, so it counts as half as far.
         let victim = candidates.max_by_key(|&register| {
-            self.distance(self.holder(register)) >> u32::from(self.dirty.contains(register))
+            let entry = self.entries[register.index()];
+            self.distance(entry.value) >> u32::from(entry.is_dirty)
         });
         victim.ok_or(Refusal::Unsupported("an instruction that leaves no register to spare"))
     }

@@ -262,8 +262,7 @@ impl Constraints {
     }
 
     fn displace_one(&mut self, board: &mut Board<'_>, register: Register) {
-        let (value, is_dirty) = (board.holder(register), board.dirty.contains(register));
-        self.displaced.push(Entry { value, register, is_dirty });
+        self.displaced.push(*board.entry(register));
         board.occupied.remove(register);
     }
 

@@ -9,12 +9,16 @@ use super::joins::Boards;
 use super::liveness::{Argument, Liveness};
 use super::registers::RegisterSet;
 
-pub(super) fn resolve(flow: &Flow, liveness: &Liveness, boards: &Boards, board: &mut Board<'_>) {
-    for id in flow.edges.ids() {
+pub(super) fn resolve(
+    flow: &Flow,
+    liveness: &Liveness,
+    boards: &mut Boards,
+    board: &mut Board<'_>,
+) {
+    // In the order of the code, so that the edits come out nearly sorted.
+    boards.unresolved.sort_unstable();
+    for &id in &boards.unresolved {
         let edge = flow.edges[id];
-        if !liveness.has_own_board(flow, edge.target) {
-            continue;
-        }
         let (source, target) = (&flow.blocks[edge.source], &flow.blocks[edge.target]);
         board.is_entering = target.predecessors == 1;
         (board.inst, board.frequency) = match board.is_entering {
@@ -49,10 +53,12 @@ fn resolve_edge(
             stays_dirty.set(register, entry.is_dirty);
         }
     }
-    let leaving = |file: usize| board.occupied.0[file] & board.dirty.0[file] & !stays_dirty.0[file];
-    for register in RegisterSet::from_fn(leaving).iter() {
-        if live_in.contains(&board.values[board.holder(register)]) {
-            board.clean(register);
+    for entry in boards.at_end(flow.edges[id].source) {
+        if entry.is_dirty
+            && !stays_dirty.contains(entry.register)
+            && live_in.contains(&board.values[entry.value])
+        {
+            board.clean(entry.register);
         }
     }
     liveness.arguments(id).iter().for_each(|argument| pass(argument, board));

@@ -28,6 +28,8 @@ pub(super) struct Boards {
     /// For the blocks that have their own.
     at_start: Table<BlockId, Run<EntryId>>,
     at_end: Table<BlockId, Run<EntryId>>,
+    /// The edges whose two ends may have different boards.
+    pub unresolved: Vec<EdgeId>,
     /// The one that the scan's board is equal to, if any.
     current: Option<Run<EntryId>>,
 }
@@ -37,6 +39,7 @@ impl Boards {
         self.entries.clear();
         self.at_start.reset(flow.blocks.len(), Run::default());
         self.at_end.reset(flow.blocks.len(), Run::default());
+        self.unresolved.clear();
         self.current = None;
     }
 
@@ -62,7 +65,7 @@ impl Boards {
 
     fn keep(&mut self, board: &Board<'_>) -> Run<EntryId> {
         let start = self.entries.end();
-        self.entries.extend(board.entries());
+        board.entries().for_each(|entry| _ = self.entries.push(entry));
         Run::new(start, self.entries.end())
     }
 
@@ -74,7 +77,7 @@ impl Boards {
 }
 
 pub(super) struct Joins {
-    /// By register, how often the entrances bring its value in any register.
+    /// By register, how often the other entrances bring its value. Between joins it is zero.
     presence: [f32; 256],
     /// Each parameter, with the register in which the most frequent edge brings its argument.
     parameters: Vec<(Value, Register)>,
@@ -109,24 +112,31 @@ impl Joins {
             return board.keep_only(&liveness.blocks[id].live_in);
         }
         self.parameters.clear();
-        self.parameters.extend(liveness.arguments(edge).iter().map(|argument| {
-            (argument.parameter, board.register_of(argument.value).unwrap_or(Register::NONE))
-        }));
-        self.parameters.retain(|&(parameter, _)| board.values[parameter].is_used());
+        for argument in liveness.arguments(edge) {
+            if board.values[argument.parameter].is_used() {
+                let register = board.register_of(argument.value).unwrap_or(Register::NONE);
+                self.parameters.push((argument.parameter, register));
+            }
+        }
         board.keep_only(&liveness.blocks[id].live_in);
-        self.intersect(id, source, flow, boards, board);
+        let mut is_changed = self.intersect(id, source, flow, boards, board);
         self.place_parameters(board);
         if flow.blocks[id].is_header() {
             self.header.adapt(id, flow, liveness, board);
+            is_changed = true;
         }
-        for &(parameter, _) in &self.parameters {
-            let register = board.register_of(parameter).unwrap_or(Register::NONE);
-            board.values[parameter].first_register = register;
+        for &(parameter, brought) in &self.parameters {
+            let register = board.register_of(parameter);
+            board.values[parameter].first_register = register.unwrap_or(Register::NONE);
+            is_changed |= register != Some(brought);
         }
+        let incoming = flow.incoming(id).map(|(id, _)| id);
+        boards.unresolved.extend(incoming.filter(|&other| is_changed || other != edge));
         boards.at_start[id] = boards.keep(board);
     }
 
-    /// Drops the values that too few entrances bring. The board is that of `source`.
+    /// Drops the values that too few entrances bring, and returns whether there are any. The board
+    /// is that of `source`.
     fn intersect(
         &mut self,
         id: BlockId,
@@ -134,23 +144,25 @@ impl Joins {
         flow: &Flow,
         boards: &Boards,
         board: &mut Board<'_>,
-    ) {
+    ) -> bool {
         let own = flow.blocks[source].frequency;
         let mut total = own;
-        board.occupied.iter().for_each(|register| self.presence[register.index()] = own);
         for (_, edge) in flow.entrances(id).filter(|(_, edge)| edge.source != source) {
             let frequency = flow.blocks[edge.source].frequency;
             total += frequency;
             for entry in boards.at_end(edge.source) {
                 if let Some(register) = board.register_of(entry.value) {
                     self.presence[register.index()] += frequency;
-                    board.dirty.set(register, board.dirty.contains(register) | entry.is_dirty);
+                    board.entry(register).is_dirty |= entry.is_dirty;
                 }
             }
         }
-        for register in board.occupied.iter() {
-            board.occupied.set(register, self.presence[register.index()] * ROUNDING >= total / 2.0);
+        let before = board.occupied;
+        for register in before.iter() {
+            let presence = own + core::mem::take(&mut self.presence[register.index()]);
+            board.occupied.set(register, presence * ROUNDING >= total / 2.0);
         }
+        board.occupied != before
     }
 
     /// Each takes the register of its argument if that is free, and else any that is.

@@ -114,7 +114,9 @@ impl Liveness {
     }
 
     /// The outermost loop around `point` among those that the pass has left.
+    #[inline(always)]
     pub fn loop_around(&self, point: Point) -> Option<&Range<Point>> {
+        self.loops.last().filter(|first| first.start <= point)?;
         let position = self.loops.partition_point(|later| later.start > point);
         self.loops.get(position).filter(|found| point <= found.end)
     }

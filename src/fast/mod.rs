@@ -115,7 +115,7 @@ impl Fast {
         scan.trace.reset(function);
         let board = &mut Board::new(machine, liveness.callee_saved, values, edits);
         scan.run(flow, liveness, board, output)?;
-        edges::resolve(flow, liveness, &scan.boards, board);
+        edges::resolve(flow, liveness, &mut scan.boards, board);
         stores::place(flow, values, edits);
         edits.write(machine, function.multi_spillslot_named_by_last_slot(), output)?;
         let result =

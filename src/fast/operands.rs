@@ -7,7 +7,7 @@ use super::{Result, require};
 use crate::index::Value;
 use crate::machine::Machine;
 use alloc::vec::Vec;
-use regalloc2::{OperandConstraint, OperandKind, OperandPos};
+use regalloc2::{OperandConstraint, OperandKind, OperandPos, RegClass, VReg};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Role {
@@ -68,7 +68,18 @@ pub(super) enum Form {
     Clobbers,
 }
 
+/// Whether `source` is what `make` makes of its vreg. Most operands are one of two such kinds, and
+/// this compiles to one comparison.
+#[inline(always)]
+pub(super) fn is_like(source: regalloc2::Operand, make: fn(VReg) -> regalloc2::Operand) -> bool {
+    let bits = |number, class| make(VReg::new(number, class)).bits();
+    let of_vreg =
+        (bits(VReg::MAX, RegClass::Float) | bits(0, RegClass::Vector)) ^ bits(0, RegClass::Int);
+    source.bits() & !of_vreg == bits(0, RegClass::Int)
+}
+
 /// The role and the constraint of any operand.
+#[inline(always)]
 pub(super) fn decode(source: regalloc2::Operand, machine: &Machine) -> Result<(Role, Constraint)> {
     let role = match (source.kind(), source.pos()) {
         (OperandKind::Use, OperandPos::Early) => Role::Use,

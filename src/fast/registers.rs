@@ -51,7 +51,7 @@ pub(super) fn members(file: usize, set: Units) -> impl Iterator<Item = Register>
 }
 
 /// Registers by file. The fourth word is always empty.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, PartialEq)]
 pub(super) struct RegisterSet(pub [Units; 4]);
 
 impl RegisterSet {

@@ -1,7 +1,7 @@
 //! The forward pass. It gives every operand its place, and keeps the boards at the borders of blocks.
 
 use super::Result;
-use super::board::Board;
+use super::board::{Board, Entry};
 use super::constraints::Constraints;
 use super::debug::Trace;
 use super::edits::Place;
@@ -179,7 +179,7 @@ fn copy_tied_input(
     register: Register,
     inputs: &[Allocation],
 ) -> Result<Register> {
-    let (file, input) = (register.file(), board.holder(register));
+    let (file, Entry { value: input, is_dirty, .. }) = (register.file(), *board.entry(register));
     let allowed = !registers_among(inputs, file) | register.bit();
     let input_moves = board.hint(result) == register;
     let other = board.choose_or_victim(if input_moves { input } else { result }, allowed)?;
@@ -193,7 +193,7 @@ fn copy_tied_input(
     if !input_moves {
         return Ok(other);
     }
-    board.put(input, other, board.dirty.contains(register));
+    board.put(input, other, is_dirty);
     board.occupied.remove(register);
     Ok(register)
 }

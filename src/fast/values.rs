@@ -44,7 +44,7 @@ pub(super) struct ValueInfo {
 impl ValueInfo {
     pub const UNSEEN: Self = Self {
         definition: Point::NONE,
-        end: Point::NONE,
+        end: Point::new(0),
         next_use: Point::NONE,
         previous_use: Point::new(0),
         successor: Value::NONE,
