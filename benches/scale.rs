@@ -1,8 +1,9 @@
 //! Time, peak heap, edits and frame of `default` and Ion on a function, and on one ten times its size.
 //!
-//! `cargo bench -p tessera-regalloc --bench scale -- [--no-ion | --all-ion] [SHAPE]... [--pair NAME SMALL LARGE]...`
+//! `cargo bench -p tessera-regalloc --bench scale -- [--fast] [--no-ion | --all-ion] [SHAPE]... [--pair NAME SMALL LARGE]...`
 //!
 //! A pair is two files from `tessera record`. Without shapes or pairs, it runs all our shapes.
+//! `--fast` measures the preset `fast` in place of `default`.
 
 #[expect(dead_code, reason = "only the search weighs edits by frequency")]
 mod cost;
@@ -10,6 +11,7 @@ mod cost;
 use cost::{Cost, Result};
 use std::process::ExitCode;
 use std::time::Duration;
+use tessera_regalloc::Options;
 use tessera_regalloc::record::{self, Problem};
 use tessera_testkit::shapes::{SHAPES, Shape};
 
@@ -25,6 +27,7 @@ struct Pair {
 
 #[derive(Default)]
 struct Arguments {
+    is_fast: bool,
     skips_ion: bool,
     waits_for_ion: bool,
     shapes: Vec<&'static Shape>,
@@ -34,7 +37,7 @@ struct Arguments {
 /// What each allocator costs on the small function and on the large one, unless it skips that.
 struct Row {
     name: String,
-    default: [Option<Cost>; 2],
+    ours: [Option<Cost>; 2],
     ion: [Option<Cost>; 2],
 }
 
@@ -44,6 +47,7 @@ fn parse(mut words: impl Iterator<Item = String>) -> Result<Arguments> {
         let mut next = || words.next().ok_or("--pair takes a name and two files");
         match word.as_str() {
             "--all-ion" => arguments.waits_for_ion = true,
+            "--fast" => arguments.is_fast = true,
             "--no-ion" => arguments.skips_ion = true,
             "--pair" => arguments.pairs.push(Pair { name: next()?, files: [next()?, next()?] }),
             name => arguments.shapes.push(find_shape(name)?),
@@ -77,11 +81,13 @@ impl Row {
             let cost = is_wanted.then(|| Cost::of(allocate, problems, REPEATS));
             cost.transpose().map_err(|error| format!("{name}: {error}"))
         };
-        let default = [cost(cost::default, small, true)?, cost(cost::default, large, true)?];
+        let fast: cost::Allocate = |problem| cost::strictly(Options::fast(), problem);
+        let allocate = if arguments.is_fast { fast } else { cost::default };
+        let ours = [cost(allocate, small, true)?, cost(allocate, large, true)?];
         let ion = cost(cost::ion, small, !arguments.skips_ion)?;
         let is_quick = ion.is_some_and(|cost| arguments.waits_for_ion || cost.time <= ION_PATIENCE);
         let ion = [ion, cost(cost::ion, large, is_quick)?];
-        Ok(Self { name, default, ion })
+        Ok(Self { name, ours, ion })
     }
 
     /// The cells of `default` and Ion for something that should grow in step with the function.
@@ -106,18 +112,18 @@ impl Row {
             [Some(small), None] => format!("{small:.digits$} → skipped"),
             [None, _] => "skipped".into(),
         };
-        [self.default, self.ion].map(cell).join(" | ")
+        [self.ours, self.ion].map(cell).join(" | ")
     }
 
     fn print_resources(&self) {
-        let length = self.default[1].map_or(0, |cost| cost.statistics.instructions());
+        let length = self.ours[1].map_or(0, |cost| cost.statistics.instructions());
         let (time, bytes) = (self.growth(Cost::milliseconds), self.growth(Cost::megabytes));
         println!("| {} | {length} | {time} | {bytes} |", self.name);
     }
 
     fn print_code(&self) {
         let size = |cost: Cost| cost.statistics.instructions() as f64 + cost.edits();
-        let mut pairs = self.default.into_iter().zip(self.ion).rev();
+        let mut pairs = self.ours.into_iter().zip(self.ion).rev();
         let ratio = pairs.find_map(|(default, ion)| Some(size(default?) / size(ion?)));
         let ratio = ratio.map_or("skipped".into(), |ratio| format!("{ratio:.2}"));
         let (edits, slots) = (self.counts(Cost::edits), self.counts(Cost::slots));
@@ -132,8 +138,9 @@ fn run() -> Result<()> {
             .inspect(Row::print_resources)
             .map(|row| rows.push(row))
     };
+    let name = if arguments.is_fast { "fast" } else { "default" };
     println!(
-        "| shape, N | instructions at 10 N | `default`, ms | Ion, ms | `default`, MB | Ion, MB |"
+        "| shape, N | instructions at 10 N | `{name}`, ms | Ion, ms | `{name}`, MB | Ion, MB |"
     );
     println!("|---|--:|--:|--:|--:|--:|");
     for Shape { name, size, build } in &arguments.shapes {
@@ -143,7 +150,7 @@ fn run() -> Result<()> {
         add(name.clone(), [&load(small)?, &load(large)?])?;
     }
     println!(
-        "\n| shape, N | `default`, edits | Ion, edits | `default`, slots | Ion, slots | code over Ion's |"
+        "\n| shape, N | `{name}`, edits | Ion, edits | `{name}`, slots | Ion, slots | code over Ion's |"
     );
     println!("|---|--:|--:|--:|--:|--:|");
     rows.iter().for_each(Row::print_code);

@@ -60,13 +60,15 @@ def parse_arguments() -> argparse.Namespace:
         help="N for the file's shapes, or for one of them (default: 500)",
     )
     parser.add_argument("--tessera", type=Path, help="record with this command, and build none")
-    parser.add_argument("--no-ion", action="store_true", help="measure only `default`")
+    parser.add_argument("--no-ion", action="store_true", help="leave Ion out")
+    parser.add_argument("--fast", action="store_true", help="measure `fast` in place of `default`")
     return parser.parse_args()
 
 
 def main() -> None:
     options = parse_arguments()
     arguments = ["--no-ion"] if options.no_ion else []
+    arguments += ["--fast"] if options.fast else []
     if options.shapes is None:
         benchmark(*arguments)
         return

@@ -49,10 +49,8 @@ impl Error {
         self.0.detail == Some(Detail::Unproved)
     }
 
-    /// Whether it says that the function is invalid or unsatisfiable, which a proved allocation of
-    /// that function would refute.
-    pub(crate) fn blames_function(&self) -> bool {
-        self.0.detail.is_none()
+    pub(crate) fn is_about_options(&self) -> bool {
+        self.0.detail == Some(Detail::BadOptions)
     }
 
     #[cold]

@@ -42,3 +42,16 @@ fn an_import_and_a_feature_are_found() {
     use crate::research;";
     assert_eq!(offences(source), [1, 3]);
 }
+
+/// A bug in code that both share could not be rescued by either.
+#[test]
+fn fast_and_the_pipeline_import_nothing_from_each_other() {
+    for (folder, other) in [("src/fast", "pipeline"), ("src/pipeline", "fast")] {
+        for file in sources(&Path::new(env!("CARGO_MANIFEST_DIR")).join(folder)) {
+            let source = fs::read_to_string(&file).unwrap();
+            for module in [other, "research"] {
+                assert!(!source.contains(&format!("{module}::")), "{}", file.display());
+            }
+        }
+    }
+}

@@ -23,19 +23,26 @@ fn allocate(allocator: &mut Allocator, problem: &Problem) -> Result<Output, Erro
     allocator.allocate(problem, problem.env(), &mut output).map(|()| output)
 }
 
-fn allocate_on_small_stack(name: &str, problem: &Problem) -> Output {
+fn allocate_on_small_stack(options: &Options, name: &str, problem: &Problem) -> Output {
     std::thread::scope(|scope| {
         let thread = std::thread::Builder::new().name(name.into()).stack_size(STACK_BYTES);
-        let work = || allocate(&mut strict(Options::default()), problem).unwrap();
+        let work = || {
+            let mut allocator = strict(options.clone());
+            let output = allocate(&mut allocator, problem).unwrap();
+            assert!(!allocator.handed_over());
+            output
+        };
         thread.spawn_scoped(scope, work).unwrap().join().unwrap()
     })
 }
 
 fn assert_correct(name: &str, size: usize) {
     let problem = build(name, size);
-    let output = allocate_on_small_stack(name, &problem);
-    if let Err(error) = check(&problem, problem.env(), &output) {
-        panic!("{name} at {size}: {error}");
+    for options in [Options::default(), Options::fast()] {
+        let output = allocate_on_small_stack(&options, name, &problem);
+        if let Err(error) = check(&problem, problem.env(), &output) {
+            panic!("`{options}`, {name} at {size}: {error}");
+        }
     }
 }
 
@@ -115,8 +122,10 @@ fn labelled_values_are_followed_into_slots_within_a_budget() {
 fn no_recursion_grows_with_the_input() {
     for name in ["live_across", "state_machine", "live_nest", "ladder"] {
         let problem = build(name, 17_000);
-        let output = allocate_on_small_stack(name, &problem);
-        assert_eq!(output.inst_alloc_offsets.len(), problem.num_insts(), "{name}");
+        for options in [Options::default(), Options::fast()] {
+            let output = allocate_on_small_stack(&options, name, &problem);
+            assert_eq!(output.inst_alloc_offsets.len(), problem.num_insts(), "{name}");
+        }
     }
 }
 

@@ -77,8 +77,12 @@ impl Cost {
 
 /// A wrong allocation is an error, not a reason to try again.
 pub fn default(problem: &Problem) -> Result<Output> {
+    strictly(Options::default(), problem)
+}
+
+pub fn strictly(options: Options, problem: &Problem) -> Result<Output> {
     let mut output = Output::default();
-    tessera_testkit::strict(Options::default()).allocate(problem, problem.env(), &mut output)?;
+    tessera_testkit::strict(options).allocate(problem, problem.env(), &mut output)?;
     Ok(output)
 }
 

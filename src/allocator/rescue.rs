@@ -5,7 +5,7 @@
 //! | `fast` meets what it does not support | `default` | a hand-over |
 //! | `fast` is wrong, panics or refuses | `default` | a fault, unless `default` refuses too |
 //! | a pipeline is wrong or panics | `fast`, or else the simplest pipeline | a fault |
-//! | a pipeline refuses | `fast` | a fault, if that is proved |
+//! | a pipeline refuses | the same | a fault, if that is proved |
 //!
 //! So the error for an invalid function is always the pipeline's. A rescue is always proved.
 
@@ -94,11 +94,22 @@ impl Allocator {
         result.or_else(|failure| self.recover(job, Engine::Pipeline, failure))
     }
 
-    /// Whether `fast` has a proved allocation of the function that the pipeline refused.
+    /// Whether another allocator has a proved allocation of the function that the pipeline refused.
     fn refutes(&mut self, job: &mut dyn Job, refusal: &Error) -> bool {
-        refusal.blames_function()
-            && self.options().verify() != Verify::Strict
-            && self.attempt(job, Engine::Fast, Verify::On).is_ok()
+        // A research pipeline has limits of its own, which the user may have set.
+        let is_own_limit = refusal.is_too_large() && self.runner.research.is_some();
+        let stands = refusal.is_about_options() || is_own_limit;
+        !stands && self.options().verify() != Verify::Strict && self.second_attempt(job).1.is_ok()
+    }
+
+    /// What follows a failure of the pipeline.
+    fn second_attempt(&mut self, job: &mut dyn Job) -> (Engine, Result<(), Failure>) {
+        match self.attempt(job, Engine::Fast, Verify::On) {
+            Err(Failure::Unsupported(_)) => {
+                (Engine::Simplest, self.attempt(job, Engine::Simplest, Verify::On))
+            }
+            second => (Engine::Fast, second),
+        }
     }
 
     /// Even `verify=strict` runs the pipeline, to learn whether the function is to blame.
@@ -119,12 +130,7 @@ impl Allocator {
         if self.options().verify() == Verify::Strict {
             return Err(Error::unproved(format_args!("{first}")));
         }
-        let (engine, second) = match self.attempt(job, Engine::Fast, Verify::On) {
-            Err(Failure::Unsupported(_)) => {
-                (Engine::Simplest, self.attempt(job, Engine::Simplest, Verify::On))
-            }
-            second => (Engine::Fast, second),
-        };
+        let (engine, second) = self.second_attempt(job);
         second.map_err(|second| self.both_failed(&first, failure, engine, &second))
     }
 

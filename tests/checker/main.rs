@@ -6,4 +6,4 @@ mod exhaustive;
 mod faults;
 mod mutants;
 mod reference;
-mod retry;
+mod rescue;

@@ -12,7 +12,8 @@ use tessera_regalloc::bank::BankOutput;
 use tessera_regalloc::record::{self, Listing};
 use tessera_regalloc::{Allocator, Options};
 use tessera_testkit::{
-    Dice, Verdict, catching, execute, generate, generate_large, regalloc2_checker,
+    Dice, Verdict, catching, execute, generate, generate_large, generate_like_cranelift,
+    regalloc2_checker,
 };
 
 const SMALL: u64 = 1000;
@@ -22,7 +23,8 @@ const RECORDING: &[u8] = include_bytes!("../../../tests/checker/samples/sqlite-x
 #[derive(Default)]
 struct Counts {
     problems: usize,
-    /// No allocation came back, because of a second fault, an error or a panic.
+    /// No allocation came back, because of a second fault, an error or a panic. What `fast` hands
+    /// over is left out: that has no independent allocator to rescue it.
     lost: usize,
     /// A wrong allocation came back.
     escaped: usize,
@@ -43,7 +45,9 @@ fn try_one(allocator: &mut Allocator, mut listing: Listing, counts: &mut Counts)
     });
     counts.problems += 1;
     if result.is_err() {
-        counts.lost += 1;
+        let mut fast = Allocator::new(Options::fast());
+        _ = catching(|| Ok(fast.allocate(problem, problem.env(), &mut output)));
+        counts.lost += usize::from(!fast.handed_over());
     } else if let Err(cause) = catching(|| judge(&mut listing, output)) {
         eprintln!("a wrong allocation escaped: {cause}\n{listing}");
         counts.escaped += 1;
@@ -53,7 +57,9 @@ fn try_one(allocator: &mut Allocator, mut listing: Listing, counts: &mut Counts)
 fn main() -> Result<(), Box<dyn Error>> {
     let options: Options = std::env::args().nth(1).as_deref().unwrap_or("default").parse()?;
     let (mut allocator, mut counts) = (Allocator::new(options), Counts::default());
-    let small = (0..SMALL).map(|seed| generate(&mut Dice::from_seed(seed)).listing());
+    let families = [generate, generate_like_cranelift];
+    let small = (0..SMALL).flat_map(|seed| families.map(|own| own(&mut Dice::from_seed(seed))));
+    let small = small.map(|case| case.listing());
     let large = (0..LARGE).map(|seed| generate_large(&mut Dice::from_seed(seed)).listing());
     let real = record::decode(RECORDING)?.into_iter().filter_map(Listing::from_problem);
     for listing in small.chain(large).chain(real) {

@@ -11,27 +11,49 @@ use tessera_regalloc::{Allocator, Options};
 /// registers that calls destroy, while the verifier, which reads it later, sees the truth.
 pub struct Forgetful<'a> {
     function: &'a dyn Function,
-    /// Which questions about clobbers, by their number, get a wrong answer.
-    is_hidden: Box<dyn Fn(usize) -> bool>,
+    /// The wrong answer to a question about clobbers, by its number and instruction, if it gets one.
+    lie: Box<dyn Fn(usize, Inst) -> Option<PRegSet>>,
     asked: Cell<usize>,
 }
 
 impl<'a> Forgetful<'a> {
-    /// It misleads the first allocation by `default` alone.
+    /// It misleads the first allocation alone.
     pub fn once(function: &'a dyn Function, env: &MachineEnv) -> Self {
         let first = Self::questions(function, env, Verify::Off);
         Self::new(function, move |number| number < first)
     }
 
-    /// It misleads the retry too.
+    /// It misleads the rescue too.
     pub fn twice(function: &'a dyn Function, env: &MachineEnv) -> Self {
         let [first, proved] =
             [Verify::Off, Verify::Strict].map(|verify| Self::questions(function, env, verify));
         Self::new(function, move |number| number % proved.max(1) < first)
     }
 
+    /// When first asked about the first instruction, it says that this clobbers every register,
+    /// which leaves none for a result.
+    pub fn impossibly(function: &'a dyn Function, env: &MachineEnv) -> Self {
+        let lie = Cell::new(Some(PRegSet::from(env)));
+        Self::lying(function, move |_, inst| if inst.index() == 0 { lie.take() } else { None })
+    }
+
+    /// It panics at the first question.
+    pub fn panicking(function: &'a dyn Function) -> Self {
+        Self::lying(function, |number, _| {
+            assert!(number > 0, "a planted panic");
+            None
+        })
+    }
+
     fn new(function: &'a dyn Function, is_hidden: impl Fn(usize) -> bool + 'static) -> Self {
-        Self { function, is_hidden: Box::new(is_hidden), asked: Cell::new(0) }
+        Self::lying(function, move |number, _| is_hidden(number).then(PRegSet::empty))
+    }
+
+    fn lying(
+        function: &'a dyn Function,
+        lie: impl Fn(usize, Inst) -> Option<PRegSet> + 'static,
+    ) -> Self {
+        Self { function, lie: Box::new(lie), asked: Cell::new(0) }
     }
 
     /// How often an allocator asks for clobbers.
@@ -53,8 +75,8 @@ macro_rules! delegate {
 
 impl Function for Forgetful<'_> {
     fn inst_clobbers(&self, inst: Inst) -> PRegSet {
-        let is_hidden = (self.is_hidden)(self.asked.replace(self.asked.get() + 1));
-        if is_hidden { PRegSet::empty() } else { self.function.inst_clobbers(inst) }
+        let lie = (self.lie)(self.asked.replace(self.asked.get() + 1), inst);
+        lie.unwrap_or_else(|| self.function.inst_clobbers(inst))
     }
 
     delegate! {

@@ -1,4 +1,4 @@
-//! What an allocator does when its first allocation is wrong.
+//! What an allocator does when its first attempt is wrong, refuses a valid function or panics.
 
 use regalloc2::{Function, Output};
 use tessera_regalloc::bank::BankOutput;
@@ -46,6 +46,58 @@ fn a_wrong_allocation_is_counted_and_replaced() {
     assert!(allocator.fault().unwrap().to_string().contains("inst1 clobbers it"));
     allocate(&mut allocator, problem).unwrap();
     assert_eq!((allocator.fault(), allocator.fault_count()), (None, 1));
+}
+
+#[test]
+fn each_allocator_rescues_the_other_from_every_kind_of_fault() {
+    let listing = listing();
+    let (problem, env) = (listing.problem(), listing.problem().env());
+    for text in ["default", "best", "classic=briggs", "fast"] {
+        let faults: [(&dyn Function, &str); 3] = [
+            (&Forgetful::once(problem, env), "inst1 clobbers it"),
+            (&Forgetful::impossibly(problem, env), "refused the function"),
+            (&Forgetful::panicking(problem), "panicked: a planted panic"),
+        ];
+        for (count, (function, words)) in faults.into_iter().enumerate() {
+            let mut allocator = allocator(text);
+            let output = allocate(&mut allocator, function).unwrap();
+            assert_eq!(check(problem, env, &output), Ok(()), "{text}, fault {count}");
+            let fault = allocator.fault().unwrap().to_string();
+            assert!(fault.contains(words), "{text}: {fault}");
+            // It is none the worse for it.
+            allocate(&mut allocator, problem).unwrap();
+            assert_eq!((allocator.fault(), allocator.fault_count()), (None, 1));
+        }
+    }
+}
+
+#[test]
+fn a_rescue_is_the_other_allocator_s_work() {
+    let recording = record::decode(include_bytes!("samples/sqlite-x86_64.problems")).unwrap();
+    let problem = &recording[0];
+    let allocs = |text: &str, function: &dyn Function| {
+        let mut output = Output::default();
+        allocator(text).allocate(function, problem.env(), &mut output).unwrap();
+        output.allocs
+    };
+    assert_ne!(allocs("default", problem), allocs("fast", problem));
+    assert_eq!(allocs("default", &Forgetful::panicking(problem)), allocs("fast", problem));
+    assert_eq!(
+        allocs("fast,verify=off", &Forgetful::panicking(problem)),
+        allocs("default", problem)
+    );
+}
+
+#[test]
+fn strict_rescues_nothing() {
+    let listing = listing();
+    let (problem, env) = (listing.problem(), listing.problem().env());
+    for text in ["verify=strict", "fast,verify=strict"] {
+        assert!(allocate(&mut allocator(text), &Forgetful::once(problem, env)).is_err());
+        assert!(allocate(&mut allocator(text), &Forgetful::impossibly(problem, env)).is_err());
+        let panicking = || Ok(allocate(&mut allocator(text), &Forgetful::panicking(problem)));
+        assert!(tessera_testkit::catching(panicking).unwrap_err().contains("a planted panic"));
+    }
 }
 
 #[test]
