@@ -1,15 +1,19 @@
 //! A workspace's resolved dependencies, as `cargo metadata` gives them.
 
-use super::manifest::{FACADE, FEATURE, Section, User};
-use anyhow::{Context, Result, bail, ensure};
 use serde::Deserialize;
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 
-const CRANELIFT: &str = "cranelift-codegen";
-const FACADE_VERSION: &str = "0.15.99";
+pub const CRANELIFT: &str = "cranelift-codegen";
+/// The facade's package name.
+pub const FACADE: &str = "regalloc2";
+pub const FACADE_VERSION: &str = "0.15.99";
+/// The facade's feature that links Tessera in.
+pub const FEATURE: &str = "tessera";
 /// The major and minor version of the regalloc2 that the facade stands in for.
-const SERIES: [u64; 2] = [0, 15];
+pub const SERIES: [u64; 2] = [0, 15];
+/// A `[target]` that holds on every platform.
+pub const EVERY_TARGET: &str = "cfg(all())";
 
 #[derive(Deserialize)]
 #[serde(from = "Metadata")]
@@ -39,6 +43,8 @@ struct Node {
 
 #[derive(Deserialize)]
 struct Edge {
+    /// What Rust code calls the dependency.
+    name: String,
     pkg: String,
     dep_kinds: Vec<EdgeKind>,
 }
@@ -46,24 +52,35 @@ struct Edge {
 #[derive(Deserialize)]
 struct EdgeKind {
     kind: Option<Section>,
+    target: Option<String>,
 }
 
 #[derive(Deserialize)]
 pub struct Package {
     pub id: String,
     pub manifest_path: PathBuf,
-    name: String,
-    version: String,
-    dependencies: Vec<Declaration>,
+    pub name: String,
+    pub version: String,
+    pub dependencies: Vec<Dependency>,
+    /// What each feature turns on. An optional dependency's implicit feature is among them.
+    pub features: BTreeMap<String, Vec<String>>,
+    /// The registries that it may go to, if not all.
+    publish: Option<Vec<String>>,
     targets: Vec<Target>,
 }
 
 /// A dependency as its manifest has it.
 #[derive(Deserialize)]
-struct Declaration {
-    name: String,
+pub struct Dependency {
+    pub name: String,
+    pub req: String,
+    pub optional: bool,
+    pub uses_default_features: bool,
+    pub features: Vec<String>,
+    rename: Option<String>,
+    source: Option<String>,
     kind: Option<Section>,
-    features: Vec<String>,
+    target: Option<String>,
 }
 
 #[derive(Deserialize)]
@@ -71,12 +88,25 @@ struct Target {
     kind: Vec<String>,
 }
 
-/// Cargo builds a package once for each of these that needs it, with features of its own.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Platform {
-    Target,
-    /// For build scripts and procedural macros.
-    Host,
+/// A manifest's table of dependencies.
+#[derive(Clone, Copy, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Section {
+    Normal,
+    Dev,
+    Build,
+}
+
+impl Section {
+    pub const ALL: [Self; 3] = [Self::Normal, Self::Dev, Self::Build];
+
+    pub fn key(self) -> &'static str {
+        match self {
+            Self::Normal => "dependencies",
+            Self::Dev => "dev-dependencies",
+            Self::Build => "build-dependencies",
+        }
+    }
 }
 
 impl From<Metadata> for Graph {
@@ -90,152 +120,94 @@ impl From<Metadata> for Graph {
 }
 
 impl Package {
-    fn is_facade(&self) -> bool {
+    pub fn is_facade(&self) -> bool {
         self.name == FACADE && self.version == FACADE_VERSION
     }
 
-    fn is_macro(&self) -> bool {
-        self.targets.iter().flat_map(|target| &target.kind).any(|kind| kind == "proc-macro")
+    pub fn is_macro(&self) -> bool {
+        self.has_target(&["proc-macro"])
     }
 
-    fn series(&self) -> Vec<u64> {
-        self.version.split('.').take(2).map_while(|number| number.parse().ok()).collect()
+    pub fn is_publishable_library(&self) -> bool {
+        self.has_target(&["lib", "rlib", "dylib", "proc-macro"])
+            && self.publish.as_ref().is_none_or(|registries| !registries.is_empty())
     }
 
-    /// Whether this package turns on the facade's feature in `section`.
-    fn enables_tessera(&self, section: Section) -> bool {
-        self.dependencies.iter().any(|declared| {
-            declared.name == FACADE
-                && declared.kind.unwrap_or(Section::Normal) == section
-                && declared.features.iter().any(|feature| feature == FEATURE)
-        })
+    fn has_target(&self, kinds: &[&str]) -> bool {
+        self.targets.iter().flat_map(|target| &target.kind).any(|kind| kinds.contains(&&**kind))
+    }
+}
+
+impl Dependency {
+    /// What the manifest and its features call it.
+    pub fn key(&self) -> &str {
+        self.rename.as_ref().unwrap_or(&self.name)
+    }
+
+    pub fn section(&self) -> Section {
+        self.kind.unwrap_or(Section::Normal)
+    }
+
+    /// The `[target]` that it is under, unless that always holds.
+    pub fn target(&self) -> Option<&str> {
+        self.target.as_deref().filter(|&target| target != EVERY_TARGET)
+    }
+
+    pub fn is_from_registry(&self) -> bool {
+        self.source.as_ref().is_some_and(|source| !source.starts_with("git+"))
     }
 }
 
 impl Graph {
-    /// The one Cranelift of the workspace, if the facade fits it.
-    pub fn cranelift(&self) -> Result<&Package> {
-        let found: Vec<_> = self.packages.values().filter(|each| each.name == CRANELIFT).collect();
-        let cranelift = match found[..] {
-            [] => bail!("this project does not use Cranelift: nothing depends on {CRANELIFT}"),
-            [only] => only,
-            _ => bail!(
-                "this project has several versions of Cranelift ({}). Bring it to one; \
-                 `cargo tree --invert {CRANELIFT}@VERSION` shows what needs each",
-                found.iter().map(|each| &*each.version).collect::<Vec<_>>().join(", ")
-            ),
-        };
-        let (version, regalloc2) = (&cranelift.version, self.regalloc2(cranelift));
-        let uses =
-            regalloc2.map_or("no regalloc2".into(), |it| format!("regalloc2 {}", it.version));
-        let series = regalloc2.map(Package::series).unwrap_or_default();
-        ensure!(
-            series[..] >= SERIES[..],
-            "Cranelift {version} is too old: it uses {uses}, and Tessera stands in for regalloc2 \
-             0.15. That takes Cranelift 0.130 or Wasmtime 43 at least"
-        );
-        ensure!(
-            series == SERIES,
-            "Cranelift {version} is too new: it uses {uses}, and Tessera stands in for regalloc2 0.15"
-        );
-        Ok(cranelift)
+    pub fn packages(&self) -> impl Iterator<Item = &Package> {
+        self.packages.values()
     }
 
-    /// The regalloc2 that [`cranelift`](Self::cranelift) links, directly or behind the facade.
-    pub fn real_regalloc2<'a>(&'a self, cranelift: &'a Package) -> &'a Package {
-        let linked = self.regalloc2(cranelift).expect("a Cranelift that fits has a regalloc2");
-        self.regalloc2(linked).unwrap_or(linked)
+    pub fn members(&self) -> impl Iterator<Item = &Package> {
+        self.members.iter().map(|id| &self.packages[id])
     }
 
-    pub fn has_facade(&self) -> bool {
-        self.packages.values().any(Package::is_facade)
+    pub fn is_member(&self, package: &Package) -> bool {
+        self.members.contains(&package.id)
     }
 
-    /// Says that Cranelift allocates with Tessera, whichever member is built, or else why not.
-    pub fn confirm(&self) -> Result<String> {
-        let cranelift = self.cranelift()?;
-        let linked = self.regalloc2(cranelift).context("Cranelift links no regalloc2")?;
-        ensure!(
-            linked.is_facade(),
-            "Cranelift {} links regalloc2 {}, not Tessera's facade",
-            cranelift.version,
-            linked.version
-        );
-        if let Some(User { manifest, section }) = self.users(cranelift).first() {
-            bail!(
-                "{}: Cranelift links the facade but has no allocator, as [{}] lacks `{FACADE}` \
-                 with the feature `{FEATURE}`",
-                manifest.display(),
-                section.key()
-            );
-        }
-        Ok(format!("Cranelift {} allocates with Tessera", cranelift.version))
+    /// The package that Cargo chose for a dependency of `user`, if any build needs it.
+    pub fn chosen(&self, user: &Package, dependency: &Dependency) -> Option<&Package> {
+        let is_named = |edge: &Edge, key: &String| edge.name == key.replace('-', "_");
+        let mut edges = self.edges[&user.id].iter().filter(|edge| {
+            let is_same =
+                |each: &EdgeKind| each.kind == dependency.kind && each.target == dependency.target;
+            self.packages[&edge.pkg].name == dependency.name && edge.dep_kinds.iter().any(is_same)
+        });
+        // Without a rename an edge has the name of the library, which need not be the package's.
+        let renames = || user.dependencies.iter().flat_map(|each| &each.rename);
+        let edge = edges.find(|edge| match &dependency.rename {
+            Some(rename) => is_named(edge, rename),
+            None => !renames().any(|rename| is_named(edge, rename)),
+        });
+        edge.map(|edge| &self.packages[&edge.pkg])
     }
 
-    /// Where the facade must be added, so that each member has its feature when built alone.
-    ///
-    /// A member that gets Cranelift only through other members needs nothing: they bring it along.
-    pub fn users(&self, cranelift: &Package) -> Vec<User> {
-        let mut users = Vec::new();
-        for member in self.members.iter().map(|id| &self.packages[id]) {
-            let mut sections: BTreeSet<Section> = BTreeSet::new();
-            for (package, section) in self.dependencies(member) {
-                sections.extend(self.platforms(package, section, cranelift).map(|platform| {
-                    if platform == Platform::Host { Section::Build } else { section }
-                }));
-            }
-            // Tests get the normal dependencies too.
-            if sections.contains(&Section::Normal) || member.enables_tessera(Section::Normal) {
-                sections.remove(&Section::Dev);
-            }
-            sections.retain(|&section| !member.enables_tessera(section));
-            let manifest = &member.manifest_path;
-            users.extend(
-                sections.into_iter().map(|section| User { manifest: manifest.clone(), section }),
-            );
-        }
-        users
-    }
-
-    /// The platforms for which a dependency on `start` builds `goal`, other than through a member.
-    fn platforms(
-        &self,
-        start: &Package,
-        section: Section,
-        goal: &Package,
-    ) -> impl Iterator<Item = Platform> {
-        let (mut seen, mut pending) = (BTreeSet::new(), vec![(start, section, Platform::Target)]);
-        while let Some((package, section, inherited)) = pending.pop() {
-            let is_for_host = section == Section::Build || package.is_macro();
-            let platform = if is_for_host { Platform::Host } else { inherited };
-            let is_member = self.members.contains(&package.id) && package.id != goal.id;
-            if !is_member && seen.insert((&package.id, platform)) {
-                let next = self.dependencies(package).filter(|&(_, kind)| kind != Section::Dev);
-                pending.extend(next.map(|(package, section)| (package, section, platform)));
-            }
-        }
-        let reached =
-            [Platform::Target, Platform::Host].map(|p| seen.contains(&(&goal.id, p)).then_some(p));
-        reached.into_iter().flatten()
+    /// The regalloc2, real or not, that `user` links.
+    pub fn regalloc2(&self, user: &Package) -> Option<&Package> {
+        let linked = self.edges[&user.id].iter().map(|edge| &self.packages[&edge.pkg]);
+        linked.filter(|package| package.name == FACADE).max_by_key(|package| package.is_facade())
     }
 
     /// Each package and its version, a line for each.
     pub fn package_list(&self) -> String {
-        let lines = self.packages.values().map(|each| format!("{} {}\n", each.name, each.version));
+        let lines = self.packages().map(|each| format!("{} {}\n", each.name, each.version));
         lines.collect::<BTreeSet<_>>().into_iter().collect()
     }
+}
 
-    fn regalloc2(&self, user: &Package) -> Option<&Package> {
-        self.dependencies(user).map(|(package, _)| package).find(|package| package.name == FACADE)
-    }
+/// The major and minor number of a version, or of the first in a requirement such as `^0.15.1`.
+pub fn series(version: &str) -> Vec<u64> {
+    let numbers = version.trim_start_matches(['^', '~', '=', '>', ' ']).split(['.', ',']);
+    numbers.take(2).map_while(|number| number.trim().parse().ok()).collect()
+}
 
-    fn dependencies<'a>(
-        &'a self,
-        user: &Package,
-    ) -> impl Iterator<Item = (&'a Package, Section)> + use<'a> {
-        self.edges[&user.id].iter().flat_map(|edge| {
-            let package = &self.packages[&edge.pkg];
-            edge.dep_kinds.iter().map(move |each| (package, each.kind.unwrap_or(Section::Normal)))
-        })
-    }
+/// Whether a requirement has a bound such as `<0.15.99`, by which a package keeps the real regalloc2.
+pub fn shuns_facade(requirement: &str) -> bool {
+    requirement.replace(' ', "").contains("<0.15")
 }

@@ -7,6 +7,9 @@ use toml_edit::Document;
 /// The facade's folder in a checkout.
 pub const FACADE_FOLDER: &str = "crates/facade";
 
+/// The keys of a dependency that give its source, with their values.
+pub type Keys = Vec<(&'static str, String)>;
+
 /// A checkout or a repository of Tessera.
 pub struct Source(Place);
 
@@ -29,7 +32,7 @@ impl Source {
         let verify = || {
             let document: Document = std::fs::read_to_string(&manifest)?.parse()?;
             let name = document.get("package").and_then(|package| package.get("name")?.as_str());
-            ensure!(name == Some(super::manifest::FACADE), "it is another package");
+            ensure!(name == Some(super::graph::FACADE), "it is another package");
             Ok(path.canonicalize()?)
         };
         let folder = verify().with_context(|| {
@@ -44,7 +47,7 @@ impl Source {
     }
 
     /// The keys that name the facade in a manifest in `base`.
-    pub(super) fn keys(&self, base: &Path) -> Result<Vec<(&'static str, String)>> {
+    pub(super) fn keys(&self, base: &Path) -> Result<Keys> {
         match &self.0 {
             Place::Checkout { folder, is_relative } => {
                 let facade = folder.join(FACADE_FOLDER);

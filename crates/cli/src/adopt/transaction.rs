@@ -44,10 +44,13 @@ impl Transaction {
         }
     }
 
+    /// Writes those of `files` that differ.
     pub fn write(&mut self, files: &[(&Path, String)]) -> Result<()> {
         for (path, text) in files {
-            self.remember(path)?;
-            write_keeping_permissions(path, text.as_bytes())?;
+            if read(path)?.as_deref() != Some(text.as_bytes()) {
+                self.remember(path)?;
+                write_keeping_permissions(path, text.as_bytes())?;
+            }
         }
         Ok(())
     }

@@ -17,7 +17,23 @@ const FACADE: &str = "\
 upstream = { package = 'regalloc2', version = '>=0.15.4, <0.15.99' }
 [features]
 tessera = []
+checker = []
 ";
+
+/// A Wasmtime whose compiler is a feature.
+const RUNTIME: &str = "\
+[dependencies]
+cranelift-codegen = { version = '0.135', optional = true }
+[features]
+default = ['cranelift']
+cranelift = ['dep:cranelift-codegen']
+all-arch = ['cranelift-codegen?/all-arch']
+gc = []
+";
+
+const PATCH: &str = "[patch.crates-io]\nregalloc2.path = '../tessera/crates/facade'";
+/// The keys of a dependency on the facade.
+const KEYS: &str = "path = '../tessera/crates/facade', features = ['tessera']";
 
 const APP: &str = "\
 # An embedder.
@@ -47,14 +63,15 @@ impl World {
         let world = Self(Folder::with(&[]));
         world.write(".cargo/config.toml", CONFIGURATION);
         world.publish("regalloc2", "0.13.5", "");
-        world.publish("regalloc2", "0.15.4", "");
+        world.publish("regalloc2", "0.15.4", "[features]\nchecker = []");
         world.publish("regalloc2", "0.16.0", "");
         for (cranelift, regalloc2) in
-            [("0.129.0", "0.13"), ("0.135.0", "0.15"), ("0.150.0", "0.16")]
+            [("0.129.0", "0.13"), ("0.130.0", "0.15"), ("0.135.0", "0.15"), ("0.150.0", "0.16")]
         {
             world.publish_cranelift(cranelift, regalloc2);
         }
         world.publish("wasmtime", "48.0.0", "[dependencies]\ncranelift-codegen = '0.135'");
+        world.publish("runtime", "1.0.0", RUNTIME);
         world.publish("other", "1.0.0", "");
         world.checkout("tessera");
         world.write("app/src/lib.rs", "");
@@ -91,7 +108,7 @@ impl World {
         self.publish(
             "cranelift-codegen",
             version,
-            &format!("[dependencies]\nregalloc2 = '{regalloc2}'"),
+            &format!("[dependencies]\nregalloc2 = '{regalloc2}'\n[features]\nall-arch = []"),
         );
     }
 
@@ -124,6 +141,22 @@ impl World {
             pair[0].starts_with("cranelift-codegen") && pair[1].starts_with("regalloc2 v0.15.99")
         });
         linked.map(|pair| pair[1].rsplit('=').next().unwrap().into()).collect()
+    }
+
+    /// Asks Cargo about the builds of `app` with no feature, and with each of `features` alone.
+    /// Returns the features, "" for none, with which it has the facade.
+    #[track_caller]
+    fn builds_with_facade<'a>(&self, features: &[&'a str]) -> Vec<&'a str> {
+        let has_facade = |feature: &&str| {
+            let flags = format!("--no-default-features --features={feature} --target=all");
+            let tree = self.run("cargo", "app", &format!("tree --locked -f {{p}}={{f}} {flags}"));
+            let tree = tree.success();
+            let facade = tree.lines().find(|line| line.contains("regalloc2 v0.15.99"));
+            let has_feature = facade.is_some_and(|line| line.ends_with("tessera"));
+            assert!(has_feature || !tree.contains("regalloc2"), "with `{feature}`:\n{tree}");
+            has_feature
+        };
+        [""].iter().chain(features).copied().filter(has_facade).collect()
     }
 
     fn files(&self) -> BTreeMap<PathBuf, String> {
@@ -311,12 +344,13 @@ fn a_dry_run_shows_the_change() {
 #[test]
 fn finds_and_finishes_manual_steps_that_are_half_done() {
     let wasmtime = "[dependencies]\nwasmtime = '48'";
-    let patch = "[patch.crates-io]\nregalloc2.path = '../tessera/crates/facade'";
+    let patch = PATCH;
     let no_feature = "regalloc2 = { path = '../tessera/crates/facade' }";
     let feature = "regalloc2 = { path = '../tessera/crates/facade', features = ['tessera'] }";
     let inherited = format!("regalloc2.workspace = true\n[workspace.dependencies]\n{no_feature}");
     for (lines, complaint) in [
         (String::new(), "links regalloc2 0.15.4, not Tessera"),
+        (patch.into(), ""),
         (feature.into(), "links regalloc2 0.15.4, not Tessera"),
         (format!("{no_feature}\n{patch}"), "lacks `regalloc2` with the feature `tessera`"),
         (format!("{inherited}\n{patch}"), "lacks `regalloc2` with the feature `tessera`"),
@@ -340,19 +374,233 @@ fn finds_and_finishes_manual_steps_that_are_half_done() {
 }
 
 #[test]
+fn keeps_a_missing_last_newline() {
+    let world = World::new(APP.trim_end()).lock();
+    world.round_trip(ADOPT, || assert_eq!(world.facade_features("app"), ["tessera"]));
+}
+
+#[test]
+fn the_check_judges_each_configuration_and_adopting_mends_it() {
+    let optional = format!("regalloc2 = {{ {KEYS}, optional = true }}");
+    let gated = "wasmtime = { version = '48', optional = true }";
+    for (tables, complaint, features) in [
+        (format!("wasmtime = '48'\n{optional}"), "a build may fail", &["regalloc2"][..]),
+        (
+            format!("wasmtime = '48'\n[target.'cfg(unix)'.dependencies]\nregalloc2 = {{ {KEYS} }}"),
+            "a build may fail",
+            &[],
+        ),
+        (
+            format!(
+                "[target.'cfg(unix)'.dependencies]\nwasmtime = '48'\nregalloc2 = {{ {KEYS} }}\n\
+                 [target.'cfg(windows)'.dependencies]\nwasmtime = '48'"
+            ),
+            "a build for `cfg(windows)`",
+            &[],
+        ),
+        (
+            format!(
+                "{gated}\n{optional}\n[features]\njit = ['dep:wasmtime', 'dep:regalloc2']\n\
+                 aot = ['dep:wasmtime', 'regalloc2?/checker']"
+            ),
+            "a build with the feature `aot`",
+            &["jit", "aot"],
+        ),
+    ] {
+        let world = World::with_tables(&format!("[dependencies]\n{tables}\n{PATCH}")).lock();
+        world.unchanged_by("adopt app --check").fails_with(&["app/Cargo.toml", complaint]);
+        world.tessera(ADOPT).success();
+        world.unchanged_by("adopt app --check").success();
+        assert!(world.builds_with_facade(features).ends_with(features), "{tables}");
+        world.tessera("adopt app --undo").success();
+        assert!(!world.read("app/Cargo.toml").contains("regalloc2"), "{tables}");
+    }
+}
+
+#[test]
+fn the_check_passes_a_facade_that_is_wherever_cranelift_is() {
+    for tables in [
+        format!("[target.'cfg(unix)'.dependencies]\nwasmtime = '48'\nregalloc2 = {{ {KEYS} }}"),
+        "[dependencies]\nwasmtime = { version = '48', optional = true }\n\
+         regalloc2 = { path = '../tessera/crates/facade', optional = true }\n\
+         [features]\njit = ['dep:wasmtime', 'fast']\nfast = ['regalloc2/tessera']"
+            .into(),
+    ] {
+        let world = World::with_tables(&format!("{tables}\n{PATCH}")).lock();
+        assert_contains(&world.unchanged_by("adopt app --check").success(), &[CONFIRMED]);
+        assert_contains(&world.unchanged_by(ADOPT).success(), &["already"]);
+    }
+}
+
+#[test]
+fn the_facade_goes_under_the_features_of_an_optional_cranelift() {
+    let optional = "wasmtime = { version = '48', optional = true }";
+    let lean = "runtime = { version = '1', default-features = false }";
+    let optional_lean = lean.replace(" }", ", optional = true }");
+    for (tables, features, expected) in [
+        (format!("{optional}\n# The end."), &["wasmtime"][..], &["wasmtime"][..]),
+        (
+            format!(
+                "{optional}\n[features]\nall = ['jit']\nquiet = []\n\
+                 jit = [\n    # The compiler.\n    'dep:wasmtime',\n]"
+            ),
+            &["all", "jit", "quiet"],
+            &["all", "jit"],
+        ),
+        (
+            format!("{lean}\n[features]\njit = [ 'runtime/cranelift' ]\ngc = ['runtime/gc']"),
+            &["jit", "gc"],
+            &["jit"],
+        ),
+        // Cargo's resolver meets Cranelift behind `all-arch`, though nothing compiles it.
+        (
+            format!("{lean}\n[features]\ncross = ['runtime/all-arch']\ngc = ['runtime/gc']"),
+            &["cross", "gc"],
+            &["cross"],
+        ),
+        (
+            format!("{optional_lean}\n[features]\njit = ['runtime/cranelift']"),
+            &["runtime", "jit"],
+            &["jit"],
+        ),
+    ] {
+        let world = World::with_tables(&format!("[dependencies]\n{tables}")).lock();
+        world.round_trip(ADOPT, || {
+            assert_eq!(world.builds_with_facade(features), expected, "{tables}");
+        });
+    }
+}
+
+#[test]
+fn the_facade_goes_under_the_target_of_cranelift() {
+    let heading = r#"[target.'cfg(target_arch="x86_64")'.dependencies]"#;
+    let world = World::with_tables(&format!("{heading}\nwasmtime = '48'")).lock();
+    world.round_trip(ADOPT, || {
+        assert_contains(&world.read("app/Cargo.toml"), &["wasmtime = '48'\nregalloc2 = {"]);
+        assert_eq!(world.builds_with_facade(&[]), [""]);
+    });
+}
+
+#[test]
+fn adopts_each_cranelift_that_fits_and_names_the_others() {
+    let versions = ["129", "130", "135", "150"].map(|minor| {
+        format!("c{minor} = {{ package = 'cranelift-codegen', version = '0.{minor}' }}")
+    });
+    let world = World::with_tables(&format!("[dependencies]\n{}", versions.join("\n"))).lock();
+    world.round_trip(ADOPT, || {
+        assert_eq!(world.facade_features("app"), ["tessera", "tessera"]);
+        assert_contains(
+            &world.tessera("adopt app --check").success(),
+            &["0.130.0 allocates with Tessera", "0.129.0 is too old", "0.150.0 is too new"],
+        );
+    });
+}
+
+#[test]
+fn points_a_projects_own_regalloc2_at_the_facade() {
+    for line in [
+        "regalloc2 = '0.15'   # for its types",
+        "allocator = { package = 'regalloc2', version = '0.15.1', features = ['checker'] }",
+        "regalloc2.version = '>=0.15, <0.16'",
+        "regalloc2 = { version = '0.15', optional = true }\n[features]\ndebug = ['regalloc2']",
+        "[dependencies.regalloc2]\n# For its types.\nversion = '0.15'",
+        "[dev-dependencies]\nallocator = { package = 'regalloc2', version = '0.15' }",
+        "[target.'cfg(unix)'.dependencies]\nregalloc2 = '0.15'",
+    ] {
+        let world = World::with_tables(&format!("[dependencies]\nwasmtime = '48'\n{line}")).lock();
+        world.round_trip(ADOPT, || {
+            assert_eq!(world.builds_with_facade(&[]), [""], "{line}");
+            let direct = world.run("cargo", "app", "tree --all-features --depth=1").success();
+            assert!(!direct.contains("regalloc2 v0.15.4"), "{line}: {direct}");
+        });
+    }
+
+    let world = World::with_tables("[dependencies]\nwasmtime = '48'\nregalloc2 = '=0.15.4'").lock();
+    assert_contains(&world.tessera(ADOPT).success(), &["version = \"0.15.4\", path", CONFIRMED]);
+}
+
+#[test]
+fn leaves_another_series_of_regalloc2_its_name() {
+    let world = World::with_tables("[dependencies]\nwasmtime = '48'\nregalloc2 = '0.13'").lock();
+    world.round_trip(ADOPT, || {
+        assert_contains(&world.read("app/Cargo.toml"), &["'0.13'\nregalloc2-facade = { package"]);
+        assert_eq!(world.facade_features("app"), ["tessera"]);
+    });
+}
+
+#[test]
+fn points_the_regalloc2_of_another_member_at_the_facade() {
+    let world = World::new("[workspace]\nmembers = ['crates/*']\nresolver = '3'\n");
+    world.package("app/crates/analysis", "analysis", "1.0.0", "[dependencies]\nregalloc2 = '0.15'");
+    world.package("app/crates/host", "host", "1.0.0", "[dependencies]\nwasmtime = '48'");
+    let world = world.lock();
+    world.round_trip(ADOPT, || {
+        assert_eq!(world.facade_features("host"), ["tessera"]);
+        let tree = world.run("cargo", "app", "tree --locked -p analysis -f {p}={f}").success();
+        assert_contains(&tree, &["crates/facade)=tessera"]);
+    });
+}
+
+/// Wasmtime's own repository is laid out so.
+#[test]
+fn adopts_a_workspace_that_has_cranelift_as_a_member() {
+    let root = "[dependencies]\ncranelift-codegen.path = 'codegen'\n\
+                [workspace]\nmembers = ['fuzz']\n[workspace.dependencies]\nregalloc2 = \"0.15.1\"";
+    let world = World::with_tables(root);
+    let codegen = "[dependencies]\nregalloc2 = { workspace = true, features = [\"checker\"] }\n\
+                   [features]\ncheck = ['regalloc2/checker']";
+    world.package("app/codegen", "cranelift-codegen", "0.135.0", codegen);
+    world.package("app/fuzz", "fuzz", "1.0.0", "[dependencies]\nregalloc2.workspace = true");
+    let world = world.lock();
+    world.round_trip(ADOPT, || {
+        for member in ["app", "cranelift-codegen"] {
+            assert_eq!(world.facade_features(member), ["checker,tessera"]);
+        }
+        assert!(!world.read("app/Cargo.toml").contains("features"));
+    });
+}
+
+#[test]
+fn finishes_a_workspace_in_which_one_member_has_the_facade() {
+    let world =
+        World::new(&format!("[workspace]\nmembers = ['a', 'b']\nresolver = '3'\n{PATCH}\n"));
+    let wasmtime = "[dependencies]\nwasmtime = '48'";
+    let facade = format!("regalloc2 = {{ {} }}", KEYS.replace("../", "../../"));
+    world.package("app/a", "a", "1.0.0", &format!("{wasmtime}\n{facade}"));
+    world.package("app/b", "b", "1.0.0", wasmtime);
+    let world = world.lock();
+    world.unchanged_by("adopt app --check").fails_with(&["b/Cargo.toml: a build may fail"]);
+    world.tessera(ADOPT).success();
+    assert_eq!(world.facade_features("b"), ["tessera"]);
+}
+
+#[test]
+fn warns_a_library_that_may_be_published() {
+    let is_warned = |world: &World| {
+        let reports = [&format!("{ADOPT} --dry-run"), ADOPT].map(|it| world.tessera(it).success());
+        reports.map(|it| it.contains("`cargo publish` fail for `app`") && it.contains("--undo"))
+    };
+    let wasmtime = "[dependencies]\nwasmtime = '48'";
+    let library = World::with_tables(wasmtime);
+    assert_eq!(is_warned(&library), [true; 2]);
+    let packaged = library.run("cargo", "app", "package --no-verify --allow-dirty");
+    assert_contains(&packaged.stderr, &["error", "regalloc2"]);
+
+    let program = World::with_tables(wasmtime);
+    fs::rename(program.0.path("app/src/lib.rs"), program.0.path("app/src/main.rs")).unwrap();
+    let private = World::with_tables(&format!("publish = false\n{wasmtime}"));
+    let tested = World::with_tables("[dev-dependencies]\nwasmtime = '48'");
+    for world in [program, private, tested] {
+        assert_eq!(is_warned(&world), [false; 2]);
+    }
+}
+
+#[test]
 fn tells_a_project_that_does_not_fit_why() {
     for (dependencies, complaint) in [
         ("other = '1'", "does not use Cranelift"),
         ("cranelift-codegen = '0.129'", "Cranelift 0.129.0 is too old: it uses regalloc2 0.13.5"),
         ("cranelift-codegen = '0.150'", "Cranelift 0.150.0 is too new: it uses regalloc2 0.16.0"),
-        (
-            "cranelift-codegen = '0.129'\nwasmtime = '48'",
-            "versions of Cranelift (0.129.0, 0.135.0)",
-        ),
-        (
-            "wasmtime = '48'\nregalloc2 = '0.15'",
-            "[dependencies] has a `regalloc2` that is not Tessera's",
-        ),
         ("other.version = '1'\nwasmtime = '48'\nother.optional = true", "would change its layout"),
         ("wasmtime = ", "Cargo.toml"),
     ] {
