@@ -61,3 +61,10 @@ pub use options::{Choice, ChoiceError, Options};
 pub use research::classic;
 pub use research::graph::GraphSize;
 pub use syntax::ParseError;
+
+/// For the drop-in's fingerprint, and not stable: this crate's version.
+#[doc(hidden)]
+pub const VERSION: &str = env!("CARGO_PKG_VERSION");
+/// For the same: a digest of this crate's source, which `build.rs` makes.
+#[doc(hidden)]
+pub const SOURCE_DIGEST: &str = env!("TESSERA_SOURCE_DIGEST");

@@ -1,151 +1,139 @@
-//! The drop-in: allocates with Tessera when no hook is installed, and proves that it did.
+//! The drop-in: allocates with Tessera when no hook is installed, and tells an operator about it.
 //!
-//! The environment variable `TESSERA_ALLOCATOR`, read once, takes the text of the `tessera`
-//! command's `--allocator`. It alone selects: the compiler's own `RegallocOptions::algorithm`, and
-//! so Cranelift's `single_pass` setting, is ignored. Without the feature `std`, and on bare
-//! metal, there is no environment, and Tessera's default pipeline runs.
+//! The *choice* of allocator is the text of the `tessera` command's `--allocator`, such as `best`
+//! or `default,fallback=ion`. A process has one, taken from the first of these:
 //!
-//! Every allocation by Tessera is proved before the compiler sees it; see [`faults`].
+//! 1. the environment variable `TESSERA_ALLOCATOR`, unless it is empty;
+//! 2. the program's call of [`choose`];
+//! 3. `default`.
+//!
+//! While the variable is unset, a compiler that asks for its single-pass algorithm gets `fast` in
+//! place of Tessera's other allocators. The choice `upstream` leaves all to stock regalloc2.
+//! Without the feature `std`, and on bare metal, there is no variable.
+//!
+//! A service gives [`fingerprint`] to its caches, runs a [`StartupCheck`], and watches [`status`].
+
+mod fingerprint;
+mod limits;
+mod selection;
+mod startup;
+mod status;
+
+pub use fingerprint::fingerprint;
+#[cfg(all(feature = "std", not(target_os = "none")))]
+pub use selection::choose;
+pub use startup::{StartupCheck, prove};
+pub use status::{Status, faults, status};
 
 use crate::Ctx;
 use crate::hook::Request;
-use alloc::format;
-use alloc::string::String;
+use alloc::string::{String, ToString};
+use alloc::vec::Vec;
 use core::fmt;
-use core::sync::atomic::{AtomicUsize, Ordering};
-use tessera_regalloc::{Allocator, Choice, Error};
-use upstream::{Algorithm, Allocation, Function, Inst, Output, RegAllocError, SpillSlot};
+use selection::Selection;
+use status::Counter;
+use tessera_regalloc::options::{Fallback, Verify};
+use tessera_regalloc::{Allocator, Choice, Error, Options};
+use upstream::{Algorithm, RegAllocError, SpillSlot};
 
-const VARIABLE: &str = "TESSERA_ALLOCATOR";
-
-/// How many functions Tessera has allocated through [`allocate`], on any thread. It wraps.
-static ALLOCATED: AtomicUsize = AtomicUsize::new(0);
-
-static FAULTS: AtomicUsize = AtomicUsize::new(0);
-
-/// How many functions Tessera has allocated wrongly at the first attempt, on any thread.
-///
-/// Each is a bug in Tessera, but no miscompile: the verifier refused that allocation, and the
-/// compiler got a second one that it proved. Each fault is logged as an error, and if
-/// `TESSERA_FAULTS` names a folder, the function is written there.
-///
-/// ```
-/// assert_eq!(regalloc2::tessera::faults(), 0);
-/// ```
-pub fn faults() -> usize {
-    FAULTS.load(Ordering::Relaxed)
-}
+/// The target of the drop-in's lines in the log.
+const LOG: &str = module_path!();
 
 /// Allocates a request as the drop-in does. A [hook](crate::hook) may call it to wrap it.
 ///
-/// Cranelift panics on any `RegAllocError`, but returns "implementation limit exceeded" for too
-/// large a frame. So for a function past Tessera's limits on size this returns `Ok`, with more than
-/// `SpillSlot::MAX` spill slots and no operand allocated. [`run`](crate::run) and
-/// [`run_with_ctx`](crate::run_with_ctx) turn that into an error for any other compiler:
+/// # Errors
 ///
-/// ```
-/// use regalloc2::*;
-/// # struct Huge;
-/// # impl Function for Huge {
-/// #     fn num_insts(&self) -> usize { (1 << 24) + 1 }
-/// #     fn num_blocks(&self) -> usize { 1 }
-/// #     fn entry_block(&self) -> Block { Block::new(0) }
-/// #     fn block_insns(&self, _: Block) -> InstRange {
-/// #         InstRange::new(Inst::new(0), Inst::new(self.num_insts()))
-/// #     }
-/// #     fn block_succs(&self, _: Block) -> &[Block] { &[] }
-/// #     fn block_preds(&self, _: Block) -> &[Block] { &[] }
-/// #     fn block_params(&self, _: Block) -> &[VReg] { &[] }
-/// #     fn is_ret(&self, inst: Inst) -> bool { inst.index() == 1 << 24 }
-/// #     fn is_branch(&self, _: Inst) -> bool { false }
-/// #     fn branch_blockparams(&self, _: Block, _: Inst, _: usize) -> &[VReg] { &[] }
-/// #     fn inst_operands(&self, _: Inst) -> &[Operand] { &[] }
-/// #     fn inst_clobbers(&self, _: Inst) -> PRegSet { PRegSet::empty() }
-/// #     fn num_vregs(&self) -> usize { 0 }
-/// #     fn spillslot_size(&self, _: RegClass) -> usize { 1 }
-/// # }
-/// # let env = MachineEnv {
-/// #     preferred_regs_by_class: Default::default(),
-/// #     non_preferred_regs_by_class: Default::default(),
-/// #     scratch_by_class: [None; 3],
-/// #     fixed_stack_slots: Vec::new(),
-/// # };
-/// let result = run(&Huge, &env, &RegallocOptions::default());
-/// assert!(matches!(result, Err(RegAllocError::TooManyLiveRegs)));
-/// ```
+/// If the function is invalid, or cannot be allocated on its machine. A function past Tessera's
+/// limits on size is `TooManyLiveRegs`.
 ///
 /// # Panics
 ///
-/// If `TESSERA_ALLOCATOR` is not valid, which `RegAllocError` cannot say. [`prove`] returns that as
-/// an error instead. Also if no allocation could be proved, with the cause.
+/// With the cause, where `RegAllocError` cannot say it: if `TESSERA_ALLOCATOR` is not valid, which
+/// a [`StartupCheck`] returns as an error, or if no allocation could be proved.
 pub fn allocate(request: &Request<'_>, ctx: &mut Ctx) -> Result<(), RegAllocError> {
-    match choice().unwrap_or_else(|error| panic!("{error}")) {
-        Choice::Ion => request.run_upstream(Algorithm::Ion, ctx),
-        Choice::Fastalloc => request.run_upstream(Algorithm::Fastalloc, ctx),
-        Choice::Tessera(options) => {
-            let (allocator, output) = ctx.state(|| Allocator::new(options));
-            let result = allocator.allocate(request.function(), request.env(), output);
-            if allocator.fault().is_some() {
-                FAULTS.fetch_add(1, Ordering::Relaxed);
-            }
-            result.or_else(|error| report(error, request.function(), output))?;
-            ALLOCATED.fetch_add(1, Ordering::Relaxed);
-            Ok(())
-        }
-        other => panic!("{VARIABLE}: the drop-in cannot run `{other}`"),
+    let selection = Selection::fix().unwrap_or_else(|error| panic!("{error}"));
+    selection.announce();
+    let algorithm = request.options().algorithm;
+    match selection.choice_for(algorithm) {
+        Choice::Tessera(options) => run_tessera(options, request, ctx)?,
+        Choice::Ion => request.run_upstream(Algorithm::Ion, ctx)?,
+        Choice::Fastalloc => request.run_upstream(Algorithm::Fastalloc, ctx)?,
+        Choice::Upstream => request.run_upstream(algorithm, ctx)?,
+        other => panic!("the drop-in cannot run `{other}`"),
     }
-}
-
-/// Passes an error on in the way that tells Cranelift's user the most.
-#[cold]
-fn report(error: Error, function: &dyn Function, output: &mut Output) -> Result<(), RegAllocError> {
-    log::error!("Tessera cannot allocate a function: {error}");
-    assert!(!error.is_unproved(), "Tessera has no proved allocation: {error}");
-    if !error.is_too_large() {
-        return Err(error.into());
-    }
-    *output = Output { num_spillslots: SpillSlot::MAX + 1, ..Output::default() };
-    // Cranelift indexes the allocations before it looks at the frame.
-    for inst in (0..function.num_insts()).map(Inst::new) {
-        output.inst_alloc_offsets.push(output.allocs.len() as u32);
-        output.allocs.extend(function.inst_operands(inst).iter().map(|_| Allocation::none()));
-    }
+    Counter::Functions.add(1);
     Ok(())
 }
 
-/// Runs `compile`, and returns its result if Tessera allocated a function meanwhile.
-///
-/// Cargo can leave Cranelift on the real regalloc2 without a word, and this is how a program finds
-/// out. Compilers use thread pools, so allocations on every thread count: call it while nothing
-/// else compiles, such as at start-up. Under Winch it succeeds too, since Wasmtime still compiles
-/// its trampolines with Cranelift.
-///
-/// # Errors
-///
-/// If `TESSERA_ALLOCATOR` is not valid or names one of regalloc2's allocators, in which case
-/// `compile` does not run, or if no function reached Tessera.
-///
-/// ```
-/// let error = regalloc2::tessera::prove(|| "compiles nothing").unwrap_err();
-/// assert!(error.to_string().contains("cargo update"));
-/// ```
-pub fn prove<T>(compile: impl FnOnce() -> T) -> Result<T, NotTessera> {
-    let choice = choice()?;
-    if !matches!(choice, Choice::Tessera(_)) {
-        return Err(NotTessera(format!("{VARIABLE} selects `{choice}`, which is not Tessera")));
-    }
-    let before = ALLOCATED.load(Ordering::Relaxed);
-    let result = compile();
-    if ALLOCATED.load(Ordering::Relaxed) == before {
-        return Err(NotTessera(String::from(
-            "Tessera allocated no function: either none was compiled, or Cranelift still links the \
-             real regalloc2 (check `[patch.crates-io]`, then run `cargo update -p cranelift-codegen`)",
-        )));
-    }
-    Ok(result)
+fn run_tessera(
+    options: &Options,
+    request: &Request<'_>,
+    ctx: &mut Ctx,
+) -> Result<(), RegAllocError> {
+    let (allocators, output) = ctx.state(Allocators::default);
+    let allocator = allocators.with(options);
+    let result = allocator.allocate(request.function(), request.env(), output);
+    let has_fault = allocator.fault().is_some();
+    Counter::Faults.add(has_fault.into());
+    Counter::Rescues.add((has_fault && result.is_ok()).into());
+    Counter::HandOvers.add(allocator.handed_over().into());
+    Counter::ExceededBudgets.add(allocator.exceeded_budgets());
+    result.or_else(|error| recover(error, options, request, ctx))
 }
 
-/// Why [`prove`] found no allocation by Tessera. It displays as the cause.
+/// A context's allocators. It has two if it serves engines with both of Cranelift's algorithms.
+#[derive(Default)]
+struct Allocators(Vec<Allocator>);
+
+impl Allocators {
+    fn with(&mut self, options: &Options) -> &mut Allocator {
+        let known = self.0.iter().position(|allocator| allocator.options() == options);
+        let index = known.unwrap_or_else(|| {
+            self.0.push(Allocator::new(options.clone()));
+            self.0.len() - 1
+        });
+        &mut self.0[index]
+    }
+}
+
+/// Gives Ion a function that Tessera failed on, if the options allow that. Otherwise passes the
+/// error on in the way that tells the compiler's user the most.
+#[cold]
+fn recover(
+    error: Error,
+    options: &Options,
+    request: &Request<'_>,
+    ctx: &mut Ctx,
+) -> Result<(), RegAllocError> {
+    log::error!(target: LOG, "Tessera cannot allocate a function: {error}");
+    // Any other kind says that the function is malformed, and on that Ion may panic.
+    let is_well_formed = matches!(error.clone().into(), RegAllocError::TooManyLiveRegs);
+    let must_stop = error.is_unproved() && options.verify() == Verify::Strict;
+    if options.fallback() == Fallback::Ion && is_well_formed && !must_stop {
+        match run_ion_and_prove(request, ctx) {
+            Ok(()) => {
+                log::warn!(target: LOG, "Ion allocated that function, and its result is proved");
+                Counter::Fallbacks.add(1);
+                return Ok(());
+            }
+            Err(cause) => log::error!(target: LOG, "Ion cannot allocate it either: {cause}"),
+        }
+    }
+    assert!(!error.is_unproved(), "Tessera has no proved allocation: {error}");
+    if error.is_too_large() { limits::refuse(error, request, ctx) } else { Err(error.into()) }
+}
+
+fn run_ion_and_prove(request: &Request<'_>, ctx: &mut Ctx) -> Result<(), String> {
+    request.run_upstream(Algorithm::Ion, ctx).map_err(|error| error.to_string())?;
+    // Ion does not check this itself, and its slots' numbers wrap.
+    if ctx.output.num_spillslots > SpillSlot::MAX {
+        return Err("it needs too many spill slots".into());
+    }
+    tessera_regalloc::check(request.function(), request.env(), &ctx.output)
+        .map_err(|error| error.to_string())
+}
+
+/// Why the process does not allocate as the program asked. It displays as the cause.
 #[derive(Clone, Debug)]
 pub struct NotTessera(String);
 
@@ -156,31 +144,3 @@ impl fmt::Display for NotTessera {
 }
 
 impl core::error::Error for NotTessera {}
-
-#[cfg(all(feature = "std", not(target_os = "none")))]
-fn choice() -> Result<Choice, NotTessera> {
-    static CHOICE: std::sync::LazyLock<Result<Choice, NotTessera>> =
-        std::sync::LazyLock::new(|| match std::env::var_os(VARIABLE) {
-            Some(text) if !text.is_empty() => parse(&text.to_string_lossy()),
-            _ => Ok(Choice::default()),
-        });
-    CHOICE.clone()
-}
-
-#[cfg(any(not(feature = "std"), target_os = "none"))]
-fn choice() -> Result<Choice, NotTessera> {
-    Ok(Choice::default())
-}
-
-#[cfg(all(feature = "std", not(target_os = "none")))]
-fn parse(text: &str) -> Result<Choice, NotTessera> {
-    match text.parse().map_err(|error| NotTessera(format!("{VARIABLE}: {error}")))? {
-        Choice::Tessera(options) if options.bytes() == tessera_regalloc::options::Bytes::High => {
-            Err(NotTessera(format!(
-                "{VARIABLE}: the drop-in sees no widths, so it cannot do `bytes=high`; \
-                 `tessera_bytes::compile` can"
-            )))
-        }
-        choice => Ok(choice),
-    }
-}
