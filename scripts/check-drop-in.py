@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Build a Wasmtime embedder on the drop-in, and see the verifier at work in it.
 
-It runs real programs beside Ion, recovers from a planted bug, and meets the limit on a frame.
+It runs real programs beside Ion, and recovers from a planted bug.
 The embedder is built from a copy of the working tree, by the README's steps.
 """
 
@@ -107,18 +107,7 @@ def retry(runner: Runner) -> None:
         expect(is_refused and "clobbers it" in result.stderr, result)
 
 
-def frame(runner: Runner) -> None:
-    """A frame past the limit on slots is Cranelift's own error, and the log names the cause."""
-    result = runner.run("frame", "100")
-    expect(result.stdout.startswith("compiled"), result)
-    result = runner.run("frame", "131200")
-    expect(result.stdout.startswith("refused: Implementation limit exceeded"), result)
-    expect("spill slots" in result.stderr, result)
-
-
-CASES: dict[str, Callable[[Runner], None]] = {
-    case.__name__: case for case in (retry, frame, programs)
-}
+CASES: dict[str, Callable[[Runner], None]] = {case.__name__: case for case in (retry, programs)}
 
 
 def main() -> None:

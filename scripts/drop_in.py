@@ -8,8 +8,8 @@ from pathlib import Path
 
 from common import Failure, run
 
-# The line of the embedder that the README's proof takes the place of.
-PLAIN_COMPILE = "let module = Module::new(&engine, wasm)?;"
+# The line of the embedder that the README's start-up code takes the place of.
+PLAIN_ENGINE = "let engine = wasmtime::Engine::default();"
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,7 @@ class Steps:
 
     manifest: str
     update: str
-    proof: str
+    start_up: str
 
     @classmethod
     def read(cls, readme: Path) -> "Steps":
@@ -32,7 +32,7 @@ class Steps:
                     return text
             raise Failure(f"{readme}: the drop-in section has no {language} block with `{word}`")
 
-        return cls(block("toml", "[patch"), block("sh", "cargo update"), block("rust", "prove"))
+        return cls(block("toml", "[patch"), block("sh", "cargo update"), block("rust", "tessera"))
 
 
 class Embedder:
@@ -62,8 +62,8 @@ class Embedder:
         for line in self.steps.update.splitlines():
             run(*shlex.split(line, comments=True), cwd=self.folder)
 
-    def add_proof(self) -> None:
-        replace(self.folder / "src/main.rs", PLAIN_COMPILE, self.steps.proof)
+    def add_start_up(self) -> None:
+        replace(self.folder / "src/main.rs", PLAIN_ENGINE, self.steps.start_up)
 
     def is_patched(self) -> bool:
         """Whether Cargo gives Cranelift the facade."""

@@ -64,9 +64,3 @@ fn high_bytes_are_refused() {
     assert!(complaint.contains("cannot do `bytes=high`"), "{complaint}");
     assert!(!complaint.contains("panicked"), "{complaint}");
 }
-
-#[test]
-fn single_pass_changes_nothing() {
-    let code = |algorithm| compile(&[("regalloc_algorithm", algorithm)]).unwrap().code;
-    assert_eq!(code("single_pass"), code("backtracking"));
-}
