@@ -5,7 +5,7 @@ use regalloc2::tessera::{choose, fingerprint, status};
 
 #[test]
 fn the_sample_tells_the_allocators_apart() {
-    let all = ["default", "fast", "ion", "fastalloc", "spill=everywhere"].map(directly);
+    let all = ["default", "fast", "ion", "fastalloc"].map(directly);
     assert_eq!(std::collections::BTreeSet::from(all.clone()).len(), all.len(), "{all:#?}");
 }
 
@@ -29,9 +29,10 @@ fn upstream_heeds_the_compilers_setting() {
 #[test]
 fn the_program_chooses_unless_the_variable_does() {
     under(["", "ion"], |variable| {
-        assert!(status().functions() == 0, "reading the status must not fix the choice");
-        choose("spill=everywhere").unwrap();
-        let names = if variable.is_empty() { ["spill=everywhere", "fast"] } else { ["ion"; 2] };
+        // Reading the status does not fix the choice.
+        assert_eq!(status().functions(), 0);
+        choose("best").unwrap();
+        let names = if variable.is_empty() { ["best", "fast"] } else { ["ion"; 2] };
         assert_eq!(allocate_both(), names.map(directly));
         assert_eq!(status().choice(), names[0]);
     });
