@@ -8,13 +8,13 @@
 use super::Refusal::{Invalid, Unsupported};
 use super::flow::{Block, BlockId, EdgeId, Flow, Point};
 use super::liveness::{Argument, BlockLiveness, Call, Liveness};
-use super::operands::{self, Constraint, Form, Instruction, Operand, Role};
+use super::operands::{self, Constraint, Form, Instruction, Name, Operand, Role, Shape};
 use super::registers::RegisterSet;
 use super::values::{Columns, LiveSet, OVERFLOW, ValueInfo, Values};
 use super::{Result, require};
 use crate::index::Value;
 use crate::machine::Machine;
-use regalloc2::{Function, Inst, PRegSet, VReg};
+use regalloc2::{Function, Inst, PRegSet};
 
 const ALWAYS_LIVE: Columns = 1 << OVERFLOW;
 
@@ -117,8 +117,8 @@ impl Pass<'_> {
         let is_entry = self.flow.blocks[id].predecessors == 0;
         require(!is_entry || parameters.is_empty(), Invalid("the entry has parameters"))?;
         for &parameter in parameters.iter().rev() {
-            let value = self.value(parameter)?;
-            self.define(value, parameter)?;
+            let value = self.value(parameter.into())?;
+            self.define(value, parameter.into())?;
             self.result.passed.push((value, self.live));
         }
         Ok(!parameters.is_empty())
@@ -142,8 +142,8 @@ impl Pass<'_> {
         let start = self.result.arguments.len();
         for (&argument, &parameter) in arguments.iter().zip(parameters).rev() {
             require(argument.class() == parameter.class(), Invalid("an argument's class differs"))?;
-            let (value, parameter) = (self.value(argument)?, self.value(parameter)?);
-            let (next_use, _) = self.read(value, argument)?;
+            let (value, parameter) = (self.value(argument.into())?, self.value(parameter.into())?);
+            let (next_use, _) = self.read(value, argument.into())?;
             self.result.arguments.push(Argument { value, parameter, next_use });
             let info = &mut self.values[value];
             info.is_argument = true;
@@ -167,34 +167,25 @@ impl Pass<'_> {
         let sources = self.function.inst_operands(inst);
         let count = u16::try_from(sources.len()).map_err(|_| Invalid("too many operands"))?;
         self.live.point = Point::at(inst);
-        let (after, mut form, mut has_tie) = (self.live, Form::Reads, false);
+        let (after, mut form) = (self.live, Form::Reads);
+        let (mut defs, mut others) = (0, 0);
         for (position, &source) in sources.iter().enumerate().rev() {
-            let vreg = source.vreg();
-            if operands::is_like(source, regalloc2::Operand::reg_use) {
-                self.add_use(vreg, Role::Use, Constraint::Register)?;
-                continue;
-            }
-            let (role, constraint) = match operands::is_like(source, regalloc2::Operand::reg_def) {
-                true => (Role::Def, Constraint::Register),
-                false => operands::decode(source, self.machine)?,
-            };
-            has_tie |= matches!(constraint, Constraint::Tied(_));
-            form = match (form, role, constraint, u8::try_from(position)) {
-                (Form::Reads, Role::Def, Constraint::Register | Constraint::Tied(_), Ok(def)) => {
-                    Form::Defines(def)
+            match operands::take_apart(source) {
+                (name, Shape::RegisterUse) => {
+                    self.add_use(name, Role::Use, Constraint::Register)?
                 }
-                _ => Form::Constrained,
-            };
-            match role {
-                Role::Use | Role::LateUse => self.add_use(vreg, role, constraint)?,
-                Role::Def | Role::EarlyDef => self.add_def(vreg, role, constraint, after)?,
-                _ => self.add_mention(Value::NONE, role, constraint),
+                (name, Shape::RegisterDef) => {
+                    self.add_def(name, Role::Def, Constraint::Register, after)?;
+                    (form, defs) = (Form::Defines(position as u16), defs + 1);
+                }
+                (name, Shape::Other) => {
+                    self.add_other(name, source, after)?;
+                    others += 1;
+                }
             }
         }
-        if form == Form::Constrained {
-            self.constrained(sources)?;
-        } else if let (Form::Defines(def), true) = (form, has_tie) {
-            self.tie(sources, def.into())?;
+        if defs > 1 || others > 0 {
+            form = self.constraints(sources, defs + others == 1)?;
         }
         let clobbers = self.function.inst_clobbers(inst);
         if clobbers != PRegSet::empty() {
@@ -205,19 +196,23 @@ impl Pass<'_> {
         Ok(())
     }
 
-    /// The operand at `position` of the instruction that has just been read.
-    fn operand(&self, position: usize) -> Operand {
-        self.result.operands[self.result.operands.len() - 1 - position]
-    }
-
+    /// Checks the constraints of the instruction that has just been read, and takes hints from them.
+    /// `is_alone` if all its other operands only read registers.
     #[inline(never)]
-    fn constrained(&mut self, sources: &[regalloc2::Operand]) -> Result {
-        let mut has_repeat = false;
-        for position in 0..sources.len() {
-            let operand = self.operand(position);
+    fn constraints(&mut self, sources: &[regalloc2::Operand], is_alone: bool) -> Result<Form> {
+        let (mut form, mut has_repeat) = (Form::Constrained, false);
+        let operands = &self.result.operands[self.result.operands.len() - sources.len()..];
+        for (position, operand) in operands.iter().rev().enumerate() {
             has_repeat |= operand.role == Role::Repeat;
             match operand.constraint {
-                Constraint::Tied(_) => self.tie(sources, position)?,
+                Constraint::Tied(input) => {
+                    let input = operands::tied_input(sources, position, input)?;
+                    let input = operands[operands.len() - 1 - input];
+                    if input.is_last {
+                        self.values[input.value].successor = operand.value;
+                    }
+                    form = if is_alone { Form::Defines(position as u16) } else { form };
+                }
                 Constraint::Fixed(register) if operand.is_use() && operand.is_last => {
                     self.values[operand.value].hint = register;
                 }
@@ -228,17 +223,7 @@ impl Pass<'_> {
             require(self.function.allow_multiple_vreg_defs(), Invalid("a value is defined twice"))?;
             operands::validate_repeats(sources)?;
         }
-        Ok(())
-    }
-
-    fn tie(&mut self, sources: &[regalloc2::Operand], position: usize) -> Result {
-        let def = self.operand(position);
-        let Constraint::Tied(input) = def.constraint else { unreachable!("it is tied") };
-        let input = self.operand(operands::tied_input(sources, position, input)?);
-        if input.is_last {
-            self.values[input.value].successor = def.value;
-        }
-        Ok(())
+        Ok(form)
     }
 
     #[inline(never)]
@@ -258,15 +243,15 @@ impl Pass<'_> {
         }
     }
 
-    fn value(&self, vreg: VReg) -> Result<Value> {
-        require(vreg.vreg() < self.values.len(), Invalid("a vreg is past the count"))?;
-        Ok(Value::new(vreg.vreg()))
+    fn value(&self, name: Name) -> Result<Value> {
+        require(name.number < self.values.len(), Invalid("a vreg is past the count"))?;
+        Ok(Value::new(name.number))
     }
 
     #[inline(always)]
-    fn add_use(&mut self, vreg: VReg, role: Role, constraint: Constraint) -> Result {
-        let value = self.value(vreg)?;
-        let (next_use, is_last) = self.read(value, vreg)?;
+    fn add_use(&mut self, name: Name, role: Role, constraint: Constraint) -> Result {
+        let value = self.value(name)?;
+        let (next_use, is_last) = self.read(value, name)?;
         self.result.operands.push(Operand { value, next_use, role, constraint, is_last });
         Ok(())
     }
@@ -274,22 +259,34 @@ impl Pass<'_> {
     #[inline(always)]
     fn add_def(
         &mut self,
-        vreg: VReg,
+        name: Name,
         role: Role,
         constraint: Constraint,
         after: LiveSet,
     ) -> Result {
-        let value = self.value(vreg)?;
+        let value = self.value(name)?;
         if self.values[value].definition == self.live.point {
             self.add_mention(value, Role::Repeat, constraint);
             return Ok(());
         }
-        let ValueInfo { next_use, is_argument, .. } = self.define(value, vreg)?;
+        let ValueInfo { next_use, is_argument, .. } = self.define(value, name)?;
         let is_last = !next_use.is_some();
         self.result.operands.push(Operand { value, next_use, role, constraint, is_last });
         // A result that goes straight to its slot must not share that with an input.
         if is_argument && constraint != Constraint::Any {
             self.result.passed.push((value, after));
+        }
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn add_other(&mut self, name: Name, source: regalloc2::Operand, after: LiveSet) -> Result {
+        let allocatable = self.machine.files[usize::from(name.file)].allocatable;
+        let (role, constraint) = operands::decode(source, allocatable)?;
+        match role {
+            Role::Use | Role::LateUse => self.add_use(name, role, constraint)?,
+            Role::Def | Role::EarlyDef => self.add_def(name, role, constraint, after)?,
+            _ => self.add_mention(Value::NONE, role, constraint),
         }
         Ok(())
     }
@@ -301,15 +298,15 @@ impl Pass<'_> {
 
     /// Returns the value's next use, and whether this one is its last.
     #[inline(always)]
-    fn read(&mut self, value: Value, vreg: VReg) -> Result<(Point, bool)> {
+    fn read(&mut self, value: Value, name: Name) -> Result<(Point, bool)> {
         let (info, point) = (&mut self.values[value], self.live.point);
         let is_new = !info.next_use.is_some();
-        let is_valid = !info.definition.is_some() & (is_new | (info.file == vreg.class() as u8));
+        let is_valid = !info.definition.is_some() & (is_new | (info.file == name.file));
         require(is_valid, Invalid("a use precedes its definition, or has another class"))?;
         let free_column = (self.free_columns | ALWAYS_LIVE).trailing_zeros() as u8;
         info.column = if is_new { free_column } else { info.column };
         info.end = info.end.max(point);
-        info.file = vreg.class() as u8;
+        info.file = name.file;
         let bit: Columns = 1 << info.column;
         let is_last = is_new | (self.live.columns & bit == 0);
         self.live.columns |= bit;
@@ -320,15 +317,15 @@ impl Pass<'_> {
 
     /// Returns what is then known of the value.
     #[inline(always)]
-    fn define(&mut self, value: Value, vreg: VReg) -> Result<ValueInfo> {
+    fn define(&mut self, value: Value, name: Name) -> Result<ValueInfo> {
         let successor = self.values.get(self.values[value].successor.index());
         let inherited = successor.map_or(0.0, |successor| successor.calls);
         let (info, point) = (&mut self.values[value], self.live.point);
         let is_used = info.next_use.is_some();
-        let has_class = !is_used | (info.file == vreg.class() as u8);
+        let has_class = !is_used | (info.file == name.file);
         let is_valid = !info.definition.is_some() & (info.next_use != point) & has_class;
         require(is_valid, Invalid("a definition is not the first, or has another class"))?;
-        (info.definition, info.file) = (point, vreg.class() as u8);
+        (info.definition, info.file) = (point, name.file);
         let last_use = info.end.max(point);
         info.end = self.result.loop_around(last_use).map_or(last_use, |around| around.end);
         info.calls =

@@ -6,14 +6,13 @@
 use super::copy::Site;
 use super::edits::{Edit, Edits, Eviction, Place, Stage};
 use super::flow::{Block, Flow, Point};
-use super::registers::{Register, RegisterSet, members};
+use super::registers::{ByRegister, Register, RegisterSet, members};
 use super::slots::SlotId;
 use super::values::{LiveSet, Values, successors};
 use super::{Refusal, Result, stores};
 use crate::index::Value;
 use crate::machine::{Machine, Units};
 use core::ops::Range;
-use regalloc2::Inst;
 
 /// A value in a register.
 #[derive(Clone, Copy, Default)]
@@ -23,9 +22,10 @@ pub(super) struct Entry {
     pub is_dirty: bool,
 }
 
-pub(super) struct Board<'a> {
-    pub values: &'a mut Values,
-    pub edits: &'a mut Edits,
+#[derive(Default)]
+pub(super) struct Board {
+    pub values: Values,
+    pub edits: Edits,
     pub allocatable: RegisterSet,
     pub preferred: RegisterSet,
     pub callee_saved: RegisterSet,
@@ -33,9 +33,9 @@ pub(super) struct Board<'a> {
     pub used: RegisterSet,
     pub occupied: RegisterSet,
     /// By register. It means nothing for one that is not occupied.
-    entries: [Entry; 256],
+    entries: ByRegister<Entry>,
     /// The instruction that edits go before, and whether they belong to the edge into its block.
-    pub inst: Inst,
+    pub now: Point,
     pub is_entering: bool,
     pub frequency: f32,
     /// The innermost loop around `inst`, or else the whole function.
@@ -43,41 +43,27 @@ pub(super) struct Board<'a> {
     pub next_call: Point,
 }
 
-impl<'a> Board<'a> {
-    pub fn new(
-        machine: &Machine,
-        callee_saved: RegisterSet,
-        values: &'a mut Values,
-        edits: &'a mut Edits,
-    ) -> Self {
-        Self {
-            values,
-            edits,
-            allocatable: RegisterSet::from_fn(|file| machine.files[file].allocatable),
-            preferred: RegisterSet::from_fn(|file| machine.files[file].preferred),
-            callee_saved,
-            used: RegisterSet::from_fn(|file| machine.files[file].preferred),
-            occupied: RegisterSet::default(),
-            entries: [Entry::default(); 256],
-            inst: Inst(0),
-            is_entering: false,
-            frequency: 1.0,
-            current_loop: Point::new(0)..Point::NONE,
-            next_call: Point::NONE,
-        }
+impl Board {
+    /// Becomes empty. `go_to` must follow.
+    pub fn reset(&mut self, machine: &Machine, callee_saved: RegisterSet) {
+        self.edits.clear();
+        self.allocatable = RegisterSet::from_fn(|file| machine.files[file].allocatable);
+        self.preferred = RegisterSet::from_fn(|file| machine.files[file].preferred);
+        (self.callee_saved, self.used) = (callee_saved, self.preferred);
+        (self.occupied, self.is_entering) = (RegisterSet::default(), false);
     }
 
     pub fn go_to(&mut self, flow: &Flow, block: &Block) {
-        (self.inst, self.frequency) = (block.first, block.frequency);
+        (self.now, self.frequency) = (Point::at(block.first), block.frequency);
         self.current_loop = flow.blocks[block.header].start()..flow.end_of_loop(block.header);
     }
 
     pub fn holder(&self, register: Register) -> Value {
-        self.entries[register.index()].value
+        self.entries[register].value
     }
 
     pub fn entry(&mut self, register: Register) -> &mut Entry {
-        &mut self.entries[register.index()]
+        &mut self.entries[register]
     }
 
     pub fn register_of(&self, value: Value) -> Option<Register> {
@@ -90,7 +76,7 @@ impl<'a> Board<'a> {
     }
 
     pub fn entries(&self) -> impl Iterator<Item = Entry> {
-        self.occupied.iter().map(|register| self.entries[register.index()])
+        self.occupied.iter().map(|register| self.entries[register])
     }
 
     pub fn restore(&mut self, entries: &[Entry]) {
@@ -126,7 +112,7 @@ impl<'a> Board<'a> {
     /// Notes a use at the present instruction. Returns whether the value dies there.
     pub fn note_use(&mut self, value: Value, next_use: Point, is_last: bool) -> bool {
         let info = &mut self.values[value];
-        (info.previous_use, info.next_use) = (Point::at(self.inst), next_use);
+        (info.previous_use, info.next_use) = (self.now, next_use);
         is_last & (info.definition >= self.current_loop.start)
     }
 
@@ -147,11 +133,11 @@ impl<'a> Board<'a> {
         self.slot(value);
         self.values[value].eviction_cost += stores::cost(self.frequency);
         let stage = if self.is_entering { Stage::EntryStores } else { Stage::Stores };
-        self.edits.evictions.push(Eviction { inst: self.inst, stage, register, value });
+        self.edits.evictions.push(Eviction { inst: self.now.inst(), stage, register, value });
     }
 
     pub fn slot(&mut self, value: Value) -> SlotId {
-        self.edits.slots.of(&mut self.values[value], Point::before(self.inst))
+        self.edits.slots.of(&mut self.values[value], self.now)
     }
 
     /// The value's slot, which is thereby known to be needed.
@@ -168,18 +154,18 @@ impl<'a> Board<'a> {
     }
 
     pub fn emit(&mut self, from: Place, to: Register) {
-        let (inst, to) = (self.inst, Place::Register(to));
+        let (inst, to) = (self.now.inst(), Place::Register(to));
         self.edits.all.push(Edit { inst, stage: Stage::Moves, from, to });
     }
 
     /// Emits the parallel copy that has been built up. It may use any register but those in `busy`.
     pub fn emit_copy(&mut self, busy: RegisterSet) {
-        let Edits { all, slots, copy, .. } = &mut *self.edits;
+        let Edits { all, slots, copy, .. } = &mut self.edits;
         if copy.is_empty() {
             return;
         }
         copy.emit(Site {
-            inst: self.inst,
+            inst: self.now.inst(),
             stage: if self.is_entering { Stage::EntryMoves } else { Stage::Moves },
             allocatable: &self.allocatable,
             free: RegisterSet::from_fn(|file| self.used.0[file] & !busy.0[file]),
@@ -191,7 +177,7 @@ impl<'a> Board<'a> {
 
     /// The register that would save a move: the value's own hint, or else that of a successor.
     pub fn hint(&self, value: Value) -> Register {
-        let [first, second] = successors(self.values, value);
+        let [first, second] = successors(&self.values, value);
         self.values[value].hint.or(first.hint).or(second.hint)
     }
 
@@ -224,7 +210,7 @@ impl<'a> Board<'a> {
         let candidates = members(file, self.occupied.0[file] & allowed);
         // A dirty value costs a store as well as a load, so it counts as half as far.
         let victim = candidates.max_by_key(|&register| {
-            let entry = self.entries[register.index()];
+            let entry = self.entries[register];
             self.distance(entry.value) >> u32::from(entry.is_dirty)
         });
         victim.ok_or(Refusal::Unsupported("an instruction that leaves no register to spare"))
@@ -234,7 +220,7 @@ impl<'a> Board<'a> {
     fn distance(&self, value: Value) -> u32 {
         /// Further than any point.
         const FAR: usize = 1 << 27;
-        let (info, now) = (&self.values[value], Point::before(self.inst).index());
+        let (info, now) = (&self.values[value], self.now.index());
         let Range { start, end } = self.current_loop;
         let distance = if info.next_use <= end && info.next_use.is_some() {
             info.next_use.index() - now

@@ -13,19 +13,19 @@
 use super::Refusal::Invalid;
 use super::board::{Board, Entry};
 use super::edits::Place;
-use super::flow::Point;
 use super::operands::{Constraint, Operand, Role};
-use super::registers::{Register, RegisterSet, members};
+use super::registers::{ByRegister, Register, RegisterSet, members};
 use super::{Result, require};
 use crate::index::Value;
 use crate::machine::Units;
 use alloc::vec::Vec;
 use regalloc2::Allocation;
 
+#[derive(Default)]
 pub(super) struct Constraints {
     /// Claimed for the early half, and by register the value that is read there, if any.
     early: RegisterSet,
-    inputs: [Value; 256],
+    inputs: ByRegister<Value>,
     /// Overwritten by a result or a clobber.
     written: RegisterSet,
     /// Read in the late half.
@@ -38,28 +38,12 @@ pub(super) struct Constraints {
     loaded: Vec<Value>,
 }
 
-impl Default for Constraints {
-    fn default() -> Self {
-        let empty = RegisterSet::default();
-        let inputs = [Value::NONE; 256];
-        Self {
-            early: empty,
-            inputs,
-            written: empty,
-            late: empty,
-            has_tie: false,
-            displaced: Vec::new(),
-            loaded: Vec::new(),
-        }
-    }
-}
-
 impl Constraints {
     /// Fills `places`, which begin at `offset` in the output.
     #[inline(never)]
     pub fn allocate(
         &mut self,
-        board: &mut Board<'_>,
+        board: &mut Board,
         operands: &[Operand],
         clobbers: RegisterSet,
         places: &mut [Allocation],
@@ -93,7 +77,7 @@ impl Constraints {
     /// Returns whether any uses, and any defs, are left.
     fn claim_fixed(
         &mut self,
-        board: &mut Board<'_>,
+        board: &mut Board,
         operands: &[Operand],
         places: &mut [Allocation],
     ) -> Result<(bool, bool)> {
@@ -123,7 +107,7 @@ impl Constraints {
 
     fn claim_for_use(
         &mut self,
-        board: &mut Board<'_>,
+        board: &mut Board,
         value: Value,
         register: Register,
         is_late: bool,
@@ -133,11 +117,11 @@ impl Constraints {
             self.late.insert(register);
         }
         if self.early.contains(register) {
-            let is_same = self.inputs[register.index()] == value;
+            let is_same = self.inputs[register] == value;
             return require(is_same, Invalid("two values are fixed to one register"));
         }
         self.early.insert(register);
-        self.inputs[register.index()] = value;
+        self.inputs[register] = value;
         let source = board.source(value);
         board.edits.copy.add(source, Place::Register(register), register.file());
         Ok(())
@@ -150,14 +134,14 @@ impl Constraints {
         self.written.insert(register);
         if is_early {
             self.early.insert(register);
-            self.inputs[register.index()] = Value::NONE;
+            self.inputs[register] = Value::NONE;
         }
         Ok(())
     }
 
     fn claim_ties(
         &mut self,
-        board: &mut Board<'_>,
+        board: &mut Board,
         operands: &[Operand],
         places: &mut [Allocation],
     ) -> Result {
@@ -181,7 +165,7 @@ impl Constraints {
     /// Those that need a register go first, the late ones before the early.
     fn claim_inputs(
         &mut self,
-        board: &mut Board<'_>,
+        board: &mut Board,
         operands: &[Operand],
         places: &mut [Allocation],
         offset: usize,
@@ -204,7 +188,7 @@ impl Constraints {
         Ok(())
     }
 
-    fn claim_input(&mut self, board: &mut Board<'_>, operand: &Operand) -> Result<Register> {
+    fn claim_input(&mut self, board: &mut Board, operand: &Operand) -> Result<Register> {
         let (value, file) = (operand.value, board.values[operand.value].file());
         let is_late = operand.role == Role::LateUse || self.has_tie;
         let allowed = if is_late { !self.written.0[file] } else { Units::MAX };
@@ -219,13 +203,12 @@ impl Constraints {
     /// A late one goes on the stack: Wasmtime looks for the context of a `try_call` there.
     fn claim_anywhere(
         &mut self,
-        board: &mut Board<'_>,
+        board: &mut Board,
         operand: &Operand,
         index: usize,
     ) -> Result<Allocation> {
         if let Some(register) = board.register_of(operand.value) {
-            let is_taken =
-                self.early.contains(register) && self.inputs[register.index()] != operand.value;
+            let is_taken = self.early.contains(register) && self.inputs[register] != operand.value;
             if operand.role == Role::Use && !self.has_tie && !is_taken {
                 self.claim_for_use(board, operand.value, register, false)?;
                 return Ok(register.allocation());
@@ -237,14 +220,14 @@ impl Constraints {
 
     /// A register among `allowed` in which the instruction reads the value anyway.
     fn copy_of(&self, value: Value, file: usize, allowed: Units) -> Option<Register> {
-        members(file, self.early.0[file] & allowed).find(|own| self.inputs[own.index()] == value)
+        members(file, self.early.0[file] & allowed).find(|&own| self.inputs[own] == value)
     }
 
     /// Takes off the board the values that die, and those in claimed registers.
-    fn displace(&mut self, board: &mut Board<'_>, operands: &[Operand]) {
+    fn displace(&mut self, board: &mut Board, operands: &[Operand]) {
         for operand in operands.iter().filter(|operand| operand.is_use()) {
             let dies = board.note_use(operand.value, operand.next_use, operand.is_last);
-            let is_read_again = operand.next_use == Point::at(board.inst);
+            let is_read_again = operand.next_use == board.now;
             match board.register_of(operand.value) {
                 Some(register) => board.occupied.set(register, !dies),
                 None if !dies && !is_read_again => self.loaded.push(operand.value),
@@ -253,15 +236,13 @@ impl Constraints {
         }
         let claimed = |file: usize| self.early.0[file] | self.written.0[file];
         for register in RegisterSet::from_fn(|file| board.occupied.0[file] & claimed(file)).iter() {
-            if self.written.contains(register)
-                || self.inputs[register.index()] != board.holder(register)
-            {
+            if self.written.contains(register) || self.inputs[register] != board.holder(register) {
                 self.displace_one(board, register);
             }
         }
     }
 
-    fn displace_one(&mut self, board: &mut Board<'_>, register: Register) {
+    fn displace_one(&mut self, board: &mut Board, register: Register) {
         self.displaced.push(*board.entry(register));
         board.occupied.remove(register);
     }
@@ -269,7 +250,7 @@ impl Constraints {
     /// Those that need a register go first, the early ones before the late.
     fn claim_results(
         &mut self,
-        board: &mut Board<'_>,
+        board: &mut Board,
         operands: &[Operand],
         places: &mut [Allocation],
         offset: usize,
@@ -288,7 +269,7 @@ impl Constraints {
 
     fn claim_result(
         &mut self,
-        board: &mut Board<'_>,
+        board: &mut Board,
         operand: &Operand,
         index: usize,
     ) -> Result<Allocation> {
@@ -312,7 +293,7 @@ impl Constraints {
     }
 
     /// Finds the displaced values a new register, or evicts them. An input that was loaded stays.
-    fn rehouse(&mut self, board: &mut Board<'_>) {
+    fn rehouse(&mut self, board: &mut Board) {
         for &Entry { value, register, is_dirty } in &self.displaced {
             let (file, info) = (register.file(), &board.values[value]);
             let unwritten = board.free(file) & !self.written.0[file];
@@ -340,20 +321,20 @@ impl Constraints {
 }
 
 /// The value's own register if that is among `allowed`, and else another.
-fn keep_or_choose(board: &Board<'_>, value: Value, allowed: Units) -> Result<Register> {
+fn keep_or_choose(board: &Board, value: Value, allowed: Units) -> Result<Register> {
     let own = board.register_of(value).filter(|own| allowed & own.bit() != 0);
     own.map_or_else(|| board.choose_or_victim(value, allowed), Ok)
 }
 
 /// Notes that the operand at `index` of the output is in the value's slot. Returns a stand-in.
-fn on_stack(board: &mut Board<'_>, value: Value, index: usize) -> Allocation {
+fn on_stack(board: &mut Board, value: Value, index: usize) -> Allocation {
     let slot = board.needed_slot(value);
     board.edits.stack_operands.push((index, slot));
     Allocation::stack(regalloc2::SpillSlot::new(0))
 }
 
 fn define_results(
-    board: &mut Board<'_>,
+    board: &mut Board,
     operands: &[Operand],
     places: &mut [Allocation],
     offset: usize,

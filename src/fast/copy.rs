@@ -166,7 +166,7 @@ impl Site<'_> {
 
     fn set_aside(&mut self, file: usize) -> Place {
         let Some(register) = lowest(file, self.free.0[file]) else {
-            return Place::Slot(self.slots.temporary(file, Point::before(self.inst)));
+            return Place::Slot(self.slots.temporary(file, Point::at(self.inst)));
         };
         self.free.remove(register);
         Place::Register(register)
@@ -180,7 +180,7 @@ impl Site<'_> {
     fn borrow(&mut self, file: usize) -> Register {
         self.give_back();
         let register = Register::lowest(file, self.allocatable.0[file]);
-        let slot = self.slots.temporary(file, Point::before(self.inst));
+        let slot = self.slots.temporary(file, Point::at(self.inst));
         self.push(Place::Register(register), Place::Slot(slot));
         self.borrowed = Some((register, slot));
         register

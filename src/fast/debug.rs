@@ -8,7 +8,7 @@ use super::board::Board;
 use super::flow::{BlockId, Flow, Point};
 use super::joins::Boards;
 use super::liveness::Liveness;
-use super::registers::Register;
+use super::registers::ByRegister;
 use super::slots::Slots;
 use super::values::Values;
 use crate::index::{Table, Value};
@@ -44,7 +44,7 @@ pub(super) struct Trace {
     is_labelled: Table<Value, bool>,
     /// Where the scan saw labelled values in registers, and by register the latest of those.
     seen: Vec<Span>,
-    latest: Vec<usize>,
+    latest: ByRegister<usize>,
     /// Each use of a labelled value. That of an argument is empty.
     uses: Vec<Span>,
     /// The blocks in which the present value is live, and up to which point.
@@ -61,29 +61,29 @@ impl Trace {
             self.is_labelled.get_mut(vreg.vreg()).into_iter().for_each(|flag| *flag = true);
         }
         self.seen.clear();
-        self.latest.clear();
     }
 
     /// Notes the board after an instruction. No edit follows one, so what that has not defined
     /// was there before it too.
     #[inline(always)]
-    pub fn note(&mut self, board: &Board<'_>) {
+    pub fn note(&mut self, board: &Board) {
         if !self.is_labelled.is_empty() {
             self.note_registers(board);
         }
     }
 
     #[cold]
-    fn note_registers(&mut self, board: &Board<'_>) {
-        self.latest.resize(Register::NONE.index(), usize::MAX);
-        let (from, to) = (ProgPoint::before(board.inst), ProgPoint::before(board.inst.next()));
+    fn note_registers(&mut self, board: &Board) {
+        let [from, to] = [board.now.inst(), board.now.inst().next()].map(ProgPoint::before);
         for entry in board.entries().filter(|entry| self.is_labelled[entry.value]) {
-            let latest = &mut self.latest[entry.register.index()];
+            let latest = &mut self.latest[entry.register];
+            let place = entry.register.allocation();
             match self.seen.get_mut(*latest) {
-                Some(span) if (span.value, span.to) == (entry.value, from) => span.to = to,
+                Some(span) if (span.value, span.to, span.place) == (entry.value, from, place) => {
+                    span.to = to
+                }
                 _ => {
                     *latest = self.seen.len();
-                    let place = entry.register.allocation();
                     self.seen.push(Span { value: entry.value, from, to, place });
                 }
             }

@@ -4,26 +4,21 @@
 
 use super::board::Board;
 use super::edits::Place;
-use super::flow::{EdgeId, Flow};
+use super::flow::{EdgeId, Flow, Point};
 use super::joins::Boards;
 use super::liveness::{Argument, Liveness};
 use super::registers::RegisterSet;
 
-pub(super) fn resolve(
-    flow: &Flow,
-    liveness: &Liveness,
-    boards: &mut Boards,
-    board: &mut Board<'_>,
-) {
+pub(super) fn resolve(flow: &Flow, liveness: &Liveness, boards: &mut Boards, board: &mut Board) {
     // In the order of the code, so that the edits come out nearly sorted.
     boards.unresolved.sort_unstable();
     for &id in &boards.unresolved {
         let edge = flow.edges[id];
         let (source, target) = (&flow.blocks[edge.source], &flow.blocks[edge.target]);
         board.is_entering = target.predecessors == 1;
-        (board.inst, board.frequency) = match board.is_entering {
-            true => (target.first, target.frequency),
-            false => (source.last, source.frequency),
+        (board.now, board.frequency) = match board.is_entering {
+            true => (Point::at(target.first), target.frequency),
+            false => (Point::at(source.last), source.frequency),
         };
         board.restore(boards.at_end(edge.source));
         resolve_edge(id, flow, liveness, boards, board);
@@ -31,13 +26,7 @@ pub(super) fn resolve(
 }
 
 /// The board is that of the edge's source.
-fn resolve_edge(
-    id: EdgeId,
-    flow: &Flow,
-    liveness: &Liveness,
-    boards: &Boards,
-    board: &mut Board<'_>,
-) {
+fn resolve_edge(id: EdgeId, flow: &Flow, liveness: &Liveness, boards: &Boards, board: &mut Board) {
     let target = flow.edges[id].target;
     let live_in = &liveness.blocks[target].live_in;
     // The values that stay dirty need no store.
@@ -65,7 +54,7 @@ fn resolve_edge(
     board.emit_copy(busy);
 }
 
-fn pass(&Argument { value, parameter, .. }: &Argument, board: &mut Board<'_>) {
+fn pass(&Argument { value, parameter, .. }: &Argument, board: &mut Board) {
     let info = board.values[parameter];
     let destination = if info.first_register.is_some() {
         Place::Register(info.first_register)

@@ -9,7 +9,7 @@ use super::board::{Board, Entry};
 use super::flow::{BlockId, EdgeId, Flow};
 use super::liveness::Liveness;
 use super::loops::Header;
-use super::registers::Register;
+use super::registers::{ByRegister, Register};
 use crate::index::{Run, Table, Value, define_index};
 use alloc::vec::Vec;
 
@@ -58,36 +58,31 @@ impl Boards {
     }
 
     /// Keeps the board, unless no block will ask for it.
-    pub fn leave(&mut self, id: BlockId, flow: &Flow, board: &Board<'_>) {
+    pub fn leave(&mut self, id: BlockId, flow: &Flow, board: &Board) {
         self.current = (!flow.blocks[id].successors.is_empty()).then(|| self.keep(board));
         self.at_end[id] = self.current.unwrap_or_default();
     }
 
-    fn keep(&mut self, board: &Board<'_>) -> Run<EntryId> {
+    fn keep(&mut self, board: &Board) -> Run<EntryId> {
         let start = self.entries.end();
         board.entries().for_each(|entry| _ = self.entries.push(entry));
         Run::new(start, self.entries.end())
     }
 
-    fn resume_after(&mut self, block: BlockId, board: &mut Board<'_>) {
+    fn resume_after(&mut self, block: BlockId, board: &mut Board) {
         if self.current.take() != Some(self.at_end[block]) {
             board.restore(self.at_end(block));
         }
     }
 }
 
+#[derive(Default)]
 pub(super) struct Joins {
     /// By register, how often the other entrances bring its value. Between joins it is zero.
-    presence: [f32; 256],
+    presence: ByRegister<f32>,
     /// Each parameter, with the register in which the most frequent edge brings its argument.
     parameters: Vec<(Value, Register)>,
     header: Header,
-}
-
-impl Default for Joins {
-    fn default() -> Self {
-        Self { presence: [0.0; 256], parameters: Vec::new(), header: Header::default() }
-    }
 }
 
 impl Joins {
@@ -97,7 +92,7 @@ impl Joins {
         flow: &Flow,
         liveness: &Liveness,
         boards: &mut Boards,
-        board: &mut Board<'_>,
+        board: &mut Board,
     ) {
         let frequency = |source: BlockId| flow.blocks[source].frequency;
         let entrances = flow.entrances(id).map(|(id, edge)| (id, edge.source));
@@ -143,7 +138,7 @@ impl Joins {
         source: BlockId,
         flow: &Flow,
         boards: &Boards,
-        board: &mut Board<'_>,
+        board: &mut Board,
     ) -> bool {
         let own = flow.blocks[source].frequency;
         let mut total = own;
@@ -152,21 +147,21 @@ impl Joins {
             total += frequency;
             for entry in boards.at_end(edge.source) {
                 if let Some(register) = board.register_of(entry.value) {
-                    self.presence[register.index()] += frequency;
+                    self.presence[register] += frequency;
                     board.entry(register).is_dirty |= entry.is_dirty;
                 }
             }
         }
         let before = board.occupied;
         for register in before.iter() {
-            let presence = own + core::mem::take(&mut self.presence[register.index()]);
+            let presence = own + core::mem::take(&mut self.presence[register]);
             board.occupied.set(register, presence * ROUNDING >= total / 2.0);
         }
         board.occupied != before
     }
 
     /// Each takes the register of its argument if that is free, and else any that is.
-    fn place_parameters(&mut self, board: &mut Board<'_>) {
+    fn place_parameters(&mut self, board: &mut Board) {
         for &(parameter, register) in &self.parameters {
             if register.is_some() && !board.occupied.contains(register) {
                 board.put(parameter, register, true);

@@ -77,6 +77,7 @@ impl Liveness {
 
     /// Whether a block jumps to one with several predecessors. The edge's moves then precede the
     /// jump, which must therefore leave every register alone.
+    #[inline(always)]
     pub fn jumps_to_join(&self, flow: &Flow, block: BlockId) -> Result<bool> {
         let block = &flow.blocks[block];
         let [edge] = flow.edges[block.successors] else { return Ok(false) };

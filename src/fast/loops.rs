@@ -28,7 +28,7 @@ pub(super) struct Header {
 
 impl Header {
     /// The board holds what the entrances bring, with the parameters.
-    pub fn adapt(&mut self, id: BlockId, flow: &Flow, liveness: &Liveness, board: &mut Board<'_>) {
+    pub fn adapt(&mut self, id: BlockId, flow: &Flow, liveness: &Liveness, board: &mut Board) {
         let operands = liveness.operands_in_loop(flow, id);
         self.look_ahead(&operands[..operands.len().min(LOOKAHEAD)], board);
         let always_calls = liveness.calls_in_loop(flow, id) >= ALWAYS * board.frequency;
@@ -57,7 +57,7 @@ impl Header {
     }
 
     /// It counts along the code, as if every block ran.
-    fn look_ahead(&mut self, operands: &[Operand], board: &Board<'_>) {
+    fn look_ahead(&mut self, operands: &[Operand], board: &Board) {
         let start = board.current_loop.start;
         let mut live = [0, 1, 2].map(|file| board.occupied.0[file].count_ones());
         self.missing.clear();
@@ -80,7 +80,7 @@ impl Header {
     }
 
     /// Puts the missing values on the board, but for the `excess` that are furthest.
-    fn load(&self, file: usize, lasting: Units, excess: u32, board: &mut Board<'_>) {
+    fn load(&self, file: usize, lasting: Units, excess: u32, board: &mut Board) {
         let count =
             self.missing.iter().filter(|&&value| board.values[value].file() == file).count();
         let mut room = count.saturating_sub(excess as usize);

@@ -63,13 +63,11 @@ mod values;
 
 use crate::machine::Machine;
 use board::Board;
-use edits::Edits;
 use flow::Flow;
 use liveness::Liveness;
 use regalloc2::{Function, Output};
 use scan::Scan;
 use sharing::Sharing;
-use values::Values;
 
 /// Why `fast` leaves a function to the pipeline.
 #[derive(Clone, Copy, Debug)]
@@ -90,11 +88,10 @@ fn require(condition: bool, refusal: Refusal) -> Result {
 #[derive(Default)]
 pub(crate) struct Fast {
     flow: Flow,
-    values: Values,
     liveness: Liveness,
     sharing: Sharing,
     scan: Scan,
-    edits: Edits,
+    board: Board,
 }
 
 impl Fast {
@@ -106,21 +103,24 @@ impl Fast {
         frequencies: &[f64],
         output: &mut Output,
     ) -> Result {
-        let Self { flow, values, liveness, sharing, scan, edits } = self;
+        let Self { flow, liveness, sharing, scan, board } = self;
         registers::validate(machine)?;
         flow.compute(function, frequencies)?;
-        backward::run(function, machine, flow, values, liveness)?;
-        edits.clear();
-        sharing.run(flow, liveness, values, &mut edits.slots);
+        backward::run(function, machine, flow, &mut board.values, liveness)?;
+        board.reset(machine, liveness.callee_saved);
+        sharing.run(flow, liveness, &mut board.values, &mut board.edits.slots);
         scan.trace.reset(function);
-        let board = &mut Board::new(machine, liveness.callee_saved, values, edits);
         scan.run(flow, liveness, board, output)?;
         edges::resolve(flow, liveness, &mut scan.boards, board);
+        let Board { values, edits, .. } = board;
         stores::place(flow, values, edits);
         edits.write(machine, function.multi_spillslot_named_by_last_slot(), output)?;
-        let result =
-            debug::Allocated { flow, liveness, values, boards: &scan.boards, slots: &edits.slots };
-        scan.trace.locate(function, result, output);
+        let (boards, slots) = (&scan.boards, &edits.slots);
+        scan.trace.locate(
+            function,
+            debug::Allocated { flow, liveness, values, boards, slots },
+            output,
+        );
         Ok(())
     }
 }

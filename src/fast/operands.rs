@@ -5,7 +5,7 @@ use super::flow::Point;
 use super::registers::Register;
 use super::{Result, require};
 use crate::index::Value;
-use crate::machine::Machine;
+use crate::machine::Units;
 use alloc::vec::Vec;
 use regalloc2::{OperandConstraint, OperandKind, OperandPos, RegClass, VReg};
 
@@ -62,32 +62,62 @@ pub(super) enum Form {
     /// It only reads registers, any of which will do.
     Reads,
     /// It also has one late result in a register, at this position.
-    Defines(u8),
+    Defines(u16),
     /// Anything else without clobbers.
     Constrained,
     Clobbers,
 }
 
-/// Whether `source` is what `make` makes of its vreg. Most operands are one of two such kinds, and
-/// this compiles to one comparison.
+/// A vreg, taken apart.
+#[derive(Clone, Copy)]
+pub(super) struct Name {
+    pub number: usize,
+    pub file: u8,
+}
+
+impl From<VReg> for Name {
+    fn from(vreg: VReg) -> Self {
+        Self { number: vreg.vreg(), file: vreg.class() as u8 }
+    }
+}
+
+/// What most operands are.
+pub(super) enum Shape {
+    RegisterUse,
+    RegisterDef,
+    Other,
+}
+
+/// regalloc2's accessors branch on every field, which took a tenth of the backward pass. The masks
+/// here are constants, which its constructors give away.
 #[inline(always)]
-pub(super) fn is_like(source: regalloc2::Operand, make: fn(VReg) -> regalloc2::Operand) -> bool {
-    let bits = |number, class| make(VReg::new(number, class)).bits();
-    let of_vreg =
-        (bits(VReg::MAX, RegClass::Float) | bits(0, RegClass::Vector)) ^ bits(0, RegClass::Int);
-    source.bits() & !of_vreg == bits(0, RegClass::Int)
+pub(super) fn take_apart(source: regalloc2::Operand) -> (Name, Shape) {
+    let reads = |number, class| regalloc2::Operand::reg_use(VReg::new(number, class)).bits();
+    let (reads_first, bits) = (reads(0, RegClass::Int), source.bits());
+    let number_mask = reads(VReg::MAX, RegClass::Int) ^ reads_first;
+    let file_mask = reads(0, RegClass::Float) ^ reads(0, RegClass::Vector);
+    let field = |mask: u64| (bits & mask) >> mask.trailing_zeros();
+    let shape = match bits & !(number_mask | file_mask) {
+        rest if rest == reads_first => Shape::RegisterUse,
+        rest if rest == regalloc2::Operand::reg_def(VReg::new(0, RegClass::Int)).bits() => {
+            Shape::RegisterDef
+        }
+        _ => Shape::Other,
+    };
+    let name = Name { number: field(number_mask) as usize, file: field(file_mask) as u8 };
+    debug_assert_eq!((name.number, name.file), (source.vreg().vreg(), source.class() as u8));
+    (name, shape)
 }
 
 /// The role and the constraint of any operand.
 #[inline(always)]
-pub(super) fn decode(source: regalloc2::Operand, machine: &Machine) -> Result<(Role, Constraint)> {
+pub(super) fn decode(source: regalloc2::Operand, allocatable: Units) -> Result<(Role, Constraint)> {
     let role = match (source.kind(), source.pos()) {
         (OperandKind::Use, OperandPos::Early) => Role::Use,
         (OperandKind::Use, OperandPos::Late) => Role::LateUse,
         (OperandKind::Def, OperandPos::Late) => Role::Def,
         (OperandKind::Def, OperandPos::Early) => Role::EarlyDef,
     };
-    let allocatable = machine.files[source.class() as usize].allocatable;
     let constraint = match source.constraint() {
         OperandConstraint::Reg => Constraint::Register,
         OperandConstraint::Reuse(input) if role == Role::Def => Constraint::Tied(input as u8),

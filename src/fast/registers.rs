@@ -3,6 +3,7 @@
 use super::{Refusal, Result, require};
 use crate::index::define_index;
 use crate::machine::{self, Machine, Units};
+use core::ops::{Index, IndexMut};
 use regalloc2::{Allocation, PReg};
 
 define_index! {
@@ -99,4 +100,27 @@ pub(super) fn validate(machine: &Machine) -> Result {
         let doubled = (file.allocatable & (file.stack | scratch)) | (file.stack & scratch);
         require(doubled == 0, Refusal::Invalid("a register has two jobs"))
     })
+}
+
+/// A table with a row for every register, so that no index needs a check.
+pub(super) struct ByRegister<T>([T; 256]);
+
+impl<T: Copy + Default> Default for ByRegister<T> {
+    fn default() -> Self {
+        Self([T::default(); 256])
+    }
+}
+
+impl<T> Index<Register> for ByRegister<T> {
+    type Output = T;
+
+    fn index(&self, register: Register) -> &T {
+        &self.0[register.index()]
+    }
+}
+
+impl<T> IndexMut<Register> for ByRegister<T> {
+    fn index_mut(&mut self, register: Register) -> &mut T {
+        &mut self.0[register.index()]
+    }
 }

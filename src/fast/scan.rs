@@ -5,7 +5,7 @@ use super::board::{Board, Entry};
 use super::constraints::Constraints;
 use super::debug::Trace;
 use super::edits::Place;
-use super::flow::{BlockId, ENTRY, Flow};
+use super::flow::{BlockId, ENTRY, Flow, Point};
 use super::joins::{Boards, Joins};
 use super::liveness::Liveness;
 use super::operands::{Constraint, Form, Operand};
@@ -29,7 +29,7 @@ impl Scan {
         &mut self,
         flow: &Flow,
         liveness: &Liveness,
-        board: &mut Board<'_>,
+        board: &mut Board,
         output: &mut Output,
     ) -> Result {
         self.boards.reset(flow);
@@ -56,7 +56,7 @@ impl Scan {
                 self.instructions(id, flow, liveness, board, output)?;
                 self.boards.leave(id, flow, board);
             }
-            board.inst = block.last;
+            board.now = Point::at(block.last);
             for argument in block.successors.iter().flat_map(|edge| liveness.arguments(edge)) {
                 board.note_use(argument.value, argument.next_use, false);
                 let register = board.register_of(argument.value).unwrap_or(Register::NONE);
@@ -74,13 +74,13 @@ impl Scan {
         id: BlockId,
         flow: &Flow,
         liveness: &Liveness,
-        board: &mut Board<'_>,
+        board: &mut Board,
         output: &mut Output,
     ) -> Result {
         let (block, mut offset) = (&flow.blocks[id], liveness.first_operand(id));
         let instructions = &liveness.instructions[block.first.index()..=block.last.index()];
         for (instruction, inst) in instructions.iter().zip(block.first.0..) {
-            board.inst = Inst(inst);
+            board.now = Point::at(Inst(inst));
             output.inst_alloc_offsets.push(offset as u32);
             let range = offset..offset + usize::from(instruction.operands);
             let (operands, places) = (&liveness.operands[range.clone()], &mut output.allocs[range]);
@@ -109,12 +109,7 @@ impl Scan {
 
 /// Gives every operand but `def` a register, and frees those of the values that die.
 #[inline(always)]
-fn read(
-    board: &mut Board<'_>,
-    operands: &[Operand],
-    places: &mut [Allocation],
-    def: usize,
-) -> Result {
+fn read(board: &mut Board, operands: &[Operand], places: &mut [Allocation], def: usize) -> Result {
     for (position, operand) in operands.iter().enumerate() {
         if position == def {
             continue;
@@ -132,7 +127,7 @@ fn read(
 
 /// Loads a value into a register that is none of the `inputs`.
 #[inline(never)]
-fn reload(board: &mut Board<'_>, value: Value, inputs: &[Allocation]) -> Result<Register> {
+fn reload(board: &mut Board, value: Value, inputs: &[Allocation]) -> Result<Register> {
     let file = board.values[value].file();
     let register = board.choose_or_victim(value, !registers_among(inputs, file))?;
     if board.occupied.contains(register) {
@@ -146,7 +141,7 @@ fn reload(board: &mut Board<'_>, value: Value, inputs: &[Allocation]) -> Result<
 
 #[inline(always)]
 fn define(
-    board: &mut Board<'_>,
+    board: &mut Board,
     operands: &[Operand],
     places: &mut [Allocation],
     def: usize,
@@ -174,7 +169,7 @@ fn define(
 /// Returns the one that the result overwrites, which is then free.
 #[inline(never)]
 fn copy_tied_input(
-    board: &mut Board<'_>,
+    board: &mut Board,
     result: Value,
     register: Register,
     inputs: &[Allocation],
