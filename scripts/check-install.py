@@ -138,11 +138,12 @@ def library(checkout: Path) -> None:
 
 
 def bare_metal(checkout: Path) -> None:
-    """With the default features that Cranelift turns on, the facade links no std on bare metal."""
+    """On bare metal the drop-in runs `fast` and links no std, with the features of Cranelift."""
     client = library_client(checkout, "bare-metal", checkout.name)
-    facade = f'path = "../{checkout.name}/crates/facade"'
+    facade = f'path = "../{checkout.name}/crates/facade", features = ["tessera"]'
     replace(client / "Cargo.toml", 'version = "0.15", default-features = false', facade)
-    command, env = ("cargo", "run", "--bin", "without_std"), quick_build(checkout)
+    command = ("cargo", "run", "--features=drop-in", "--bin=without_std")
+    env = quick_build(checkout)
     hosted = attempt(*command, cwd=client, env=env)
     expect("panic_impl" in hosted.stderr, f"on the host, the facade must link std: {hosted}")
     run(*command, cwd=client, env=env | {"RUSTFLAGS": AS_BARE_METAL})

@@ -1,6 +1,7 @@
 //! Lets a program decide at run time what allocates each function.
 
 use crate::Ctx;
+use core::panic::Location;
 use upstream::{Algorithm, Function, MachineEnv, RegAllocError, RegallocOptions};
 
 /// Allocates a request into `ctx.output`. It is called on every thread that compiles.
@@ -29,15 +30,21 @@ pub struct Request<'a> {
     subject: &'a dyn Subject,
     env: &'a MachineEnv,
     options: &'a RegallocOptions,
+    /// Where Cranelift called the facade, if the function is Cranelift's.
+    #[cfg_attr(not(feature = "tessera"), expect(dead_code))]
+    pub(crate) cranelift: Option<&'static Location<'static>>,
 }
 
 impl<'a> Request<'a> {
+    #[track_caller]
     pub(crate) fn new<F: Function>(
         function: &'a F,
         env: &'a MachineEnv,
         options: &'a RegallocOptions,
     ) -> Self {
-        Self { subject: function, env, options }
+        let is_cranelift = core::any::type_name::<F>().starts_with("cranelift_codegen::");
+        let cranelift = is_cranelift.then_some(Location::caller());
+        Self { subject: function, env, options, cranelift }
     }
 
     /// The function to allocate.

@@ -4,7 +4,7 @@
 //! [`run_with_ctx`], go to the first of these that exists:
 //!
 //! 1. the hook that the program gave to [`hook::install`];
-//! 2. with the feature `tessera`, the allocator that `TESSERA_ALLOCATOR` names, or else Tessera.
+//! 2. with the feature `tessera`, the drop-in, which the module `tessera` describes.
 //!
 //! With neither they panic: regalloc2's own allocators never run unasked.
 //!
@@ -31,6 +31,7 @@ pub use upstream::*;
 /// # Panics
 ///
 /// As [`run_with_ctx`] does.
+#[track_caller]
 pub fn run<F: Function>(
     function: &F,
     env: &MachineEnv,
@@ -45,7 +46,9 @@ pub fn run<F: Function>(
 ///
 /// # Panics
 ///
-/// If no allocator is set up, or `TESSERA_ALLOCATOR` names none. `RegAllocError` can say neither.
+/// With a cause that `RegAllocError` cannot say: if no allocator is set up, or as the drop-in's
+/// `tessera::allocate` does.
+#[track_caller]
 pub fn run_with_ctx<'a, F: Function>(
     function: &F,
     env: &MachineEnv,
@@ -54,11 +57,6 @@ pub fn run_with_ctx<'a, F: Function>(
 ) -> Result<&'a Output, RegAllocError> {
     let allocate = hook::installed().unwrap_or(unhooked);
     allocate(&hook::Request::new(function, env, options), ctx)?;
-    // Cranelift panics on an error, but refuses too large a frame by itself. Others get the error.
-    let is_cranelift = || core::any::type_name::<F>().starts_with("cranelift_codegen::");
-    if ctx.output.num_spillslots > SpillSlot::MAX && !is_cranelift() {
-        return Err(RegAllocError::TooManyLiveRegs);
-    }
     Ok(&ctx.output)
 }
 

@@ -20,7 +20,6 @@ mod startup;
 mod status;
 
 pub use fingerprint::fingerprint;
-#[cfg(all(feature = "std", not(target_os = "none")))]
 pub use selection::choose;
 pub use startup::{StartupCheck, prove};
 pub use status::{Status, faults, status};
@@ -44,12 +43,15 @@ const LOG: &str = module_path!();
 /// # Errors
 ///
 /// If the function is invalid, or cannot be allocated on its machine. A function past Tessera's
-/// limits on size is `TooManyLiveRegs`.
+/// limits on size is `TooManyLiveRegs`, except for Cranelift, which would panic on that without the
+/// cause. A release that checks the size of its frames gets `Ok` with too large a one, and returns
+/// its own "implementation limit exceeded".
 ///
 /// # Panics
 ///
 /// With the cause, where `RegAllocError` cannot say it: if `TESSERA_ALLOCATOR` is not valid, which
-/// a [`StartupCheck`] returns as an error, or if no allocation could be proved.
+/// a [`StartupCheck`] returns as an error; if no allocation could be proved; or if any other
+/// release of Cranelift sends a function past the limits.
 pub fn allocate(request: &Request<'_>, ctx: &mut Ctx) -> Result<(), RegAllocError> {
     let selection = Selection::fix().unwrap_or_else(|error| panic!("{error}"));
     selection.announce();

@@ -1,18 +1,20 @@
 //! Which allocator the process uses. That is fixed once, so that a fingerprint stays true.
 
 use super::{LOG, NotTessera};
+use alloc::boxed::Box;
 use alloc::format;
 use alloc::string::{String, ToString};
 use core::fmt;
 use core::sync::atomic::{AtomicBool, Ordering};
+use once_cell::race::OnceBox;
 use tessera_regalloc::options::{Bytes, Fallback, Verify};
 use tessera_regalloc::{Choice, Options};
 use upstream::Algorithm;
 
 const VARIABLE: &str = "TESSERA_ALLOCATOR";
 
-#[cfg(all(feature = "std", not(target_os = "none")))]
-static FIXED: std::sync::OnceLock<Result<Selection, NotTessera>> = std::sync::OnceLock::new();
+/// Unlike the cells of `std`, this one works on bare metal.
+static FIXED: OnceBox<Result<Selection, NotTessera>> = OnceBox::new();
 
 /// Sets the choice of this process, such as `best` or `default,fallback=ion`.
 ///
@@ -29,10 +31,9 @@ static FIXED: std::sync::OnceLock<Result<Selection, NotTessera>> = std::sync::On
 ///
 /// If `choice` or the variable is not valid, or if another choice is fixed already. The first call
 /// of this function fixes it, as does the first allocation, fingerprint or check.
-#[cfg(all(feature = "std", not(target_os = "none")))]
 pub fn choose(choice: &str) -> Result<(), NotTessera> {
     let wanted = Selection::resolve(parse(choice, Origin::Program)?, Origin::Program);
-    let fixed = FIXED.get_or_init(|| wanted.clone()).clone()?;
+    let fixed = FIXED.get_or_init(|| Box::new(wanted.clone())).clone()?;
     if fixed.choice != wanted?.choice {
         return Err(NotTessera(format!(
             "it is too late to choose `{choice}`, as `{}` is fixed: call `choose` once, before the \
@@ -55,7 +56,6 @@ pub(super) struct Selection {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Origin {
     Variable,
-    #[cfg_attr(any(not(feature = "std"), target_os = "none"), expect(dead_code))]
     Program,
     Default,
 }
@@ -63,18 +63,12 @@ pub(super) enum Origin {
 impl Selection {
     /// The selection, which cannot change from now on.
     pub fn fix() -> Result<Self, NotTessera> {
-        #[cfg(all(feature = "std", not(target_os = "none")))]
-        return FIXED.get_or_init(Self::unchosen).clone();
-        #[cfg(any(not(feature = "std"), target_os = "none"))]
-        Self::unchosen()
+        FIXED.get_or_init(|| Box::new(Self::unchosen())).clone()
     }
 
     /// What [`fix`](Self::fix) would return now.
     pub fn peek() -> Result<Self, NotTessera> {
-        #[cfg(all(feature = "std", not(target_os = "none")))]
-        return FIXED.get().cloned().unwrap_or_else(Self::unchosen);
-        #[cfg(any(not(feature = "std"), target_os = "none"))]
-        Self::unchosen()
+        FIXED.get().cloned().unwrap_or_else(Self::unchosen)
     }
 
     fn unchosen() -> Result<Self, NotTessera> {
