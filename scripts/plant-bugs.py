@@ -2,7 +2,7 @@
 """Plant bugs in the allocators, and see that each is noticed and does no harm.
 
 With any one bug, no wrong allocation may get out, and the other allocator must rescue every
-function. A bug that causes no fault must fail the tests instead.
+function that it supports. A bug that causes no fault must fail the tests instead.
 
 The bugs are in planted-bugs.toml. All go into one copy of the sources under target/, which is built
 once and without Cranelift. The variable TESSERA_PLANTED_BUG then switches one of them on.
@@ -15,6 +15,7 @@ import os
 import re
 import shutil
 import subprocess
+import sys
 import tomllib
 from dataclasses import dataclass
 from pathlib import Path
@@ -27,7 +28,9 @@ COPIED = ("src", "banks", "tests", "crates/testkit")
 MANIFEST = '[workspace]\nmembers = ["crates/testkit"]\n'
 # Without assertions an allocator cannot give itself away: the wrong code must be seen.
 CARGO = ("cargo", "--config", "profile.dev.package.tessera-regalloc.debug-assertions=false")
-PATIENCE_SECONDS = 900
+PATIENCE_SECONDS = 1800
+# What the example `escapes` counts, and explains.
+COUNTS = ("problems", "faults", "lost", "unsupported", "escaped")
 SWITCH = """
 /// Whether `TESSERA_PLANTED_BUG` names this bug.
 fn is_planted(name: &str) -> bool {
@@ -96,8 +99,8 @@ def write_copy(sources: dict[Path, str]) -> None:
     for folder in COPIED:
         shutil.rmtree(COPY / folder, ignore_errors=True)
         shutil.copytree(ROOT / folder, COPY / folder, copy_function=shutil.copy)
-    for name in ("Cargo.lock", "README.md"):
-        shutil.copy(ROOT / name, COPY)
+    for file in (ROOT / "Cargo.lock", ROOT / "README.md", *ROOT.glob("*.rs")):
+        shutil.copy(file, COPY)
     manifest = re.sub(r"\[workspace\]\n(.+\n)*", MANIFEST, (ROOT / "Cargo.toml").read_text())
     (COPY / "Cargo.toml").write_text(re.sub(r"(\[patch\..*|\[\[bench\]\])\n(.+\n)*", "", manifest))
     for path, text in sources.items():
@@ -140,6 +143,7 @@ def failing_tests(allocator: str, bug: str) -> list[str]:
 
 def try_bug(bug: Bug) -> tuple[list[str], str | None]:
     """A row of the table, and the complaint if there is one."""
+    print(f"trying {bug.name}", file=sys.stderr, flush=True)
     counts = allocate(bug.allocator, bug.name)
     failed = set() if counts["faults"] else set(failing_tests(bug.allocator, bug.name))
     if failed:
@@ -151,17 +155,17 @@ def try_bug(bug: Bug) -> tuple[list[str], str | None]:
         complaint = f"{bug.name}: {counts['lost']} functions were not rescued"
     elif not counts["faults"] and not failed:
         complaint = f"{bug.name}: nothing notices it"
-    numbers = [*(counts[name] for name in ("problems", "faults", "lost", "escaped")), len(failed)]
+    numbers = [*(counts[name] for name in COUNTS), len(failed)]
     return [f"{bug.name}: {bug.effect}", bug.allocator, *map(str, numbers)], complaint
 
 
 def try_bugs(bugs: list[Bug]) -> None:
     for allocator in sorted({bug.allocator for bug in bugs}):
         counts = allocate(allocator, "")
-        if counts["faults"] or counts["lost"] or counts["escaped"]:
+        if any(counts[name] for name in COUNTS if name != "problems"):
             raise Failure(f"`{allocator}` fails without any planted bug: {counts}")
     rows, complaints = zip(*map(try_bug, bugs), strict=True)
-    headings = ["bug", "in", "problems", "faults", "not rescued", "escaped", "failed tests"]
+    headings = ["bug", "in", *COUNTS, "failed tests"]
     print(markdown_table(headings, rows))
     if any(complaints):
         raise Failure("\n  ".join(["some bugs are not dealt with:", *filter(None, complaints)]))

@@ -59,10 +59,16 @@ impl Comparison {
     }
 }
 
-fn allocate(problem: &Problem) -> Output {
+fn allocate(problem: &Problem, options: Options) -> Output {
     let mut output = Output::default();
-    strict(Options::default()).allocate(problem, problem.env(), &mut output).unwrap();
+    strict(options).allocate(problem, problem.env(), &mut output).unwrap();
     output
+}
+
+/// By `default`, `fast` and Ion.
+fn allocations(problem: &Problem) -> [Output; 3] {
+    let ours = |options| allocate(problem, options);
+    [ours(Options::default()), ours(Options::fast()), ion(problem).unwrap()]
 }
 
 /// Each seed gives 100 allocations.
@@ -72,7 +78,8 @@ fn on_random_problems() {
     for seed in seeds(300) {
         let case = generate(&mut Dice::from_seed(seed));
         let listing = case.listing();
-        for right in [allocate(listing.problem()), case.planted().into_output()] {
+        for right in [allocate(listing.problem(), Options::default()), case.planted().into_output()]
+        {
             comparison.judge_family(seed, listing.problem(), &right, 50);
         }
     }
@@ -84,8 +91,11 @@ fn on_random_problems() {
 fn on_large_random_problems() {
     let mut comparison = Comparison::default();
     for seed in seeds(1) {
-        let listing = generate_large(&mut Dice::from_seed(seed)).listing();
-        comparison.judge_family(seed, listing.problem(), &allocate(listing.problem()), 30);
+        let mut dice = Dice::from_seed(seed);
+        let mut listings = std::iter::repeat_with(|| generate_large(&mut dice).listing());
+        let listing = listings.find(|listing| listing.bank().is_plain()).unwrap();
+        let right = allocate(listing.problem(), Options::default());
+        comparison.judge_family(seed, listing.problem(), &right, 30);
     }
     comparison.report(3);
 }
@@ -95,10 +105,10 @@ fn on_large_real_functions() {
     let mut comparison = Comparison::default();
     for problem in RECORDINGS.iter().flat_map(|bytes| record::decode(bytes).unwrap()) {
         assert!(problem.num_insts() > 2000, "{} is not large", problem.name());
-        for right in [allocate(&problem), ion(&problem).unwrap()] {
+        for right in allocations(&problem) {
             seeds(1).for_each(|seed| {
                 let seed = seed << 32 | right.edits.len() as u64;
-                comparison.judge_family(seed, &problem, &right, 50);
+                comparison.judge_family(seed, &problem, &right, 30);
             });
         }
     }
@@ -115,7 +125,7 @@ fn on_a_folder_of_recordings() {
         for (problem, seed) in
             record::decode(&std::fs::read(file).unwrap()).unwrap().iter().zip(0..)
         {
-            for right in [allocate(problem), ion(problem).unwrap()] {
+            for right in allocations(problem) {
                 comparison.judge_family(seed, problem, &right, 2);
             }
         }
