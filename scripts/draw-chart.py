@@ -7,74 +7,61 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from html import escape
 from itertools import groupby
+from math import log
 
 from common import ROOT, Failure, run_main
 
 BENCHMARKS = "docs/benchmarks.md"
 CHART = "docs/chart.svg"
 README = "README.md"
-TITLE = "Tessera as a ratio to Ion on x86-64; lower is better"
+TITLE = "Compile time and run time, as ratios to Ion on x86-64; lower is better"
+SECTION = "Compile time and run time"
+OURS = ("fast", "default", "best")
+THEIRS = ("fastalloc",)
 
-
-@dataclass(frozen=True)
-class Row:
-    """The first row in a section's tables that has a cell equal to `key`."""
-
-    section: str
-    key: str
-
-
-CORPUS_MEAN = Row("Allocation", "geometric mean")
-# The reporting half comes first.
-REPORTED_OVERHEAD = Row("Executed overhead", "default")
-TIMED_MEAN = Row("Run time", "geometric mean")
-
-# Under each heading, each bar's label, and the row and the column of its figure.
-BARS = {
-    "On workloads that nothing was tuned on": (
-        ("executed overhead", REPORTED_OVERHEAD, "÷ Ion"),
-        ("run time", TIMED_MEAN, "default ÷ Ion"),
-        ("compile time, with the proof", Row("Run time", "mean compile time"), "default ÷ Ion"),
-    ),
-    "On the real modules that set its heuristics' prices": (
-        ("allocation time, with the proof", CORPUS_MEAN, "allocation time"),
-        ("the allocator's peak memory", CORPUS_MEAN, "peak memory"),
-        ("code size", CORPUS_MEAN, "code"),
-        ("spills and reloads in the code", CORPUS_MEAN, "spill code"),
-        ("moves in the code", CORPUS_MEAN, "moves"),
-    ),
-}
-
-# In pixels. The longest bar spans `PLOT`, from `LEFT`.
-WIDTH, MARGIN, LEFT, PLOT, LINE, THICKNESS = 760, 20, 250, 330, 28, 16
+# In pixels: the whole chart, and the edges of the plot within it.
+WIDTH, HEIGHT, MARGIN = 760, 440, 20
+LEFT, RIGHT, TOP, BOTTOM = 80, 730, 60, 380
 # The chart has its own background: a page's theme need not be the one that an image is told of.
 STYLE = """
 text { font: 14px system-ui, sans-serif; fill: #1f2328 }
-.title { font-size: 16px; font-weight: 600 } .heading, .figure { font-weight: 600 }
-.card { fill: #ffffff; stroke: #d1d9e0 } .ion { stroke: #59636e; stroke-dasharray: 4 3 }
-.gain { fill: #2f7ed8 } .loss { fill: #d9730d } .interval { stroke: #1f2328; fill: none }
+.title { font-size: 16px; font-weight: 600 } .name { font-weight: 600 }
+.card { fill: #ffffff; stroke: #d1d9e0 } .grid { stroke: #e6eaef }
+.ion { stroke: #59636e; stroke-dasharray: 4 3 } .ours { fill: #2f7ed8 } .theirs { fill: #d9730d }
 @media (prefers-color-scheme: dark) {
   text { fill: #f0f6fc } .card { fill: #0d1117; stroke: #3d444d }
-  .ion { stroke: #9198a1 } .interval { stroke: #f0f6fc }
+  .grid { stroke: #262c36 } .ion { stroke: #9198a1 }
 }
 """
+TICKS = (0.5, 0.6, 0.7, 0.8, 0.9, 1.0, 1.2, 1.5, 2.0, 2.5, 3.0)
 
 
 @dataclass(frozen=True)
-class Bar:
-    label: str
-    ratio: float
-    interval: tuple[float, float] | None
-
-    def figure(self) -> str:
-        interval = " ({:.2f} to {:.2f})".format(*self.interval) if self.interval else ""
-        return f"{self.ratio:.2f}{interval}"
-
-    def reach(self) -> float:
-        return max(self.ratio, *self.interval) if self.interval else self.ratio
+class Point:
+    name: str
+    compile_time: float
+    run_time: float
 
 
-Groups = dict[str, list[Bar]]
+@dataclass(frozen=True)
+class Axis:
+    """A logarithmic scale, on which equal ratios are equally far apart."""
+
+    low: float
+    high: float
+    start: int
+    end: int
+
+    @classmethod
+    def around(cls, ratios: list[float], start: int, end: int) -> "Axis":
+        return cls(min(ratios) / 1.15, max(ratios) * 1.15, start, end)
+
+    def place(self, ratio: float) -> float:
+        share = log(ratio / self.low) / log(self.high / self.low)
+        return round(self.start + share * (self.end - self.start), 1)
+
+    def ticks(self) -> list[float]:
+        return [tick for tick in TICKS if self.low <= tick <= self.high]
 
 
 def table_rows(page: str, section: str) -> Iterator[dict[str, str]]:
@@ -87,64 +74,59 @@ def table_rows(page: str, section: str) -> Iterator[dict[str, str]]:
                 yield dict(zip(map(str.strip, headings), map(str.strip, row), strict=False))
 
 
-def read_bar(page: str, label: str, row: Row, column: str) -> Bar:
-    rows = (cells for cells in table_rows(page, row.section) if row.key in cells.values())
-    cell = next(rows, {}).get(column, "")
-    found = re.fullmatch(r"(\d+\.\d+)(?: \[(\d+\.\d+), (\d+\.\d+)\])?", cell)
-    if not found:
-        place = f"section `{row.section}`, row `{row.key}`, column `{column}`"
-        raise Failure(f"{BENCHMARKS} has no ratio in {place}")
-    return Bar(label, float(found[1]), (float(found[2]), float(found[3])) if found[2] else None)
+def read_point(page: str, name: str) -> Point:
+    row = next((cells for cells in table_rows(page, SECTION) if name in cells.values()), {})
+    ratios = [re.match(r"\d+\.\d+", row.get(column, "")) for column in ("compile time", "run time")]
+    if not (ratios[0] and ratios[1]):
+        raise Failure(f"{BENCHMARKS} has no ratios for `{name}` in section `{SECTION}`")
+    return Point(name, float(ratios[0][0]), float(ratios[1][0]))
 
 
-def describe(groups: Groups) -> str:
+def describe(points: list[Point]) -> str:
     """The chart in words."""
-    sentences = (
-        f"{heading}: {'; '.join(f'{bar.label} {bar.figure()}' for bar in bars)}."
-        for heading, bars in groups.items()
-    )
-    return "\n".join([f"{TITLE}.", *sentences])
+    figures = (f"{own.name} {own.compile_time:.2f} and {own.run_time:.2f}" for own in points)
+    return f"{TITLE}:\n{'; '.join(figures)}."
 
 
-def text(words: str, x: float, y: int, attributes: str) -> str:
-    return f'<text x="{x:.0f}" y="{y + 5}" {attributes}>{escape(words, quote=False)}</text>'
+def text(words: str, x: float, y: float, attributes: str = 'text-anchor="middle"') -> str:
+    return f'<text x="{x:.0f}" y="{y + 5:.0f}" {attributes}>{escape(words, quote=False)}</text>'
 
 
-def draw_bar(bar: Bar, y: int, scale: float) -> Iterator[str]:
-    yield text(bar.label, LEFT - 10, y, 'text-anchor="end"')
-    yield (
-        f'<rect class="{"gain" if bar.ratio <= 1 else "loss"}" x="{LEFT}" y="{y - THICKNESS // 2}" '
-        f'width="{bar.ratio * scale:.1f}" height="{THICKNESS}"/>'
-    )
-    if bar.interval:
-        low, high = (LEFT + end * scale for end in bar.interval)
-        yield f'<path class="interval" d="M{low:.1f} {y - 4}v8m0 -4H{high:.1f}m0 -4v8"/>'
-    yield text(bar.figure(), LEFT + PLOT + 10, y, 'class="figure"')
+def draw_axes(across: Axis, up: Axis) -> Iterator[str]:
+    for tick in across.ticks():
+        kind, x = "ion" if tick == 1 else "grid", across.place(tick)
+        yield f'<path class="{kind}" d="M{x} {TOP}V{BOTTOM}"/>'
+        yield text(f"{tick:.1f}", x, BOTTOM + 14)
+    for tick in up.ticks():
+        kind, y = "ion" if tick == 1 else "grid", up.place(tick)
+        yield f'<path class="{kind}" d="M{LEFT} {y}H{RIGHT}"/>'
+        yield text(f"{tick:.1f}", LEFT - 8, y, 'text-anchor="end"')
+    yield text("compile time, with Tessera's proof", (LEFT + RIGHT) / 2, HEIGHT - MARGIN - 2)
+    middle = (TOP + BOTTOM) / 2
+    yield text("run time", 30, middle, f'text-anchor="middle" transform="rotate(-90 30 {middle})"')
 
 
-def draw(groups: Groups) -> str:
-    scale = PLOT / max(1, *(bar.reach() for bars in groups.values() for bar in bars))
-    y, ion = LINE, LEFT + scale
-    shapes = [text(TITLE, MARGIN, y, 'class="title"')]
-    for heading, bars in groups.items():
-        y += LINE + 10
-        shapes.append(text(heading, MARGIN, y, 'class="heading"'))
-        top = y + LINE // 2
-        for bar in bars:
-            y += LINE
-            shapes.extend(draw_bar(bar, y, scale))
-        shapes.append(f'<path class="ion" d="M{ion:.1f} {top}V{y + LINE // 2}"/>')
-    shapes.append(text("Ion = 1", ion, y + LINE, 'text-anchor="middle"'))
-    height = y + LINE + MARGIN
+def draw_point(point: Point, x: float, y: float) -> Iterator[str]:
+    kind = "ours" if point.name in OURS else "theirs"
+    yield f'<circle class="{kind}" cx="{x}" cy="{y}" r="7"/>'
+    yield text(point.name, x, y + (20 if point.name in OURS else -20), 'class="name" text-anchor="middle"')
+
+
+def draw(points: list[Point]) -> str:
+    points = [*points, Point("Ion", 1, 1)]
+    across = Axis.around([point.compile_time for point in points], LEFT, RIGHT)
+    up = Axis.around([point.run_time for point in points], BOTTOM, TOP)
     lines = [
-        f'<svg xmlns="http://www.w3.org/2000/svg" width="{WIDTH}" viewBox="0 0 {WIDTH} {height}">',
+        f'<svg xmlns="http://www.w3.org/2000/svg" width="{WIDTH}" viewBox="0 0 {WIDTH} {HEIGHT}">',
         "<!-- Drawn by scripts/draw-chart.py. -->",
         f"<style>{STYLE}</style>",
-        f'<rect class="card" x="0.5" y="0.5" width="{WIDTH - 1}" height="{height - 1}" rx="6"/>',
-        *shapes,
-        "</svg>\n",
+        f'<rect class="card" x="0.5" y="0.5" width="{WIDTH - 1}" height="{HEIGHT - 1}" rx="6"/>',
+        text(TITLE, MARGIN, 28, 'class="title"'),
+        *draw_axes(across, up),
     ]
-    return "\n".join(lines)
+    for point in points:
+        lines += draw_point(point, across.place(point.compile_time), up.place(point.run_time))
+    return "\n".join([*lines, "</svg>\n"])
 
 
 def with_description(readme: str, description: str) -> str:
@@ -163,8 +145,8 @@ def main() -> None:
     parser.add_argument("--check", action="store_true", help="write nothing; fail if out of date")
     should_check = parser.parse_args().check
     page = read(BENCHMARKS)
-    groups = {heading: [read_bar(page, *bar) for bar in bars] for heading, bars in BARS.items()}
-    files = {CHART: draw(groups), README: with_description(read(README), describe(groups))}
+    points = [read_point(page, name) for name in (*OURS, *THEIRS)]
+    files = {CHART: draw(points), README: with_description(read(README), describe(points))}
     for name, contents in files.items():
         if not should_check:
             (ROOT / name).write_text(contents, encoding="utf-8")

@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Count and time the byte kernels of filetests/ with high bytes, without them and with Ion.
 
-It needs x86-64 Linux and objcopy, and prints the table of docs/aliasing.md.
+It needs x86-64 Linux and objcopy, and prints the table of docs/research/aliasing.md.
 """
 
 import argparse

@@ -98,8 +98,9 @@ fn what_cranelift_never_emits_is_handed_over_and_is_no_fault() {
 
 #[test]
 fn only_verify_and_fallback_go_with_it() {
-    for text in ["fast,verify=off", "fast,fallback=ion", "method=one-pass"] {
-        assert_eq!(text.parse::<Options>().unwrap().method(), Options::fast().method());
+    assert_eq!("method=one-pass".parse(), Ok(Options::fast()));
+    for text in ["fast,verify=off", "fast,fallback=ion"] {
+        assert_eq!(text.parse::<Options>().unwrap().to_string(), text);
     }
     for text in ["fast,spill=belady", "fast,effort=high", "fast,bytes=high", "best,method=one-pass"]
     {

@@ -278,9 +278,10 @@ impl Constraints {
         let inputs = if is_early { self.early.0[file] } else { self.late.0[file] };
         let mut allowed = board.allocatable.0[file] & !self.written.0[file] & !inputs;
         if operand.constraint == Constraint::Any {
-            // On riscv64 Cranelift puts an `f32` result into a slot wrongly, so floats may evict.
+            // On riscv64 Cranelift puts an `f32` result into a slot wrongly, so floats may evict,
+            // and a result that nobody reads leaves the registers to them.
             allowed &= if file == 0 { board.free(file) } else { Units::MAX };
-            if allowed == 0 {
+            if allowed == 0 || operand.is_last {
                 return Ok(on_stack(board, value, index));
             }
         }

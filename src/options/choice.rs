@@ -1,6 +1,6 @@
 //! The text of `--allocator` and `TESSERA_ALLOCATOR`.
 
-use super::{Options, PRESETS, Part};
+use super::{Method, Options, PRESETS, Part};
 use alloc::format;
 use alloc::string::String;
 use alloc::vec::Vec;
@@ -85,16 +85,18 @@ impl FromStr for Options {
     }
 }
 
-/// The name of a preset, or else the parts that were set.
+/// The name of a preset, or else the parts that were set. `method=one-pass` reads as `fast`.
 impl fmt::Display for Options {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         if let Some((name, _)) = PRESETS.iter().find(|preset| preset.1() == *self) {
             return formatter.write_str(name.name());
         }
-        let settings = Self::parts()
-            .iter()
-            .filter_map(|part| Some(format!("{}={}", part.name(), (part.get)(self)?)));
-        formatter.write_str(&settings.collect::<Vec<_>>().join(","))
+        let is_fast = self.method() == Method::OnePass;
+        let parts = Self::parts().iter().filter(|part| !is_fast || part.name() != "method");
+        let settings =
+            parts.filter_map(|part| Some(format!("{}={}", part.name(), (part.get)(self)?)));
+        let items: Vec<_> = is_fast.then(|| "fast".into()).into_iter().chain(settings).collect();
+        formatter.write_str(&items.join(","))
     }
 }
 

@@ -132,7 +132,7 @@ table::values! {
     /// The values of `effort`.
     enum Effort {
         Normal = "normal", "Allocates once", "Tessera";
-        High = "high", "Tries up to nine tunings of the heuristics, and keeps the cheapest result",
+        High = "high", "Tries several sets of prices, and keeps the cheapest result",
             "Tessera";
     }
 

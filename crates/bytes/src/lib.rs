@@ -15,7 +15,7 @@
 //! | `rewrite` | puts the byte instructions into the finished code, and decodes them again |
 //! | `driver`, `hook` | take one function through Cranelift |
 //!
-//! docs/aliasing.md has the method and the measurements.
+//! docs/research/aliasing.md has the method and the measurements.
 
 #![forbid(unsafe_code)]
 

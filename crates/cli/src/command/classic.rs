@@ -18,7 +18,7 @@ use tessera_regalloc::classic::split::{Converter, Extent};
 use tessera_regalloc::options::Classic;
 
 const EXAMPLES: &str = "\
-The figures are sums over all the files. docs/classic.md explains them.
+The figures are sums over all the files. docs/research/classic.md explains them.
 
 Example:
   tessera classic lua.wasm zstd.wasm";

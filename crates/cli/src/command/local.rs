@@ -13,7 +13,7 @@ use tessera_regalloc::classic::local::{Score, Survey};
 use tessera_regalloc::options::Boundary;
 
 const EXAMPLES: &str = "\
-docs/local-allocation.md explains the figures.
+docs/research/local-allocation.md explains the figures.
 
 Examples:
   tessera local sqlite.wasm
