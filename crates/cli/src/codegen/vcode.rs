@@ -64,12 +64,15 @@ pub(super) fn each_function(
     mut visit: impl FnMut(&Symbol<'_>, &ClifFunction) -> Result<()>,
 ) -> Result<()> {
     let folder = output::temporary_folder()?;
-    let image = wasm::Compiler::new(file, options)?.compile(setup)?;
+    let write =
+        |file| wasm::Compiler::new(file, options)?.emitting_clif(folder.path()).compile(setup);
     // Wasmtime names each file after its function, which fails for names such as Go's `os/signal.f`.
     let nameless = file.without_names();
-    let written = wasm::Compiler::new(&nameless, options)?.emitting_clif(folder.path());
-    let written = written.compile(&Setup { check: false, ..setup.clone() })?;
-    let symbols = image.symbols()?.into_iter().zip(written.symbols()?);
+    let (image, written) = match write(file) {
+        Ok(image) => (image, None),
+        Err(_) => (wasm::Compiler::new(file, options)?.compile(setup)?, Some(write(&nameless)?)),
+    };
+    let symbols = image.symbols()?.into_iter().zip(written.as_ref().unwrap_or(&image).symbols()?);
     for (symbol, stem) in filter.select(&file.path, symbols, |pair| &pair.0.name)? {
         let mut function = read_clif(file, folder.path(), &stem)?.translated_from(&symbol.name);
         if options.wasmtime.has_debug_info() && split_wasm_function(&symbol.name).is_some() {

@@ -5,7 +5,7 @@ use crate::allocation::session::{self, Handler};
 use crate::allocation::{Convention, Setup};
 use crate::input::{WasmFile, WasmModule};
 use crate::target::TargetOptions;
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
 use object::{Object as _, ObjectSection, ObjectSymbol, SymbolKind};
 use regalloc2::Ctx;
 use regalloc2::hook::Request;
@@ -216,6 +216,10 @@ impl Image {
     /// Maps a new copy of the code for execution. It fails if this machine cannot run it.
     pub fn map(&self) -> Result<Loaded> {
         let Object { engine, bytes, is_component, .. } = self.only()?;
+        // Wasmtime aborts in this builtin unless it has the Cargo feature `stack-switching`.
+        let switches_stacks =
+            self.symbols()?.iter().any(|own| own.name == "wasmtime_builtin_cont_new");
+        ensure!(!switches_stacks, "this build of Wasmtime only compiles stack switching");
         if !is_component {
             return self.load().map(Loaded::Module);
         }

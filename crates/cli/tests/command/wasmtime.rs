@@ -151,3 +151,12 @@ fn a_branch_hint_makes_a_block_cold() {
     assert_ne!(code("-W branch-hinting"), code(""));
     assert_eq!(code("-W branch-hinting=n"), code(""));
 }
+
+#[test]
+#[cfg_attr(not(target_arch = "x86_64"), ignore = "stack switching needs x86-64")]
+fn running_a_module_that_switches_stacks_is_an_error() {
+    let module = r#"(type $f (func)) (type $c (cont $f)) (func $g) (elem declare func $g)
+        (func (export "_start") (resume $c (cont.new $c (ref.func $g))))"#;
+    let folder = Folder::with(&[("f.wat", module)]);
+    folder.tessera("run f.wat -W stack-switching").fails_with(&["only compiles stack switching"]);
+}
