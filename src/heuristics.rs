@@ -22,17 +22,23 @@ macro_rules! heuristics {
 
 heuristics! {
     // Coalescing.
-    Majorities: "at a wide join, coalesce first the argument that most edges pass",
+    SumCopies: "add up the costs of the edges that pass one argument",
     // The plan.
     SplitWhenFull: "split a web that no one register is free for",
     SplitForHints: "split a web to meet its hints",
-    Latch: "copy a loop variable's old value aside early",
+    SkipSplit: "look for no such split where it could only shift a move within its block",
+    SpareHinted: "leave a register to an overlapping web that has a hint for it",
     // The scan.
+    BestFit: "give a local web the register that is needed again soonest",
     ReuseCopies: "leave out an edit whose register still holds the value",
     CarryCopies: "remember such registers across edges",
-    Exchange: "rename registers in a block to spare moves on its edge",
-    Lift: "put an edge's moves above the branch",
-    Recall: "move values back to their planned registers before a switch",
+    ReadInPlace: "read such a value where it is, in place of moving it",
+    // Copy motion.
+    Hoist: "hoist an edge's move into its block",
+    Swap: "swap the names of two registers to spare moves on edges",
+    ShiftRelocations: "swap to spare a move within a block too",
+    OpenCycles: "swap with a spare register to open a cycle of moves",
+    SwapWithMove: "begin such a swap with a move",
 }
 
 #[cfg(not(feature = "heuristics"))]

@@ -96,6 +96,11 @@ impl<I: Id> Run<I> {
     }
 
     #[inline]
+    pub fn nth(self, position: usize) -> I {
+        I::from_usize(self.start.to_usize() + position)
+    }
+
+    #[inline]
     pub fn iter(self) -> impl DoubleEndedIterator<Item = I> + ExactSizeIterator + Clone {
         (self.start.to_usize()..self.end.to_usize()).map(I::from_usize)
     }

@@ -39,22 +39,22 @@ const LARGEST_KEPT: usize = 1 << 17;
 const LARGEST_KEPT_BY_DEFAULT: usize = 1 << 11;
 
 /// A function this many times smaller than the largest so far hardly raises the peak, so it keeps them.
-const FRUGAL_SHARE: usize = 2;
+const RELEASING_SHARE: usize = 2;
 
 impl Allocator {
     /// Every public way to allocate goes through here.
     pub(super) fn run(&mut self, job: &mut impl Job) -> Result<(), Error> {
         let size = job.function().num_insts();
-        let is_frugal = self.runner.research.is_none()
+        let releases_buffers = self.runner.research.is_none()
             && !self.is_fast()
-            && size > LARGEST_KEPT_BY_DEFAULT.max(self.largest / FRUGAL_SHARE);
+            && size > LARGEST_KEPT_BY_DEFAULT.max(self.largest / RELEASING_SHARE);
         self.largest = self.largest.max(size.min(LARGEST_KEPT));
-        if is_frugal {
+        if releases_buffers {
             self.shrink();
-            self.runner.pipeline.is_frugal = true;
+            self.runner.pipeline.releases_buffers = true;
         }
         let result = self.run_and_prove(job);
-        if is_frugal || size.max(job.function().num_vregs()) > LARGEST_KEPT {
+        if releases_buffers || size.max(job.function().num_vregs()) > LARGEST_KEPT {
             self.shrink();
         }
         result
@@ -114,7 +114,7 @@ impl Allocator {
         runner.pipeline.problem.machine.clone_from(&self.machine);
         job.allocate(runner).map_err(Failure::Refused)?;
         self.exceeded_budgets = runner.pipeline.problem.exceeded.count();
-        if runner.pipeline.is_frugal {
+        if runner.pipeline.releases_buffers {
             runner.shrink();
         }
         Ok(())

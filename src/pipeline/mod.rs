@@ -17,9 +17,11 @@
 
 pub(crate) mod analysis;
 pub(crate) mod assign;
+mod coalescer;
 pub(crate) mod merge;
 pub(crate) mod patch;
 pub(crate) mod pieces;
+pub(crate) mod plan;
 pub(crate) mod problem;
 pub(crate) mod spill;
 #[cfg(test)]
@@ -28,12 +30,13 @@ mod testing;
 use crate::Error;
 use crate::machine::ClassId;
 use analysis::Analysis;
-use assign::{Assignment, Liberties, Plan, Planner, Scan};
+use assign::{Assigner, Assignment, ScanOptions};
 use merge::Webs;
 use patch::{Decisions, Patcher};
+use plan::{Plan, Planner};
 use problem::{Lowering, Problem, Tuning};
 use regalloc2::{Function, Output};
-use spill::{Policy, Residence, Spiller};
+use spill::{Policy, Residence, SpilledFile, Spiller};
 
 /// What a client passes, besides the machine.
 #[derive(Clone, Copy)]
@@ -62,11 +65,11 @@ pub(crate) struct Pipeline {
     webs: Webs,
     planner: Planner,
     pub plan: Plan,
-    scan: Scan,
+    assigner: Assigner,
     pub assignment: Assignment,
     pub patcher: Patcher,
     /// Each buffer is given back once `run` has no more use for it.
-    pub is_frugal: bool,
+    pub releases_buffers: bool,
     /// Is told the name of each phase as it ends.
     pub observer: Option<fn(&'static str)>,
 }
@@ -78,7 +81,7 @@ impl Pipeline {
         self.analyse()?;
         self.spill(None)?;
         self.merge_and_plan();
-        self.scan(Liberties::ALL)?;
+        self.scan(ScanOptions::ALL)?;
         self.patch(output)
     }
 
@@ -88,14 +91,14 @@ impl Pipeline {
         self.problem.apply_marks();
         // Whoever wants other prices sets them after this phase.
         self.problem.tuning = Tuning::default();
-        release(self.is_frugal, &mut self.lowering);
+        release(self.releases_buffers, &mut self.lowering);
         self.ended("lower");
         Ok(())
     }
 
     pub fn analyse(&mut self) -> Result<(), Error> {
         self.analysis.compute(&self.problem)?;
-        if self.is_frugal {
+        if self.releases_buffers {
             self.analysis.release_buffers();
         }
         self.ended("analyse");
@@ -104,8 +107,8 @@ impl Pipeline {
 
     pub fn spill(&mut self, policy: Option<&dyn Policy>) -> Result<(), Error> {
         self.spiller.run(&self.problem, &self.analysis, policy, &mut self.residence)?;
-        release(self.is_frugal, &mut self.spiller);
-        release(self.is_frugal, &mut self.analysis.next_uses);
+        release(self.releases_buffers, &mut self.spiller);
+        release(self.releases_buffers, &mut self.analysis.next_uses);
         self.ended("spill");
         Ok(())
     }
@@ -115,19 +118,21 @@ impl Pipeline {
         self.plan.reset(&self.problem, self.residence.segments.len());
         for file in self.problem.files() {
             let (problem, analysis, residence) = (&self.problem, &self.analysis, &self.residence);
-            let input = merge::Input { problem, analysis, residence, file };
+            let input = SpilledFile { problem, analysis, residence, file };
             self.webs.compute(input);
             self.ended("merge");
             self.planner.run(input, &self.webs, &mut self.plan);
             self.ended("plan");
         }
-        release(self.is_frugal, &mut self.webs);
+        release(self.releases_buffers, &mut self.webs);
+        release(self.releases_buffers, &mut self.planner);
     }
 
-    pub fn scan(&mut self, liberties: Liberties) -> Result<(), Error> {
+    pub fn scan(&mut self, options: ScanOptions) -> Result<(), Error> {
         let input = (&self.problem, &self.analysis, &self.residence);
-        self.scan.run(input, &self.plan, liberties, &mut self.assignment)?;
-        release(self.is_frugal, &mut self.plan);
+        self.assigner.run(input, &self.plan, options, &mut self.assignment)?;
+        release(self.releases_buffers, &mut self.plan);
+        release(self.releases_buffers, &mut self.assigner);
         self.ended("scan");
         Ok(())
     }
@@ -153,8 +158,8 @@ impl Pipeline {
     }
 }
 
-fn release<T: Default>(is_frugal: bool, buffers: &mut T) {
-    if is_frugal {
+fn release<T: Default>(releases_buffers: bool, buffers: &mut T) {
+    if releases_buffers {
         *buffers = T::default();
     }
 }

@@ -17,7 +17,7 @@ mod search;
 pub(crate) mod squeeze;
 
 use crate::options::{Assign, Effort, Spill};
-use crate::pipeline::assign::Liberties;
+use crate::pipeline::assign::ScanOptions;
 use crate::pipeline::{Pipeline, Request};
 use crate::{Error, Options};
 use alloc::string::String;
@@ -122,7 +122,7 @@ impl Research {
                 return Ok(());
             }
         }
-        pipeline.scan(Liberties { may_deviate: true, reuses_copies: reuses_copies(options) })
+        pipeline.scan(ScanOptions { may_deviate: true, reuses_copies: reuses_copies(options) })
     }
 
     /// Makes a plan by `classic=` or `split=`, if either is asked for.
@@ -153,7 +153,7 @@ impl Research {
 
     fn follow_colouring(&self, options: &Options, pipeline: &mut Pipeline) -> Result<(), Error> {
         self.residence.write(&pipeline.problem, &mut pipeline.residence);
-        pipeline.scan(Liberties { may_deviate: false, reuses_copies: reuses_copies(options) })
+        pipeline.scan(ScanOptions { may_deviate: false, reuses_copies: reuses_copies(options) })
     }
 }
 

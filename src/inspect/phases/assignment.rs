@@ -2,18 +2,18 @@
 
 use super::code::{Notes, class_of, code, prefixed};
 use super::names::{Names, list};
-use crate::machine::NO_REGISTER;
 use crate::machine::bank::Class;
+use crate::machine::{NO_REGISTER, Register};
 use crate::pipeline::Pipeline;
 use crate::pipeline::assign::Place;
-use crate::pipeline::merge::{Hint, Input, Target, Webs};
-use crate::pipeline::problem::BlockId;
-use crate::pipeline::spill::{Origin, SegmentId};
+use crate::pipeline::merge::{Hint, Target, Webs};
+use crate::pipeline::problem::{BlockId, InstId, OperandId, Problem};
+use crate::pipeline::spill::{Origin, SegmentId, SpilledFile};
 use alloc::collections::BTreeMap;
 use alloc::format;
 use alloc::string::String;
 use alloc::vec::Vec;
-use regalloc2::{Edit, Output};
+use regalloc2::{Allocation, Edit, Output};
 
 /// The webs that need a register, in the order in which they choose, with their hints.
 pub(super) fn merged(names: &Names<'_>) -> Vec<String> {
@@ -21,8 +21,8 @@ pub(super) fn merged(names: &Names<'_>) -> Vec<String> {
     // The pipeline keeps only the last file's webs.
     let (mut webs, mut lines) = (Webs::default(), Vec::new());
     for file in problem.files() {
-        webs.compute(Input { problem, analysis, residence, file });
-        for web in webs.order.all() {
+        webs.compute(SpilledFile { problem, analysis, residence, file });
+        for web in webs.all() {
             let mut segments: Vec<_> = webs.segments(web).collect();
             segments.sort_unstable();
             let segments = list(segments.into_iter().map(|segment| names.segment(segment)));
@@ -76,7 +76,7 @@ pub(super) fn planned(names: &Names<'_>) -> Vec<String> {
 }
 
 /// The code on registers, with the edits in the order in which they run.
-pub(super) fn scanned(names: &Names<'_>) -> Vec<String> {
+pub(super) fn scanned(names: &Names<'_>, output: &Output) -> Vec<String> {
     let (Pipeline { problem, assignment, .. }, mut notes) = (names.pipeline, Notes::default());
     problem.blocks.ids().for_each(|block| note_entries(names, block, &mut notes));
     for edit in &assignment.edits.all {
@@ -89,11 +89,11 @@ pub(super) fn scanned(names: &Names<'_>) -> Vec<String> {
         });
         notes.add(edit.site.before, format!("{from} -> {to}"));
     }
-    code(names, &notes, &|_, id| {
+    code(names, &notes, &|inst, id| {
         let operand = &problem.operands[id];
-        let place = match assignment.operands[id] {
-            NO_REGISTER => names.slot(operand.value),
-            register => names.register(register, class_of(problem, operand)),
+        let place = match place_of(problem, output, inst, id).as_reg() {
+            None => names.slot(operand.value),
+            Some(unit) => names.register(unit.hw_enc() as Register, class_of(problem, operand)),
         };
         format!("{} @{place}", names.value(operand.value))
     })
@@ -122,10 +122,14 @@ pub(super) fn patched(names: &Names<'_>, output: &Output) -> Vec<String> {
         notes.add(point.inst(), format!("{from} -> {to}"));
     }
     let mut lines = code(names, &notes, &|inst, id| {
-        let position = id.index() - problem.insts[inst].operands.start.index();
-        let place = output.inst_allocs(problem.original(inst))[position];
+        let place = place_of(problem, output, inst, id);
         (names.place)(place, Class(class_of(problem, &problem.operands[id])))
     });
     lines.push(format!("slots in the frame: {}", output.num_spillslots));
     lines
+}
+
+fn place_of(problem: &Problem, output: &Output, inst: InstId, operand: OperandId) -> Allocation {
+    let position = operand.index() - problem.insts[inst].operands.start.index();
+    output.inst_allocs(problem.original(inst))[position]
 }

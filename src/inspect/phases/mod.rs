@@ -41,7 +41,7 @@ pub fn phases(
         ("spill", residence::spilled(names)),
         ("merge", assignment::merged(names)),
         ("plan", assignment::planned(names)),
-        ("scan", assignment::scanned(names)),
+        ("scan", assignment::scanned(names, &output)),
         ("patch", assignment::patched(names, &output)),
     ];
     Ok(states.into_iter().map(|(phase, lines)| (phase, lines.join("\n") + "\n")).collect())

@@ -1,16 +1,18 @@
 //! Gathers values into *congruence classes* (Sreedhar et al., 1999).
 //!
 //! A block parameter and its argument, or a tied result and its input, would take a copy if they
-//! were in different places. Such pairs are joined, the costliest first, as long as no two values of
-//! a class are ever live together. A class shares one spill slot, and tries to share one register.
+//! were in different places. The coalescer joins such pairs as long as no two values of a class are
+//! ever live together. A class shares one spill slot, and tries to share one register.
+//!
+//! The test walks the two classes' sorted lists of live ranges, and a join merges the lists. That
+//! needs no interference graph, but one huge class could make it quadratic, so it has a budget.
 
 use super::ranges::{Range, RangeId, Ranges, first_range};
 use super::{Columns, Flow};
 use crate::heuristics::Heuristic;
-use crate::index::Table;
-use crate::pipeline::problem::{BlockId, Budget, Point, Problem, Value};
-use alloc::vec::Vec;
-use core::cmp::Reverse;
+use crate::index::{Run, Table};
+use crate::pipeline::coalescer::{Coalescer, magnitude};
+use crate::pipeline::problem::{BlockId, Budget, EdgeId, Point, Problem, Value};
 
 /// Steps through range lists that each attempt may add to a common allowance. It keeps the phase
 /// linear when one huge class is tried against many others.
@@ -18,7 +20,7 @@ const STEPS_PER_ATTEMPT: usize = 256;
 
 /// Two ways into the list of a class's ranges, besides its head.
 #[derive(Clone, Copy)]
-pub(super) struct Shortcuts {
+struct Shortcuts {
     /// The last range, once `last_range` has looked for it.
     last: RangeId,
     /// Where the last merge began: the next one tends to be just beyond.
@@ -27,72 +29,54 @@ pub(super) struct Shortcuts {
 
 #[derive(Default)]
 pub(crate) struct Congruence {
-    /// A union-find forest while it is built, then each value's *leader*: its class's first value.
+    /// Each value's leader: its class's first value.
     leaders: Table<Value, Value>,
     /// Each value's ranges at first. Joining merges them into the leader's list.
     pub(super) ranges: Ranges<Point>,
-    pub(super) shortcuts: Table<Value, Shortcuts>,
-    /// The pairs to try, each after the magnitude of what its copies cost.
-    queue: Vec<(u8, Value, Value)>,
+    shortcuts: Table<Value, Shortcuts>,
+    coalescer: Coalescer<Value>,
+    /// What the edges into one block would pay to pass each value to one parameter, and else 0.
+    totals: Table<Value, f32>,
     allowance: usize,
 }
 
 impl Congruence {
-    #[inline]
     pub fn leader(&self, value: Value) -> Value {
         self.leaders[value]
     }
 
-    #[inline]
     pub fn are_congruent(&self, one: Value, other: Value) -> bool {
         one == other || self.leaders[one] == self.leaders[other]
     }
 
     /// Where a leader's class is live, in order.
-    #[inline]
     pub fn ranges(&self, leader: Value) -> impl Iterator<Item = &Range<Point>> {
         self.ranges.of(leader)
     }
 
     pub(super) fn compute(&mut self, problem: &Problem, flow: &Flow, columns: &Columns) {
-        self.leaders.clear();
-        self.leaders.extend(problem.values.ids());
+        let mut coalescer = core::mem::take(&mut self.coalescer);
+        coalescer.reset(Run::new(Value::new(0), problem.values.end()));
         self.shortcuts.clear();
         let firsts = problem.values.ids().map(first_range);
         self.shortcuts.extend(firsts.map(|first| Shortcuts { last: first, recent: first }));
+        self.totals.resize(problem.values.len(), 0.0);
         self.allowance = 4 * self.ranges.all.len();
-        self.queue.clear();
         for tie in &problem.ties {
             let [input, def] = [tie.input, tie.def].map(|id| problem.operands[id].value);
             // A tie between two values of one block is seldom in any other pair's way.
-            if columns.is_global(input) | columns.is_global(def) {
-                let cost = flow.cost(problem.values[def].block);
-                self.queue.push((magnitude(cost), input, def));
+            if columns.is_global(input) || columns.is_global(def) {
+                coalescer.add(input, def, magnitude(flow.cost(problem.values[def].block)));
             } else {
-                self.try_join(problem, input, def);
+                coalescer.try_join(input, def, |front, back| self.join(problem, front, back));
             }
         }
-        for block in problem.blocks.ids().filter(|&block| problem.predecessors(block).len() > 2) {
-            if Heuristic::Majorities.applies() {
-                self.queue_majorities(problem, flow, block);
-            }
+        for block in problem.blocks.ids() {
+            self.add_parameters(problem, flow, block, &mut coalescer);
         }
-        for edge in problem.edges.ids().filter(|&edge| !problem.edges[edge].arguments.is_empty()) {
-            let cost = magnitude(flow.edge_cost(edge));
-            problem
-                .bindings(edge)
-                .for_each(|(parameter, argument)| self.queue.push((cost, argument, parameter)));
-        }
-        self.queue.sort_by_key(|&(cost, ..)| Reverse(cost));
-        for position in 0..self.queue.len() {
-            let (_, one, other) = self.queue[position];
-            self.try_join(problem, one, other);
-        }
-        // A parent comes before its child, so it has its leader already.
-        let leaders = self.leaders.as_mut_slice();
-        for value in 0..leaders.len() {
-            leaders[value] = leaders[leaders[value].index()];
-        }
+        coalescer.run(|front, back| self.join(problem, front, back));
+        coalescer.finish(&mut self.leaders);
+        self.coalescer = coalescer;
         debug_assert!(
             problem.values.ids().filter(|&value| self.leader(value) == value).all(|leader| {
                 self.ranges(leader).is_sorted_by(|one, next| one.end <= next.start)
@@ -101,46 +85,56 @@ impl Congruence {
         );
     }
 
-    /// At a wide join, many cheap edges that pass one argument outweigh a dearer one that passes
-    /// another. A majority vote (Boyer and Moore, 1991) finds that argument, and its lead over the rest.
-    fn queue_majorities(&mut self, problem: &Problem, flow: &Flow, block: BlockId) {
+    /// Gives back what only `compute` needs.
+    pub(super) fn release_buffers(&mut self) {
+        (self.shortcuts, self.coalescer, self.totals) = Default::default();
+    }
+
+    /// The edges that pass one argument make one affinity, so that at a wide join many cheap edges
+    /// outweigh a dearer one.
+    fn add_parameters(
+        &mut self,
+        problem: &Problem,
+        flow: &Flow,
+        block: BlockId,
+        coalescer: &mut Coalescer<Value>,
+    ) {
         let parameters = problem.blocks[block].parameters.iter().enumerate();
         for (position, parameter) in parameters.filter(|&(_, value)| problem.values[value].used) {
-            let (mut leading, mut lead) = (Value::NONE, 0.0);
+            let argument =
+                |edge: EdgeId| problem.arguments[problem.edges[edge].arguments][position];
             for &edge in problem.predecessors(block) {
-                let (argument, cost) = (
-                    problem.arguments[problem.edges[edge].arguments][position],
-                    flow.edge_cost(edge),
-                );
-                lead += if argument == leading { cost } else { -cost };
-                if lead < 0.0 {
-                    (leading, lead) = (argument, -lead);
+                let total = &mut self.totals[argument(edge)];
+                if *total == 0.0 || Heuristic::SumCopies.applies() {
+                    *total += flow.edge_cost(edge);
                 }
             }
-            self.queue.push((magnitude(lead), leading, parameter));
+            for &edge in problem.predecessors(block) {
+                let total = core::mem::take(&mut self.totals[argument(edge)]);
+                if total > 0.0 {
+                    coalescer.add(argument(edge), parameter, magnitude(total));
+                }
+            }
         }
     }
 
-    #[inline]
-    fn try_join(&mut self, problem: &Problem, one: Value, other: Value) {
+    /// Joins two leaders' classes if it can. A value that is recomputed has no slot to share.
+    fn join(&mut self, problem: &Problem, front: Value, back: Value) -> bool {
         let is_recomputed = |value| problem.recomputed.cost(value).is_some();
-        if problem.values[one].class != problem.values[other].class
-            || is_recomputed(one)
-            || is_recomputed(other)
+        if problem.values[front].class != problem.values[back].class
+            || is_recomputed(front)
+            || is_recomputed(back)
         {
-            return;
+            return false;
         }
-        let (one, other) = (self.leaders.find_root(one), self.leaders.find_root(other));
-        let (front, back) = (one.min(other), one.max(other));
-        if front != back && self.interleave(front, back).is_some() {
-            self.leaders[back] = front;
-        } else if self.allowance == 0 {
+        let is_joined = self.interleave(front, back).is_some();
+        if !is_joined && self.allowance == 0 {
             problem.exceeded.note(Budget::Congruence);
         }
+        is_joined
     }
 
     /// Merges the list of `back` into that of `front`, which begins earlier, unless they overlap.
-    #[inline]
     fn interleave(&mut self, front: Value, back: Value) -> Option<()> {
         let (last, other_last) = (self.last_range(front), self.last_range(back));
         let (ranges, mut other) = (&mut self.ranges.all, first_range(back));
@@ -171,7 +165,6 @@ impl Congruence {
         Some(())
     }
 
-    #[inline]
     fn last_range(&mut self, leader: Value) -> RangeId {
         let last = &mut self.shortcuts[leader].last;
         while self.ranges.all[*last].next.is_some() {
@@ -181,7 +174,6 @@ impl Congruence {
     }
 
     /// If the lists from `front` and `back` on are disjoint, the range that `back` would follow.
-    #[inline]
     fn find_gap(&mut self, mut front: RangeId, mut back: RangeId) -> Option<RangeId> {
         let (first_back, mut before) = (back, front);
         while front.is_some() && back.is_some() {
@@ -200,11 +192,4 @@ impl Congruence {
         }
         Some(before)
     }
-}
-
-/// A cost's binary exponent. Sorting by it leaves copies of like cost in the order of the code, so
-/// that most merges move forward through a list.
-#[inline]
-pub(crate) fn magnitude(cost: f32) -> u8 {
-    (cost.to_bits() >> (f32::MANTISSA_DIGITS - 1)) as u8
 }

@@ -35,7 +35,7 @@ mod tests;
 mod uses;
 
 pub(crate) use columns::{Columns, Owners};
-pub(crate) use congruence::{Congruence, magnitude};
+pub(crate) use congruence::Congruence;
 pub(crate) use flow::Flow;
 pub(crate) use liveness::{Liveness, columns_in};
 pub(crate) use ranges::Ranges;
@@ -80,6 +80,6 @@ impl Analysis {
         self.flow.dominance = Dominance::default();
         self.liveness.defined = Vec::new();
         self.uses.states = Table::default();
-        self.congruence.shortcuts = Table::default();
+        self.congruence.release_buffers();
     }
 }

@@ -1,13 +1,14 @@
-//! The scan's fast path: an instruction at which the plan is legal as it stands.
+//! The scan's two quick paths, for instructions at which the plan is legal as it stands.
 //!
-//! It is for machines without aliasing. Whatever it does before it finds a conflict is harmless: it
-//! only moves and loads values into free registers.
+//! They work on sets of registers, and so are for machines without aliasing. Whatever they do before
+//! they find a conflict is harmless: they only move and load values into vacant registers.
 
-use super::scan::Cursor;
+use super::scan::Scan;
+use crate::heuristics::Heuristic;
 use crate::index::Run;
 use crate::machine::{NO_REGISTER, Register, Units, bit, members};
-use crate::pipeline::problem::{Constraint, Inst, InstId, OperandId, Point, Role};
-use crate::pipeline::spill::{Position, SegmentId};
+use crate::pipeline::problem::{Constraint, InstId, OperandId, Point, Reserved, Role};
+use crate::pipeline::spill::{Position, SegmentId, SpilledFile};
 
 /// What an instruction's operands do to the file.
 #[derive(Clone, Copy, Default)]
@@ -18,76 +19,67 @@ struct Claims {
     early: Units,
     late: Units,
     /// Registers that already hold the value that is fixed to them.
-    own: Units,
+    in_place: Units,
     /// Registers that a fixed input keeps through the late half.
     read_late: Units,
-    /// The positions of the results in registers.
+    /// A bit for the position of each result in a register, and of each input that must be copied.
     defs: u64,
-    /// Some fixed or overwritten input is not yet in place.
-    has_copies: bool,
+    copies: u64,
 }
 
-impl Cursor<'_> {
-    /// What `follow` comes to for most instructions: plain ones with their inputs in registers and
-    /// at most one result, which take no edit. Returns the first instruction that is not of that kind.
+impl Scan<'_> {
+    /// What `follow` comes to for most instructions: those with no reservations, their inputs in
+    /// registers, and at most one result. Returns the first instruction that is not of that kind.
     #[inline(never)]
-    pub(super) fn follow_simply(&mut self, insts: Run<InstId>) -> InstId {
-        let Self { problem, residence, plan, file, block, contents, scan, result, .. } = self;
-        let cheap = &mut result.cheap[usize::from(*file)];
-        let operands = problem.operands.as_slice();
-        let (segments, ends) = (
-            &(**residence.operand_segments)[..operands.len()],
-            &(**residence.ends)[..operands.len()],
-        );
-        let (places, registers) =
-            (&mut (**result.operands)[..operands.len()], result.registers.as_mut_slice());
+    pub(super) fn follow_without_edits(&mut self, insts: Run<InstId>) -> InstId {
+        let SpilledFile { problem, residence, file, .. } = self.spilled;
         for (inst, lowered) in insts.iter().zip(&problem.insts[insts]) {
-            let (mut ending, mut late, mut def) = (0, 0, None);
-            let mut is_simple = !lowered.reserved.is_some();
-            for id in lowered
-                .operands
-                .iter()
-                .map(OperandId::index)
-                .filter(|&id| operands[id].file == *file)
-            {
-                if let Some(&register) =
-                    registers.get(segments[id].index()).filter(|_| operands[id].is_use())
-                {
-                    places[id] = register;
-                    is_simple &= register != NO_REGISTER;
-                    ending |= Units::from(ends[id]) << (register % 64);
-                    late |= Units::from(operands[id].role == Role::LateUse) << (register % 64);
-                } else if operands[id].is_def() {
-                    is_simple &= def.replace(id).is_none() && operands[id].role == Role::LateDef;
-                }
-            }
-            if !is_simple {
+            if lowered.reserved.is_some() {
                 return inst;
             }
-            let staying = contents.occupied & !ending;
-            let Some(id) = def else {
-                contents.occupied = staying;
+            let (run, mut ending, mut late, mut def) = (lowered.operands, 0, 0, None);
+            let segments = residence.operand_segments[run].iter().zip(&residence.ends[run]);
+            for (id, (operand, (&segment, &ends))) in
+                run.iter().zip(problem.operands[run].iter().zip(segments))
+            {
+                if operand.file != file || !segment.is_some() {
+                    continue;
+                } else if !operand.is_use() {
+                    if def.replace((id, operand, segment, ends)).is_some() {
+                        return inst;
+                    }
+                    continue;
+                }
+                let register = self.registers.current[segment];
+                if register == NO_REGISTER {
+                    return inst;
+                }
+                self.result.set_register(id, file, register);
+                ending |= Units::from(ends) << register;
+                late |= Units::from(operand.role == Role::LateUse) << register;
+            }
+            let through = self.registers.occupied & !ending;
+            let Some((id, def, segment, ends)) = def else {
+                self.registers.occupied = through;
                 continue;
             };
-            let (segment, vacant) = (segments[id], !(staying | late));
-            let register = match (scan.planned[segment], operands[id].constraint) {
-                (planned, Constraint::Tied(input)) => {
-                    let held = places[lowered.operands.start.index() + usize::from(input)];
-                    if planned == held || planned == NO_REGISTER { held } else { NO_REGISTER }
+            let (vacant, planned) = (!(through | late), self.registers.planned[segment]);
+            let register = match def.constraint {
+                Constraint::Tied(input) => {
+                    let held = self.result.register(run.nth(input.into()));
+                    if planned == held || planned == NO_REGISTER { held } else { return inst }
                 }
-                (NO_REGISTER, _) => {
-                    plan.choose(*file, segment, Position::of(*block, inst.late()), vacant, *cheap)
-                }
-                (planned, _) => planned,
+                _ => self.choose(segment, inst.late(), vacant),
             };
-            if bit(register) & vacant == 0 || residence.segments[segment].stores {
+            let is_usual = def.role == Role::LateDef && !residence.segments[segment].stores;
+            if bit(register) & vacant == 0 || !is_usual {
                 return inst;
             }
-            *cheap |= bit(register);
-            (places[id], registers[segment.index()]) = (register, register);
-            contents.write(register, operands[id].value);
-            contents.occupy(register, segment);
-            contents.occupied = staying | Units::from(!ends[id]) << (register % 64);
+            self.result.set_register(id, file, register);
+            self.registers.occupied = through;
+            self.registers.write(register, def.value);
+            self.registers.occupy(register, segment);
+            self.registers.vacate_if(ends, register);
         }
         insts.end
     }
@@ -95,168 +87,176 @@ impl Cursor<'_> {
     /// Returns false if the instruction needs its puzzle solved.
     #[inline(never)]
     pub(super) fn follow(&mut self, inst: InstId) -> bool {
+        let SpilledFile { problem, residence, .. } = self.spilled;
+        let (run, reserved) = (problem.insts[inst].operands, problem.reservations(inst));
+        self.displace_occupants(run);
         self.move_displaced(inst);
-        let lowered = self.problem.insts[inst];
-        let Some(mut claims) = self.claim_inputs(inst, lowered) else { return false };
-        if lowered.reserved.is_some() && !self.claim_reserved(inst, &mut claims) {
-            return false;
-        }
-        let id =
-            |position: u8| OperandId::new(lowered.operands.start.index() + usize::from(position));
-        if !members(claims.defs)
-            .all(|position| self.claim_result(inst, lowered, id(position), &mut claims))
+        let Some(mut claims) = self.claim_inputs(inst, run, reserved) else { return false };
+        let at = |position: u8| run.nth(position.into());
+        if !self.claim_reserved(reserved, &mut claims)
+            || !members(claims.defs)
+                .all(|position| self.claim_result(inst, at(position), &mut claims))
         {
             return false;
         }
-        self.scan.displaced.clear();
-        if claims.has_copies {
-            self.copy_inputs(inst, &claims);
+        self.registers.displaced.clear();
+        for id in members(claims.copies).map(at) {
+            let from = self.registers.current[residence.operand_segments[id]];
+            self.copy(problem.operands[id].value, from, self.result.register(id));
         }
-        self.contents.occupied &= !claims.ending;
-        self.contents.known &= !claims.late | claims.read_late;
-        members(claims.defs).for_each(|position| self.define(inst, id(position)));
+        self.registers.occupied &= !claims.ending;
+        self.emit(inst, claims.early | self.registers.occupied);
+        self.registers.known &= !claims.late | claims.read_late;
+        members(claims.defs).for_each(|position| self.define(inst, at(position)));
         true
     }
 
-    #[inline]
-    fn claim_inputs(&mut self, inst: InstId, lowered: Inst) -> Option<Claims> {
-        let (run, residence) = (lowered.operands, self.residence);
-        if run.len() > Units::BITS as usize {
+    fn claim_inputs(
+        &mut self,
+        inst: InstId,
+        run: Run<OperandId>,
+        reserved: &Reserved,
+    ) -> Option<Claims> {
+        let SpilledFile { problem, residence, file, .. } = self.spilled;
+        if run.len() > u64::BITS as usize || reserved.has_limit {
             return None;
         }
         let mut claims = Claims::default();
-        let operands = self.problem.operands[run].iter().zip(&residence.operand_segments[run]);
+        let operands = problem.operands[run].iter().zip(&residence.operand_segments[run]);
         for (position, (id, (operand, &segment))) in run.iter().zip(operands).enumerate() {
-            if operand.file != self.file || !segment.is_some() {
+            if operand.file != file || !segment.is_some() {
                 continue;
             } else if !operand.is_use() {
                 claims.defs |= 1 << position;
                 continue;
             }
-            let (ends, mut register) = (residence.ends[id], self.result.registers[segment]);
+            let (ends, mut register) = (residence.ends[id], self.registers.current[segment]);
+            // An input that ends in a place of its own is loaded straight into that.
             if register == NO_REGISTER && !(ends && operand.is_copied()) {
-                let reserved = self.problem.reservations(inst);
-                let claimed =
-                    reserved.early[usize::from(self.file)] & !bit(self.scan.planned[segment]);
-                let planned =
-                    self.planned(segment, inst.early(), !(self.contents.occupied | claimed));
-                register = self.fetch(inst, segment, planned)?;
+                register = self.reload(inst, id, reserved)?;
             }
-            let when = |condition: bool| bit(register) & Units::from(condition).wrapping_neg();
-            claims.ending |= when(ends);
-            claims.early |= when(!operand.is_copied());
+            claims.ending |= if ends { bit(register) } else { 0 };
+            let is_late = operand.role == Role::LateUse;
             if let Constraint::Fixed(fixed) = operand.constraint {
-                claims.own |= when(fixed == register);
-                claims.read_late |= if operand.role == Role::LateUse { bit(fixed) } else { 0 };
-                claims.has_copies |= core::mem::replace(&mut register, fixed) != fixed;
-            } else {
-                claims.late |= when(operand.role == Role::LateUse);
+                claims.in_place |= bit(fixed) & bit(register);
+                claims.read_late |= Units::from(is_late) << fixed;
+                claims.copies |= u64::from(fixed != register) << position;
+                self.result.set_register(id, file, fixed);
+            } else if !operand.is_copied() {
+                claims.early |= bit(register);
+                claims.late |= Units::from(is_late) << register;
+                self.result.set_register(id, file, register);
             }
-            self.result.operands[id] = register;
         }
         Some(claims)
     }
 
-    /// Adds fixed operands and clobbers, unless a value is in their way.
-    #[inline]
-    fn claim_reserved(&self, inst: InstId, claims: &mut Claims) -> bool {
-        let (reserved, file) = (self.problem.reservations(inst), usize::from(self.file));
-        let through = self.contents.occupied & !claims.ending;
-        let early_conflicts = (through | claims.early) & reserved.early[file] & !claims.own;
-        let late_conflicts =
-            (through | claims.late) & reserved.late[file] & !(claims.own & claims.read_late);
-        claims.early |= reserved.early[file];
-        claims.late |= reserved.late[file];
-        early_conflicts | late_conflicts == 0 && !reserved.has_limit
+    /// Begins the segment of an input. A load of a value that a register holds is a use of that one.
+    fn reload(&mut self, inst: InstId, input: OperandId, reserved: &Reserved) -> Option<Register> {
+        let (residence, file) = (self.spilled.residence, usize::from(self.spilled.file));
+        let segment = residence.operand_segments[input];
+        let copy = self.registers.find_copy(residence.segments[segment].value);
+        let is_spared = bit(copy) & !(reserved.early[file] | reserved.late[file]) != 0;
+        let register = if is_spared && Heuristic::ReadInPlace.applies() {
+            copy
+        } else {
+            let claimed = reserved.early[file] & !bit(self.registers.planned[segment]);
+            self.choose(segment, inst.early(), !(self.registers.occupied | claimed))
+        };
+        self.fetch(inst, segment, register).then_some(register)
     }
 
-    /// Returns whether the result's planned register is free for it.
-    #[inline]
-    fn claim_result(
-        &mut self,
-        inst: InstId,
-        lowered: Inst,
-        id: OperandId,
-        claims: &mut Claims,
-    ) -> bool {
-        let (def, segments) = (&self.problem.operands[id], &self.residence.operand_segments);
-        let mut taken = claims.late | (self.contents.occupied & !claims.ending);
+    /// Adds fixed operands and clobbers, unless a value is in their way.
+    fn claim_reserved(&self, reserved: &Reserved, claims: &mut Claims) -> bool {
+        let file = usize::from(self.spilled.file);
+        let through = self.registers.occupied & !claims.ending;
+        let early_conflicts = (through | claims.early) & reserved.early[file] & !claims.in_place;
+        let late_conflicts =
+            (through | claims.late) & reserved.late[file] & !(claims.in_place & claims.read_late);
+        claims.early |= reserved.early[file];
+        claims.late |= reserved.late[file];
+        early_conflicts | late_conflicts == 0
+    }
+
+    /// Returns whether a register is free for the result.
+    fn claim_result(&mut self, inst: InstId, id: OperandId, claims: &mut Claims) -> bool {
+        let SpilledFile { problem, residence, file, .. } = self.spilled;
+        let (def, segment) = (&problem.operands[id], residence.operand_segments[id]);
+        let mut taken = claims.late | (self.registers.occupied & !claims.ending);
         let register = match def.constraint {
             Constraint::Fixed(register) => {
-                self.result.operands[id] = register;
+                self.result.set_register(id, file, register);
                 return true;
             }
-            Constraint::Tied(input) => {
-                let input = OperandId::new(lowered.operands.start.index() + usize::from(input));
-                let held = self.result.registers[segments[input]];
-                taken |= self.problem.reservations(inst).early[usize::from(self.file)];
-                // If the input is loaded for this very operand, the web may begin with it.
-                let is_first = held == NO_REGISTER && self.plan.is_plain(segments[input]);
-                let register = match self.scan.planned[segments[id]] {
-                    planned
-                        if bit(held) & !taken != 0
-                            && bit(planned) & !(taken | claims.early) == 0 =>
-                    {
-                        held
-                    }
-                    _ => self.planned(
-                        segments[if is_first { input } else { id }],
-                        inst.early(),
-                        !(taken | claims.early),
-                    ),
-                };
-                taken |= if register == held { 0 } else { claims.early };
+            Constraint::Tied(position) => {
+                let input = problem.insts[inst].operands.nth(position.into());
+                taken |= problem.reservations(inst).early[usize::from(file)];
+                let source = residence.operand_segments[input];
+                let register = self.choose_for_tie(inst, source, segment, taken, claims.early);
+                if register == NO_REGISTER {
+                    return false;
+                }
                 claims.early |= bit(register);
-                claims.has_copies |= register != held;
-                self.result.operands[input] = register;
+                claims.copies |= u64::from(register != self.registers.current[source]) << position;
+                self.result.set_register(input, file, register);
                 register
             }
             _ => {
                 taken |= if def.role == Role::EarlyDef { claims.early } else { 0 };
-                self.planned(segments[id], def.boundary(), !taken)
+                self.choose(segment, def.boundary(), !taken)
             }
         };
-        claims.late |= bit(register);
-        self.result.operands[id] = register;
-        bit(register) & !taken != 0
+        if register != NO_REGISTER {
+            claims.late |= bit(register);
+            self.result.set_register(id, file, register);
+        }
+        register != NO_REGISTER
     }
 
-    /// Copies fixed and overwritten inputs to their places, all at once.
-    fn copy_inputs(&mut self, inst: InstId, claims: &Claims) {
-        let run = self.problem.insts[inst].operands;
-        for (id, operand) in run.iter().zip(&self.problem.operands[run]) {
-            if operand.file == self.file && operand.is_use() && operand.is_copied() {
-                let from = self.result.registers[self.residence.operand_segments[id]];
-                self.copy(operand.value, from, self.result.operands[id]);
+    /// A register for a tied result and its input, and none of those `taken`. Unless the input is
+    /// there already, it is none of those that other inputs are `read` from either.
+    fn choose_for_tie(
+        &mut self,
+        inst: InstId,
+        input: SegmentId,
+        result: SegmentId,
+        taken: Units,
+        read: Units,
+    ) -> Register {
+        let (held, vacant) = (self.registers.current[input], !(taken | read));
+        if bit(held) & !taken != 0 && bit(self.registers.planned[result]) & vacant == 0 {
+            return held;
+        }
+        // If the input is loaded for this very operand, the web may begin with it.
+        let is_first = held == NO_REGISTER && self.plan.is_local(input);
+        self.choose(if is_first { input } else { result }, inst.early(), vacant)
+    }
+
+    /// Displaces each segment that is off its plan, in a register that one of these operands wants.
+    fn displace_occupants(&mut self, operands: Run<OperandId>) {
+        let registers = &mut *self.registers;
+        for &segment in &self.spilled.residence.operand_segments[operands] {
+            let Some(&wanted) = registers.planned.get(segment.index()) else { continue };
+            if registers.occupied & bit(wanted) != 0 && registers.current[segment] == NO_REGISTER {
+                let occupant = registers.occupant(wanted);
+                if registers.planned[occupant] != wanted {
+                    registers.displaced.push(occupant);
+                }
             }
         }
-        self.emit_before(inst, claims.early | (self.contents.occupied & !claims.ending));
     }
 
-    /// Moves segments to their planned registers, if those are free: the ones that the plan relocates
-    /// here, and any that is off its plan in a register which is now wanted.
+    /// Moves the displaced segments to their planned registers, as far as those are or become vacant.
     fn move_displaced(&mut self, inst: InstId) {
-        for &segment in &self.residence.operand_segments[self.problem.insts[inst].operands] {
-            let wanted = self.scan.planned.get(segment.index()).copied().unwrap_or(NO_REGISTER);
-            if self.contents.occupied & bit(wanted) != 0 {
-                let occupant = self.contents.segments[usize::from(wanted)];
-                self.scan.displaced.extend(
-                    (self.scan.planned[occupant] != wanted
-                        && self.result.registers[segment] == NO_REGISTER)
-                        .then_some(occupant),
-                );
-            }
-        }
         let mut is_worth_retrying = true;
         while core::mem::take(&mut is_worth_retrying) {
-            for position in (0..self.scan.displaced.len()).rev() {
-                let segment = self.scan.displaced[position];
-                let from = self.result.registers[segment];
-                if from != NO_REGISTER
-                    && self.fetch(inst, segment, self.scan.planned[segment]).is_some()
-                {
-                    self.contents.occupied &= !bit(from);
-                    self.scan.displaced.swap_remove(position);
+            for position in (0..self.registers.displaced.len()).rev() {
+                let segment = self.registers.displaced[position];
+                let (from, to) = (self.registers.current[segment], self.registers.planned[segment]);
+                if from != NO_REGISTER && self.fetch(inst, segment, to) {
+                    self.note_relocation(inst, from, to);
+                    self.registers.occupied &= !bit(from);
+                    self.registers.displaced.swap_remove(position);
                     is_worth_retrying = true;
                 }
             }
@@ -265,28 +265,28 @@ impl Cursor<'_> {
 
     /// A `vacant` register for a segment that begins at `start`: the plan's, if it can be.
     #[inline]
-    fn planned(&mut self, segment: SegmentId, start: Point, vacant: Units) -> Register {
-        let (planned, cheap) =
-            (self.scan.planned[segment], &mut self.result.cheap[usize::from(self.file)]);
+    fn choose(&mut self, segment: SegmentId, start: Point, vacant: Units) -> Register {
+        let planned = self.registers.planned[segment];
         if bit(planned) & vacant != 0 {
             return planned;
         }
-        let register =
-            self.plan.choose(self.file, segment, Position::of(self.block, start), vacant, *cheap);
-        *cheap |= bit(register);
+        let (start, cheap) = (Position::of(self.block, start), self.registers.cheap);
+        let vacant =
+            vacant & self.spilled.problem.machine.files[usize::from(self.spilled.file)].allocatable;
+        let register = self.plan.choose(self.spilled.file, segment, start, vacant, cheap);
+        self.registers.cheap |= bit(register);
         register
     }
 
-    /// Brings a segment to a register, if that is free.
-    #[inline]
-    fn fetch(&mut self, inst: InstId, segment: SegmentId, register: Register) -> Option<Register> {
-        if bit(register) & !self.contents.occupied == 0 {
-            return None;
+    /// Brings a segment to a register. Returns false if that is not vacant.
+    fn fetch(&mut self, inst: InstId, segment: SegmentId, register: Register) -> bool {
+        let is_vacant = bit(register) & !self.registers.occupied != 0;
+        if is_vacant {
+            let value = self.spilled.residence.segments[segment].value;
+            self.copy(value, self.registers.current[segment], register);
+            self.emit(inst, Units::MAX);
+            self.registers.occupy(register, segment);
         }
-        self.copy(self.residence.segments[segment].value, self.result.registers[segment], register);
-        self.emit_before(inst, Units::MAX);
-        self.result.registers[segment] = register;
-        self.contents.occupy(register, segment);
-        Some(register)
+        is_vacant
     }
 }

@@ -1,20 +1,15 @@
-//! The fifth phase: chooses the registers. It never spills: the spiller has left every puzzle
-//! solvable. Each file is taken on its own.
+//! The sixth phase: chooses the registers, and makes the edits. It never spills: the spiller has
+//! left every puzzle solvable. Each file is taken on its own, and block by block.
 //!
-//! 1. The `planner` says where each segment would best be. It gives each web a register that is
-//!    free wherever the web is, or else has `split` cut the web where moves are cheapest.
-//!    `latch` then keeps the backward edges of loops empty.
-//! 2. The `scan` walks the instructions and follows the plan wherever it is legal (`follow`).
-//!    Elsewhere it solves the instruction's puzzle, with the plan as a hint (`repair`). At the end
-//!    of each block it brings the values to where each successor expects them (`edges`), by renaming
-//!    registers if it can (`exchange`).
+//! 1. The `scan` walks the block's instructions, with the state of the `registers`. It takes the
+//!    plan's advice wherever that is legal (`follow`). Elsewhere the `solver` places the values.
+//! 2. The edge resolver (`edges`) finds the parallel copy that each of the block's edges needs.
+//! 3. Copy `motion` takes those moves into the code before them, where that is cheaper.
 //!
-//! The planner works on a `draft`, with the `occupancy` of the registers and a `tally` of hints. The
-//! scan keeps their `contents`, has `nudge` for registers that alias, notes `spans` for debug
-//! locations, and has `sequence` order each parallel copy.
+//! `sequence` turns each parallel copy into `edits` that run one after another.
 //!
-//! A poor plan costs moves, and cannot make the code wrong. Afterwards every operand has a place
-//! that meets its constraint, and the `edits` are in the order in which they run.
+//! A poor plan costs moves, and cannot make the code wrong. Afterwards every operand that has a
+//! segment has a register that meets its constraint.
 //!
 //! ```text
 //!                          plan          scan
@@ -23,50 +18,128 @@
 //! return b in r0, a in r1                r12 → r1
 //! ```
 
-mod contents;
-mod draft;
+mod assignment;
+mod copies;
+mod cut;
 mod edges;
 mod edits;
-mod exchange;
 mod follow;
-mod latch;
+mod motion;
 mod nudge;
-mod occupancy;
-mod plan;
-mod planner;
-mod repair;
+mod registers;
 mod scan;
 mod sequence;
-mod spans;
-mod split;
-mod tally;
+mod solver;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use edits::{Edits, SlotId};
-pub(crate) use plan::{Plan, Relocation};
-pub(crate) use planner::Planner;
-pub(crate) use scan::{Liberties, Scan};
+pub(crate) use assignment::Assignment;
+pub(crate) use edits::{Edit, Edits, Owner, SlotId};
 pub(crate) use sequence::Place;
-pub(crate) use spans::{Span, Spans};
 
-use crate::index::Table;
-use crate::machine::{Register, Units};
-use crate::pipeline::problem::{ListId, OperandId};
-use crate::pipeline::spill::SegmentId;
+use crate::Error;
+use crate::heuristics::Heuristic;
+use crate::machine::NO_REGISTER;
+use crate::pipeline::analysis::Analysis;
+use crate::pipeline::plan::Plan;
+use crate::pipeline::problem::{BlockId, Problem};
+use crate::pipeline::spill::{Residence, SpilledFile};
+use edges::Resolver;
+use motion::{Motion, MotionBuffers};
+use scan::{Scan, ScanBuffers};
 
-/// The result of the phase.
+/// What the phase may do to save edits.
+#[derive(Clone, Copy)]
+pub(crate) struct ScanOptions {
+    /// A segment may be in another register than the plan's. Otherwise each is where the plan has it
+    /// at every instruction, even if that takes a move.
+    pub may_deviate: bool,
+    /// A load or a move is left out if a register still holds the value from before.
+    pub reuses_copies: bool,
+}
+
+impl ScanOptions {
+    pub const ALL: Self = Self { may_deviate: true, reuses_copies: true };
+}
+
+/// The phase, with its buffers.
 #[derive(Default)]
-pub(crate) struct Assignment {
-    /// `NO_REGISTER` for an operand without a segment.
-    pub operands: Table<OperandId, Register>,
-    /// The register of each of the residence's entries.
-    pub entries: Table<ListId, Register>,
-    /// Where each segment is at the scan's current point, and in the end where it was last.
-    pub registers: Table<SegmentId, Register>,
-    pub edits: Edits,
-    /// Kept only for a function with debug labels.
-    pub spans: Spans,
-    /// Units that cost nothing more to write: the preferred ones, and those in use anyway.
-    pub cheap: [Units; 3],
+pub(crate) struct Assigner {
+    scan: ScanBuffers,
+    resolver: Resolver,
+    motion: MotionBuffers,
+}
+
+impl Assigner {
+    pub fn run(
+        &mut self,
+        (problem, analysis, residence): (&Problem, &Analysis, &Residence),
+        plan: &Plan,
+        options: ScanOptions,
+        result: &mut Assignment,
+    ) -> Result<(), Error> {
+        result.reset(problem, residence);
+        self.scan.reset(plan);
+        for file in problem.files() {
+            self.assign_file(
+                SpilledFile { problem, analysis, residence, file },
+                plan,
+                options,
+                result,
+            )?;
+        }
+        result.edits.put_in_order();
+        core::mem::swap(&mut result.registers, &mut self.scan.registers.current);
+        debug_assert!(
+            problem.operands.ids().all(|id| {
+                residence.operand_segments[id].is_some() == (result.register(id) != NO_REGISTER)
+            }),
+            "an operand has a segment or a register, but not both"
+        );
+        Ok(())
+    }
+
+    fn assign_file(
+        &mut self,
+        spilled: SpilledFile<'_>,
+        plan: &Plan,
+        options: ScanOptions,
+        result: &mut Assignment,
+    ) -> Result<(), Error> {
+        let (SpilledFile { problem, analysis, .. }, file) = (spilled, usize::from(spilled.file));
+        let is_exclusive = !problem.machine.aliased;
+        let remembers = options.reuses_copies && is_exclusive && Heuristic::ReuseCopies.applies();
+        let registers = &mut self.scan.registers;
+        registers.knowable = if remembers { problem.machine.files[file].allocatable } else { 0 };
+        registers.cheap = plan.cheap[file];
+        self.scan.solver.may_deviate = options.may_deviate;
+        self.resolver.reset(problem);
+        result.copies[file].reset(problem);
+        let is_flexible = options.may_deviate && is_exclusive;
+        let mut relocations = plan.relocations_of(spilled.file);
+        for block in problem.blocks.ids().filter(|&id| !analysis.uses.is_idle(id, spilled.file)) {
+            let first_edit = result.edits.all.len();
+            Scan::new(spilled, plan, block, &mut self.scan, result)
+                .run(is_flexible, &mut relocations)?;
+            self.resolver.record(spilled, block, &self.scan.registers, result);
+            result.cheap[file] = self.scan.registers.cheap;
+            if is_flexible {
+                let mut motion =
+                    Motion { spilled, block, first_edit, resolver: &mut self.resolver, result };
+                self.scan.registers.known &= !motion.run(&mut self.motion, &self.scan.relocated);
+            }
+            self.carry_copies(spilled, block, result);
+        }
+        self.resolver.emit(spilled, result);
+        Ok(())
+    }
+
+    fn carry_copies(&self, spilled: SpilledFile<'_>, block: BlockId, result: &mut Assignment) {
+        let (problem, registers) = (spilled.problem, &self.scan.registers);
+        for edge in problem.blocks[block].successors.iter() {
+            let intact = registers.known & self.resolver.untouched(edge);
+            let copies = &mut result.copies[usize::from(spilled.file)];
+            copies.arrive(spilled, problem.edges[edge].to, registers, intact);
+        }
+    }
 }

@@ -1,283 +1,267 @@
-//! Walks the instructions and carries out a plan.
+//! Walks one block's instructions, and gives each operand its register.
+//!
+//! An instruction takes the first of three paths that can handle it. Most need no edit, and pass
+//! through `follow_without_edits`. `follow` adds loads and copies into free registers. Only where the
+//! plan is in conflict with the instruction does the `solver` place all the values anew.
 
-use super::contents::Contents;
-use super::edges::Arrivals;
+use super::Assignment;
+use super::cut::Pair;
+use super::edges::source;
 use super::edits::Site;
-use super::exchange::Exchanges;
+use super::registers::Registers;
 use super::sequence::{Move, Place};
-use super::{Assignment, Plan, Relocation};
+use super::solver::Solver;
 use crate::Error;
 use crate::heuristics::Heuristic;
-use crate::index::{Run, Table};
-use crate::machine::puzzle::Puzzle;
-use crate::machine::puzzle::chains::Nudger;
-use crate::machine::{NO_REGISTER, Register, Units, bit, members};
-use crate::pipeline::analysis::Analysis;
-use crate::pipeline::problem::{BlockId, Constraint, InstId, OperandId, Problem, Value};
-use crate::pipeline::spill::{Residence, SegmentId};
+use crate::index::Run;
+use crate::machine::puzzle::NO_PIECE;
+use crate::machine::{NO_REGISTER, Register, Units, bit, span};
+use crate::pipeline::plan::{Plan, Relocation};
+use crate::pipeline::problem::{BlockId, Constraint, EdgeId, InstId, OperandId, Value};
+use crate::pipeline::spill::SpilledFile;
 use alloc::vec::Vec;
 
-/// What the scan may do to save edits.
-#[derive(Clone, Copy)]
-pub(crate) struct Liberties {
-    /// It leaves a segment that is off its plan where it is, until that is in the way. Otherwise
-    /// each is where the plan has it at every instruction, even if that takes a move.
-    pub may_deviate: bool,
-    /// It leaves out a load or a move if a register still holds the value from before.
-    pub reuses_copies: bool,
-}
-
-impl Liberties {
-    pub const ALL: Self = Self { may_deviate: true, reuses_copies: true };
-}
-
-/// The buffers of the scan.
+/// What the scan keeps from block to block.
 #[derive(Default)]
-pub(crate) struct Scan {
-    /// Where the plan has each segment now.
-    pub(super) planned: Table<SegmentId, Register>,
-    /// Segments that should move before the next instruction.
-    pub(super) displaced: Vec<SegmentId>,
-    pub(super) arrivals: Arrivals,
-    pub(super) puzzle: Puzzle,
-    /// The segment of each of the puzzle's residents, and whether it outlasts the instruction.
-    pub(super) residents: Vec<(SegmentId, bool)>,
-    pub(super) nudger: Nudger,
-    pub(super) exchanges: Exchanges,
+pub(super) struct ScanBuffers {
+    pub registers: Registers,
+    pub solver: Solver,
+    /// The ends of the last block's moves that only made room, or went back to the plan.
+    pub relocated: Vec<Pair>,
+    /// The parallel copy that is being gathered for an instruction.
+    pending: Vec<Move>,
 }
 
-/// The scan of one file, in progress.
-pub(super) struct Cursor<'a> {
-    pub problem: &'a Problem,
-    pub analysis: &'a Analysis,
-    pub residence: &'a Residence,
+impl ScanBuffers {
+    pub fn reset(&mut self, plan: &Plan) {
+        self.registers.current.reset(plan.registers.len(), NO_REGISTER);
+        self.registers.planned.clone_from(&plan.registers);
+        self.pending.clear();
+    }
+}
+
+/// The scan of one block in one file.
+pub(super) struct Scan<'a> {
+    pub spilled: SpilledFile<'a>,
     pub plan: &'a Plan,
-    pub liberties: Liberties,
-    pub file: u8,
     pub block: BlockId,
-    /// The position of the block's first edit.
-    pub first_edit: usize,
-    pub contents: Contents,
-    /// The registers that the pending parallel copy fills, and with what.
-    pub filled: Units,
-    fillings: [Value; 64],
-    pub scan: &'a mut Scan,
+    pub registers: &'a mut Registers,
     pub result: &'a mut Assignment,
+    relocated: &'a mut Vec<Pair>,
+    solver: &'a mut Solver,
+    pending: &'a mut Vec<Move>,
 }
 
-impl Scan {
-    pub fn run(
-        &mut self,
-        (problem, analysis, residence): (&Problem, &Analysis, &Residence),
-        plan: &Plan,
-        liberties: Liberties,
-        result: &mut Assignment,
-    ) -> Result<(), Error> {
-        result.operands.reset(problem.operands.len(), NO_REGISTER);
-        result.entries.reset(residence.entries.len(), NO_REGISTER);
-        result.registers.reset(residence.segments.len(), NO_REGISTER);
-        result.edits.reset(problem);
-        result.spans.reset(problem);
-        result.cheap = plan.cheap;
-        self.planned.clear();
-        self.planned.extend_from_slice(&plan.registers);
-        let mut relocations = &plan.relocations[..];
-        for file in problem.files() {
-            self.arrivals.reset(problem);
-            let allocatable = problem.machine.files[usize::from(file)].allocatable;
-            let contents = Contents::new(
-                if liberties.reuses_copies
-                    && !problem.machine.aliased
-                    && Heuristic::ReuseCopies.applies()
-                {
-                    allocatable
-                } else {
-                    0
-                },
-            );
-            let (block, filled, fillings) = (BlockId::NONE, 0, [Value::NONE; 64]);
-            let mut cursor = Cursor {
-                problem,
-                analysis,
-                residence,
-                plan,
-                liberties,
-                file,
-                block,
-                first_edit: 0,
-                contents,
-                filled,
-                fillings,
-                scan: self,
-                result,
-            };
-            let mut blocks =
-                problem.blocks.ids().filter(|&block| !analysis.uses.is_idle(block, file));
-            blocks.try_for_each(|block| cursor.walk(block, &mut relocations))?;
-        }
-        debug_assert!(
-            residence
-                .operand_segments
-                .iter()
-                .zip(result.operands.iter())
-                .all(|(segment, &register)| segment.is_some() == (register != NO_REGISTER)),
-            "an operand has a segment or a register, but not both"
-        );
-        Ok(())
+impl<'a> Scan<'a> {
+    pub fn new(
+        spilled: SpilledFile<'a>,
+        plan: &'a Plan,
+        block: BlockId,
+        ScanBuffers { registers, relocated, solver, pending }: &'a mut ScanBuffers,
+        result: &'a mut Assignment,
+    ) -> Self {
+        Self { spilled, plan, block, registers, result, relocated, solver, pending }
     }
-}
 
-impl Cursor<'_> {
-    #[inline]
-    fn walk(&mut self, id: BlockId, relocations: &mut &[Relocation]) -> Result<(), Error> {
-        let (problem, block) = (self.problem, &self.problem.blocks[id]);
-        (self.block, self.first_edit) = (id, self.result.edits.all.len());
+    /// Also places the entries of the successors that no edge has reached before. Unless it
+    /// `may_follow`, every instruction goes to the solver. It consumes the block's `relocations`.
+    pub fn run(&mut self, may_follow: bool, relocations: &mut &[Relocation]) -> Result<(), Error> {
+        let (problem, block) = (self.spilled.problem, &self.spilled.problem.blocks[self.block]);
         // Nothing reaches the first block, or one that is unreachable.
-        if problem.predecessors(id).is_empty() && !self.place_entries(id) {
-            self.repair_entries(id, None)?;
-        }
+        self.place_entries(self.block, None)?;
         self.enter();
-        let may_follow = !problem.machine.aliased && self.liberties.may_deviate;
         let mut rest = block.insts;
-        let is_switch = block.successors.len() > 2;
-        rest.end = if is_switch { block.insts.last() } else { rest.end };
         while !rest.is_empty() {
-            let own = relocations.first().filter(|next| next.file == self.file);
-            let until = own.map_or(rest.end, |next| next.inst.min(rest.end));
-            if may_follow && problem.labels.is_empty() && self.scan.displaced.is_empty() {
-                rest.start = self.follow_simply(Run::new(rest.start, until));
+            if may_follow && self.registers.displaced.is_empty() {
+                let until = relocations.first().map_or(rest.end, |next| next.inst.min(rest.end));
+                rest.start = self.follow_without_edits(Run::new(rest.start, until));
             }
-            if let Some(inst) = rest.iter().next() {
-                self.step(inst, may_follow, relocations)?;
-                rest.start = inst.next();
+            let Some(inst) = rest.iter().next() else { break };
+            while let Some(next) = relocations.first().filter(|next| next.inst == inst) {
+                self.registers.planned[next.segment] = next.register;
+                self.registers.displaced.push(next.segment);
+                *relocations = &relocations[1..];
             }
+            if !(may_follow && self.follow(inst)) {
+                self.solve(inst)?;
+            }
+            rest.start = inst.next();
         }
-        if is_switch {
-            let is_on_plan = !(Heuristic::Recall.applies() && self.recall_displaced());
-            self.step(block.insts.last(), may_follow && is_on_plan, relocations)?;
-        }
-        self.leave()
+        let mut edges = block.successors.iter();
+        edges.try_for_each(|edge| self.place_entries(problem.edges[edge].to, Some(edge)))
     }
 
-    /// Before a switch, one move back to the plan spares one on each edge. Returns whether any is due.
-    fn recall_displaced(&mut self) -> bool {
-        for register in members(self.contents.occupied) {
-            let segment = self.contents.segments[usize::from(register)];
-            if ![register, NO_REGISTER].contains(&self.scan.planned[segment]) {
-                self.scan.displaced.push(segment);
+    /// Sets up what the registers hold at the head of the block, and makes the stores there.
+    fn enter(&mut self) {
+        let SpilledFile { problem, residence, file, .. } = self.spilled;
+        (self.registers.occupied, self.registers.known) = (0, 0);
+        self.registers.displaced.clear();
+        self.relocated.clear();
+        for &(register, value) in self.result.copies[usize::from(file)].at_head(self.block) {
+            self.registers.write(register, value);
+        }
+        let run = residence.entries_of(file, self.block);
+        for (id, entry) in run.iter().zip(&residence.entries[run]) {
+            let (register, value) =
+                (self.result.entries[id], residence.segments[entry.segment].value);
+            self.registers.planned[entry.segment] = self.plan.at_entry(id, entry.segment);
+            self.registers.write(register, value);
+            self.registers.occupy(register, entry.segment);
+            if entry.stores {
+                self.store(problem.blocks[self.block].insts.start, value, register);
+                self.registers.vacate_if(entry.ends, register);
             }
         }
-        !self.scan.displaced.is_empty()
     }
 
-    #[inline]
-    fn step(
-        &mut self,
-        inst: InstId,
-        may_follow: bool,
-        relocations: &mut &[Relocation],
-    ) -> Result<(), Error> {
-        while let [next, rest @ ..] = relocations
-            && (next.inst, next.file) == (inst, self.file)
-        {
-            self.scan.planned[next.segment] = next.register;
-            self.scan.displaced.push(next.segment);
-            *relocations = rest;
+    /// Settles where a block begins with its entries, unless that has been done: as planned, or else
+    /// where this edge has them.
+    fn place_entries(&mut self, block: BlockId, edge: Option<EdgeId>) -> Result<(), Error> {
+        let SpilledFile { problem, residence, file, .. } = self.spilled;
+        let run = residence.entries_of(file, block);
+        let places = &mut self.result.entries[run];
+        if places.first().is_none_or(|&register| register != NO_REGISTER) {
+            return Ok(());
         }
-        if !(may_follow && self.follow(inst)) {
-            self.repair(inst)?;
+        let entries = run.iter().zip(&residence.entries[run]);
+        let (mut taken, mut is_legal) = (0, !problem.machine.aliased);
+        for ((id, entry), place) in entries.clone().zip(places.iter_mut()) {
+            *place = self.plan.at_entry(id, entry.segment);
+            is_legal &= bit(*place) & !taken != 0;
+            taken |= bit(*place);
         }
-        if !self.problem.labels.is_empty() {
-            self.note_spans(inst);
+        if is_legal {
+            return Ok(());
+        }
+        let hints = entries.zip(places.iter()).map(|((_, entry), &planned)| {
+            let source = edge.map(|edge| residence.source_of(file, edge, entry));
+            [planned, source.map_or(NO_REGISTER, |source| self.registers.of(source))]
+        });
+        self.solver.solve_entries(self.spilled, block, hints, self.registers.cheap)?;
+        for (place, piece) in places.iter_mut().zip(&self.solver.puzzle.pieces) {
+            *place = piece.register;
+            self.registers.cheap |= span(piece.register, piece.shape.width);
         }
         Ok(())
     }
 
-    #[inline]
-    pub fn site(&self, inst: InstId) -> Site {
-        Site { before: self.problem.original_in(self.block, inst), inst }
+    #[inline(never)]
+    fn solve(&mut self, inst: InstId) -> Result<(), Error> {
+        let SpilledFile { problem, residence, file, .. } = self.spilled;
+        let reserved = problem.reservations(inst);
+        let (early, late) = (reserved.early[usize::from(file)], reserved.late[usize::from(file)]);
+        let own =
+            problem.insts[inst].operands.iter().filter(|&id| problem.operands[id].file == file);
+        let may_have_to_move =
+            early | late != 0 || !self.solver.may_deviate || !self.registers.displaced.is_empty();
+        if (self.registers.occupied != 0 && may_have_to_move) || own.clone().next().is_some() {
+            log::trace!("{inst:?}: the plan does not hold, so its puzzle is solved");
+            self.solver.solve(self.spilled, self.registers, inst)?;
+            self.move_to_solution(inst);
+            self.note_solution(inst);
+        }
+        self.registers.displaced.clear();
+        self.registers.known &= !late;
+        for id in own.filter(|&id| problem.operands[id].is_def()) {
+            if residence.operand_segments[id].is_some() {
+                self.define(inst, id);
+            }
+        }
+        Ok(())
     }
 
-    /// A value's register, or its slot for `NO_REGISTER`.
-    #[inline]
-    pub fn place(&mut self, value: Value, register: Register) -> Place {
-        match register {
-            NO_REGISTER => {
-                Place::Slot(self.result.edits.slot(self.problem, &self.analysis.congruence, value))
+    fn move_to_solution(&mut self, inst: InstId) {
+        let mut kept = 0;
+        for position in 0..self.solver.puzzle.pieces.len() {
+            let piece = self.solver.puzzle.pieces[position];
+            let units = span(piece.register, piece.shape.width);
+            self.registers.cheap |= units;
+            if let Some(resident) = piece.holds {
+                let (segment, _) = self.solver.residents[usize::from(resident)];
+                let value = self.spilled.residence.segments[segment].value;
+                self.copy(value, self.registers.current[segment], piece.register);
+                self.note_relocation(inst, self.registers.current[segment], piece.register);
+                kept |= units;
             }
-            _ => Place::Register(register),
+        }
+        self.emit(inst, kept);
+    }
+
+    /// Gives the operands their pieces' registers, and leaves occupied what outlasts the instruction.
+    fn note_solution(&mut self, inst: InstId) {
+        let (SpilledFile { problem, file, .. }, puzzle) = (self.spilled, &self.solver.puzzle);
+        let register_of = |piece| puzzle.pieces[usize::from(piece)].register;
+        self.registers.occupied = 0;
+        for (&(segment, survives), resident) in self.solver.residents.iter().zip(&puzzle.residents)
+        {
+            if survives {
+                self.registers.occupy(register_of(resident.home), segment);
+            }
+        }
+        for (id, &piece) in problem.insts[inst].operands.iter().zip(&puzzle.operand_pieces) {
+            if piece != NO_PIECE {
+                self.result.set_register(id, file, register_of(piece));
+            }
         }
     }
 
     /// Adds a copy into a register to the pending parallel copy, unless the value is there.
-    #[inline]
     pub fn copy(&mut self, value: Value, from: Register, to: Register) {
-        if from == to || self.filled & bit(to) != 0 || self.contents.holds(to, value) {
+        let is_filled = || self.pending.iter().any(|one| one.to == Place::Register(to));
+        if from != to && !self.registers.holds(to, value) && !is_filled() {
+            let from = source(self.spilled, value, from, self.registers, &mut self.result.edits);
+            self.pending.push(Move::of(self.spilled.problem, value, from, Place::Register(to)));
+        }
+    }
+
+    /// Tells copy motion of a move, unless a call is its likely cause.
+    pub fn note_relocation(&mut self, inst: InstId, from: Register, to: Register) {
+        let problem = self.spilled.problem;
+        let is_at_call =
+            problem.is_call(inst) || inst.index() == 0 || problem.is_call(inst.previous());
+        if from != to && from != NO_REGISTER && !is_at_call && Heuristic::ShiftRelocations.applies()
+        {
+            self.relocated.push(Pair::new(from, to));
+        }
+    }
+
+    fn store(&mut self, inst: InstId, value: Value, register: Register) {
+        let slot = self.result.edits.place(self.spilled, value, NO_REGISTER);
+        self.pending.push(Move::of(self.spilled.problem, value, Place::Register(register), slot));
+        self.emit(inst, Units::MAX);
+    }
+
+    /// Makes the pending parallel copy before an instruction, sparing the `kept` units.
+    pub fn emit(&mut self, inst: InstId, kept: Units) {
+        if self.pending.is_empty() {
             return;
         }
-        let from =
-            self.place(value, if from == NO_REGISTER { self.contents.find(value) } else { from });
-        let class = self.problem.values[value].class;
-        self.result.edits.pending.push(Move { from, to: Place::Register(to), class });
-        self.filled |= bit(to);
-        self.fillings[usize::from(to % 64)] = value;
-    }
-
-    /// Adds a copy of `source` into the slot of `target`.
-    #[inline]
-    pub fn store(&mut self, source: Value, from: Register, target: Value) {
-        let from =
-            self.place(source, if from == NO_REGISTER { self.contents.find(source) } else { from });
-        let (to, class) = (self.place(target, NO_REGISTER), self.problem.values[target].class);
-        self.result.edits.pending.extend((from != to).then_some(Move { from, to, class }));
-    }
-
-    /// Stores a value, as an edit of its own.
-    #[inline(never)]
-    pub fn store_before(&mut self, inst: InstId, value: Value, register: Register) {
-        self.store(value, register, value);
-        self.emit_before(inst, Units::MAX);
-    }
-
-    /// Emits the pending parallel copy, and leaves `contents` as it was. Returns the units written.
-    #[inline]
-    pub fn emit(&mut self, site: Site, kept: Units) -> Units {
-        self.filled = 0;
-        let cheap = self.result.cheap[usize::from(self.file)];
-        self.result.edits.flush(&self.problem.machine, site, kept, cheap)
-    }
-
-    /// Emits the pending parallel copy before an instruction, and notes what it has filled.
-    #[inline]
-    pub fn emit_before(&mut self, inst: InstId, kept: Units) {
-        if self.result.edits.pending.is_empty() {
-            return;
+        let (problem, edits) = (self.spilled.problem, &mut self.result.edits);
+        let (site, cheap) = (Site::in_block(problem, self.block, inst), self.registers.cheap);
+        self.registers.known &=
+            !edits.add_parallel(&problem.machine, site, self.pending, kept, cheap);
+        for one in self.pending.iter() {
+            if let Place::Register(register) = one.to {
+                self.registers.write(register, one.value);
+            }
         }
-        let filled = self.filled;
-        self.contents.known &= !self.emit(self.site(inst), kept);
-        members(filled).for_each(|register| {
-            self.contents.write(register, self.fillings[usize::from(register)])
-        });
+        self.pending.clear();
     }
 
     /// Begins the segment of a result, once all the edits before its instruction are out.
-    #[inline(always)]
     pub fn define(&mut self, inst: InstId, operand: OperandId) {
-        let (id, register) =
-            (self.residence.operand_segments[operand], self.result.operands[operand]);
-        let segment = &self.residence.segments[id];
-        self.result.registers[id] = register;
-        self.contents.write(register, segment.value);
+        let SpilledFile { problem, residence, .. } = self.spilled;
+        let (id, register) = (residence.operand_segments[operand], self.result.register(operand));
+        let (segment, ends) = (&residence.segments[id], residence.ends[operand]);
+        self.registers.write(register, segment.value);
+        self.registers.occupy(register, id);
+        self.registers.vacate_if(ends, register);
         if segment.stores {
-            self.store_before(inst.next(), segment.value, register);
+            self.store(inst.next(), segment.value, register);
         }
-        if !self.residence.ends[operand] {
-            self.contents.occupy(register, id);
-            if matches!(self.problem.operands[operand].constraint, Constraint::Fixed(_))
-                && self.scan.planned[id] != register
-            {
-                self.scan.displaced.push(id);
-            }
+        let is_fixed = matches!(problem.operands[operand].constraint, Constraint::Fixed(_));
+        if is_fixed && !ends && self.registers.planned[id] != register {
+            self.registers.displaced.push(id);
         }
     }
 }

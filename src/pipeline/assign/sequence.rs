@@ -8,7 +8,7 @@
 use super::edits::{Slot, SlotId};
 use crate::index::Table;
 use crate::machine::{ClassId, Machine, Register, Units, fitting};
-use crate::pipeline::problem::Value;
+use crate::pipeline::problem::{Problem, Value};
 use alloc::vec::Vec;
 use core::ops::Range;
 
@@ -24,6 +24,37 @@ pub(crate) struct Move {
     pub from: Place,
     pub to: Place,
     pub class: ClassId,
+    /// What it moves; `NONE` for whatever its source happens to hold.
+    pub value: Value,
+}
+
+impl Place {
+    /// Its register as a set; empty for a slot.
+    pub(super) fn bit(self) -> Units {
+        if let Self::Register(register) = self { 1 << register } else { 0 }
+    }
+
+    pub(super) fn units(self, class: ClassId, machine: &Machine) -> Units {
+        if let Self::Register(register) = self { machine.classes[class].units(register) } else { 0 }
+    }
+
+    pub(super) fn renamed(self, name: impl Fn(Register) -> Register) -> Self {
+        if let Self::Register(register) = self { Self::Register(name(register)) } else { self }
+    }
+}
+
+impl Move {
+    pub(super) fn of(problem: &Problem, value: Value, from: Place, to: Place) -> Self {
+        Self { from, to, class: problem.values[value].class, value }
+    }
+
+    pub(super) fn between(from: Place, to: Place, class: ClassId) -> Self {
+        Self { from, to, class, value: Value::NONE }
+    }
+
+    pub(super) fn ends(&self) -> (Place, Place) {
+        (self.from, self.to)
+    }
 }
 
 /// The surroundings of a parallel copy within one file.
@@ -76,7 +107,8 @@ impl Sequencer {
 
     /// No two destinations may overlap, and no move may lead from a place to itself.
     pub fn sequence<'a>(&'a mut self, copy: &'a [Move], setting: &mut Setting<'_>) -> &'a [Move] {
-        if is_in_order(copy, setting.machine) {
+        let is_single = matches!(copy, [one] if !is_between_memory(one, setting.machine));
+        if is_single || is_in_order(copy, setting.machine) {
             return copy;
         }
         self.moves.clear();
@@ -111,7 +143,7 @@ impl Sequencer {
             let is_spared = |slot: SlotId| self.cells[64 + slot.index()].writer == u32::MAX;
             let is_load = matches!(one.from, Place::Slot(slot) if is_spared(slot));
             if is_load && !is_memory(one.to, one.class, machine) {
-                setting.kept &= !units(one.to, one.class, machine);
+                setting.kept &= !one.to.units(one.class, machine);
                 self.loads.push(one);
             } else {
                 self.pending.push(Some(one));
@@ -127,8 +159,8 @@ impl Sequencer {
             self.cells[cells(one.from, one.class, machine)]
                 .iter_mut()
                 .for_each(|cell| cell.readers += 1);
-            self.unread |= units(one.from, one.class, machine);
-            self.written |= units(one.to, one.class, machine);
+            self.unread |= one.from.units(one.class, machine);
+            self.written |= one.to.units(one.class, machine);
         }
         self.ready.extend((0..self.pending.len() as u32).rev());
     }
@@ -181,7 +213,7 @@ impl Sequencer {
             Some(register) => Place::Register(register),
             None => Place::Slot(self.temporary(one.class, setting)),
         };
-        self.unread |= units(aside, one.class, machine);
+        self.unread |= aside.units(one.class, machine);
         self.emit(Move { to: aside, ..one }, setting);
         self.cells[cells(aside, one.class, machine)].iter_mut().for_each(|cell| cell.readers += 1);
         self.release(one, machine);
@@ -200,7 +232,7 @@ impl Sequencer {
 
     fn emit(&mut self, one: Move, setting: &mut Setting<'_>) {
         let (machine, class) = (setting.machine, one.class);
-        if !(is_memory(one.from, class, machine) && is_memory(one.to, class, machine)) {
+        if !is_between_memory(&one, machine) {
             self.moves.push(one);
             return;
         }
@@ -215,10 +247,10 @@ impl Sequencer {
         // It may be part of a wider value, whose rest a narrow move is free to clear.
         let (class, whole) = machine.widest_around(class, via);
         let saved = Place::Slot(self.temporary(class, setting));
-        let restore = Move { from: saved, to: Place::Register(whole), class };
+        let restore = Move::between(saved, Place::Register(whole), class);
         // If the move before borrowed it too, it need not be given back in between.
         if self.moves.pop_if(|last| *last == restore).is_none() {
-            self.moves.push(Move { from: restore.to, to: saved, class });
+            self.moves.push(Move::between(restore.to, saved, class));
         }
         self.moves.extend(passage);
         self.moves.push(restore);
@@ -267,21 +299,12 @@ fn is_in_order(copy: &[Move], machine: &Machine) -> bool {
                 loaded |= mark;
                 !has_stored && before & mark == 0
             }
-            register => written & units(register, one.class, machine) == 0,
+            register => written & register.units(one.class, machine) == 0,
         };
-        written |= units(one.to, one.class, machine);
+        written |= one.to.units(one.class, machine);
         has_stored |= matches!(one.to, Place::Slot(_));
-        is_intact
-            && !(is_memory(one.from, one.class, machine) && is_memory(one.to, one.class, machine))
+        is_intact && !is_between_memory(one, machine)
     })
-}
-
-#[inline]
-fn units(place: Place, class: ClassId, machine: &Machine) -> Units {
-    match place {
-        Place::Register(register) => machine.classes[class].units(register),
-        Place::Slot(_) => 0,
-    }
 }
 
 #[inline]
@@ -294,9 +317,13 @@ fn cells(place: Place, class: ClassId, machine: &Machine) -> Range<usize> {
     }
 }
 
+fn is_between_memory(one: &Move, machine: &Machine) -> bool {
+    is_memory(one.from, one.class, machine) && is_memory(one.to, one.class, machine)
+}
+
 /// Whether a place is a slot, or a register that stands for one.
 #[inline]
-pub(super) fn is_memory(place: Place, class: ClassId, machine: &Machine) -> bool {
+fn is_memory(place: Place, class: ClassId, machine: &Machine) -> bool {
     match place {
         Place::Register(register) => {
             machine.files[usize::from(machine.classes[class].file)].stack >> register & 1 != 0

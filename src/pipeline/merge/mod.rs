@@ -2,8 +2,9 @@
 //!
 //! In elementary form a value may change register between any two instructions. A segment merges
 //! those splits along a value's way; a web merges them across joins and ties too. Two segments join
-//! a web only if their values are congruent, so no two segments of a web overlap. Every other copy
-//! that the right register would save becomes a *hint*, weighted by what the copy costs.
+//! a web only if their values are congruent, so no two segments of a web overlap, and no test is
+//! needed here. Every other copy that the right register would save becomes a *hint* of the web,
+//! weighted by what the copy costs.
 //!
 //! ```text
 //! entry:    n in r0 = input       segment 0, with a hint for r0
@@ -11,18 +12,22 @@
 //! loop(i):  j = sub i, 1 (tied)   segments 1 and 2: one web, with 0 too if n is dead by now
 //!           branch loop(j), done
 //! ```
+//!
+//! A web that chooses its register late may have to be split, and the moves then cost as much as the
+//! blocks that it passes. So the webs of hot code go first. Those of like cost go in the order of the
+//! code, which leaves the fewest gaps. Most webs are *local*: they lie in one block and have no hint.
+//! Any register will do for those, so they are left to the scan.
 
-mod order;
 #[cfg(test)]
 mod tests;
 
 use crate::index::{Table, define_index};
-use crate::machine::{Register, Units, bit};
-use crate::pipeline::analysis::Analysis;
-use crate::pipeline::problem::{Constraint, Operand, Problem, Role};
-use crate::pipeline::spill::{Position, Residence, SegmentId};
+use crate::machine::{Register, bit};
+use crate::pipeline::coalescer::{Coalescer, magnitude};
+use crate::pipeline::problem::{BlockId, Constraint, Operand, OperandId, Problem, Reserved, Role};
+use crate::pipeline::spill::{Origin, Position, SegmentId, SpilledFile};
 use alloc::vec::Vec;
-use order::Queue;
+use core::cmp::Reverse;
 
 define_index! {
     /// A hint of a web.
@@ -49,84 +54,80 @@ pub(crate) struct Hint {
     next: HintId,
 }
 
-/// The phase, and its result. A web is named by its first segment, its *leader*.
-#[derive(Default)]
-pub(crate) struct Webs {
-    pub leaders: Table<SegmentId, SegmentId>,
-    /// The next segment of the same web, and for a leader the first of its web's hints.
-    next: Table<SegmentId, SegmentId>,
-    first_hints: Table<SegmentId, HintId>,
-    hints: Table<HintId, Hint>,
-    pub order: Queue,
-    /// The registers that some hint names.
-    pub hinted: Units,
+/// One segment's place in its web. All but `next` is about the whole web, and kept by its leader.
+#[derive(Clone, Copy)]
+struct Member {
+    next: SegmentId,
+    first_hint: HintId,
+    /// Where it ends: `NOWHERE` if it needs no register, and `Position::NONE` if it crosses an edge.
+    end: Position,
+    /// What an edit costs in its hottest block.
+    cost: f32,
 }
 
-/// What the phase reads.
-#[derive(Clone, Copy)]
-pub(crate) struct Input<'a> {
-    pub problem: &'a Problem,
-    pub analysis: &'a Analysis,
-    pub residence: &'a Residence,
-    pub file: u8,
+const NOWHERE: Position = Position::new(0);
+
+/// The phase, and its result. A web is named by its first segment, its leader.
+#[derive(Default)]
+pub(crate) struct Webs {
+    coalescer: Coalescer<SegmentId>,
+    members: Table<SegmentId, Member>,
+    hints: Table<HintId, Hint>,
+    /// The webs for the planner, in order, each after the bits of its rounded cost.
+    ranked: Vec<(Reverse<u32>, SegmentId)>,
+    /// The local webs from the last to the first, each with where it ends.
+    pub local: Vec<(SegmentId, Position)>,
 }
 
 impl Webs {
-    pub fn compute(&mut self, input: Input<'_>) {
-        let segments = input.residence.files[usize::from(input.file)].segments;
-        self.leaders.truncate(segments.start.index());
-        self.leaders.extend(segments.iter());
-        self.next.reset(segments.end.index(), SegmentId::NONE);
-        self.first_hints.reset(segments.end.index(), HintId::NONE);
+    pub fn compute(&mut self, spilled: SpilledFile<'_>) {
+        let segments = spilled.residence.files[usize::from(spilled.file)].segments;
+        let alone =
+            Member { next: SegmentId::NONE, first_hint: HintId::NONE, end: NOWHERE, cost: 0.0 };
+        self.coalescer.reset(segments);
+        self.members.truncate(segments.start.index());
+        self.members.resize(segments.end.index(), alone);
         self.hints.clear();
-        self.merge_links(input);
-        self.merge_ties(input);
-        self.hint_fixed(input);
-        for id in segments.iter() {
-            // A parent comes before its child, so it has its leader already.
-            let leader = self.leaders[self.leaders[id]];
-            let following = if id == leader { SegmentId::NONE } else { id };
-            self.leaders[id] = leader;
-            self.next[id] = core::mem::replace(&mut self.next[leader], following);
-        }
+        self.merge_links(spilled);
+        self.merge_ties(spilled);
+        self.hint_fixed(spilled);
         for (id, hint) in self.hints.ids().zip(self.hints.iter_mut()) {
-            hint.next = core::mem::replace(&mut self.first_hints[self.leaders[hint.segment]], id);
+            let web = &mut self.members[self.coalescer.find_leader(hint.segment)];
+            hint.next = core::mem::replace(&mut web.first_hint, id);
         }
-        let mut order = core::mem::take(&mut self.order);
-        order.compute(input, self);
-        self.order = order;
+        self.gather(spilled);
         debug_assert!(
-            self.order.ranked().all(|web| self.is_disjoint(input, web)),
+            self.ranked().all(|web| self.is_disjoint(spilled, web)),
             "two segments of a web overlap"
         );
     }
 
-    fn is_disjoint(&self, Input { residence, file, .. }: Input<'_>, web: SegmentId) -> bool {
-        let ranges = self.segments(web).flat_map(|id| residence.ranges[usize::from(file)].of(id));
-        let mut ranges: Vec<_> = ranges.filter(|range| range.start < range.end).collect();
-        ranges.sort_unstable_by_key(|range| (range.start, range.end));
-        // A tied result holds its register for both halves of its instruction, in which another
-        // operand may still read the input.
-        ranges.is_sorted_by(|one, next| one.end <= next.start.next().next())
+    /// The webs that are not local, in the order in which they choose their registers.
+    pub fn ranked(&self) -> impl Iterator<Item = SegmentId> {
+        self.ranked.iter().map(|&(_, web)| web)
     }
 
-    #[inline]
+    /// Every web that needs a register.
+    pub fn all(&self) -> impl Iterator<Item = SegmentId> {
+        self.ranked().chain(self.local.iter().rev().map(|&(web, _)| web))
+    }
+
     pub fn segments(&self, web: SegmentId) -> impl Iterator<Item = SegmentId> + Clone {
-        core::iter::successors(Some(web), |&id| Some(self.next[id]).filter(|next| next.is_some()))
+        let next = |&id: &SegmentId| Some(self.members[id].next).filter(|next| next.is_some());
+        core::iter::successors(Some(web), next)
     }
 
-    #[inline]
     pub fn hints(&self, web: SegmentId) -> impl Iterator<Item = &Hint> + Clone {
         let get = |id: HintId| self.hints.get(id.index());
-        core::iter::successors(get(self.first_hints[web]), move |hint| get(hint.next))
+        core::iter::successors(get(self.members[web].first_hint), move |hint| get(hint.next))
     }
 
-    fn merge_links(&mut self, Input { problem, analysis, residence, file }: Input<'_>) {
+    fn merge_links(&mut self, SpilledFile { problem, analysis, residence, file }: SpilledFile<'_>) {
         for (id, edge) in problem.edges.ids().zip(problem.edges.iter()) {
             let links = residence.links[residence.links_of(file, id)].iter();
             for link in links.filter(|link| link.from.is_some() && link.to.is_some()) {
                 if link.is_congruent {
-                    self.join(link.from, link.to);
+                    self.coalescer.try_join(link.from, link.to, |_, _| true);
                 } else {
                     let from = (link.from, Position::end(problem, edge.from).previous());
                     let to = (link.to, Position::head(problem, edge.to));
@@ -136,66 +137,34 @@ impl Webs {
         }
     }
 
-    fn merge_ties(&mut self, Input { problem, analysis, residence, file }: Input<'_>) {
+    fn merge_ties(&mut self, SpilledFile { problem, analysis, residence, file }: SpilledFile<'_>) {
         // An input that lives on has to be copied, wherever the result is.
         let ties = problem.ties.iter().filter(|tie| residence.ends[tie.input]);
         for tie in ties.filter(|tie| problem.operands[tie.def].file == file) {
             let [input, def] = [tie.input, tie.def].map(|id| residence.operand_segments[id]);
             let [source, target] = [input, def].map(|id| &residence.segments[id]);
             if analysis.congruence.are_congruent(source.value, target.value) {
-                self.join(input, def);
+                self.coalescer.try_join(input, def, |_, _| true);
             } else {
                 let position = Position::of(target.block, tie.inst.early());
-                self.attract(
-                    (input, position.previous()),
-                    (def, position),
-                    analysis.flow.cost(target.block),
-                );
+                let cost = analysis.flow.cost(target.block);
+                self.attract((input, position.previous()), (def, position), cost);
             }
         }
     }
 
-    fn hint_fixed(&mut self, Input { problem, analysis, residence, file }: Input<'_>) {
-        self.hinted = 0;
-        let blocks =
-            problem.blocks.ids().zip(problem.blocks.iter()).filter(|pair| pair.1.touches(file));
-        for (block, reserved) in blocks.flat_map(|(id, block)| {
-            problem.reserved[block.reserved].iter().map(move |reserved| (id, reserved))
-        }) {
-            let before = Position::of(block, reserved.inst.early()).previous();
-            for id in problem.insts[reserved.inst].operands.iter() {
-                let operand = &problem.operands[id];
-                let Constraint::Fixed(register) = operand.constraint else { continue };
-                let is_overwritten = reserved.late[usize::from(file)] & bit(register) != 0;
-                let (position, target) = match operand.role {
-                    Role::Pinned | Role::Repeat => continue,
-                    _ if operand.file != file => continue,
-                    Role::EarlyDef | Role::LateDef => {
-                        (Position::of(block, reserved.inst.next().early()), Target::Fixed(register))
+    fn hint_fixed(&mut self, spilled: SpilledFile<'_>) {
+        let SpilledFile { problem, analysis, residence, file } = spilled;
+        for block in problem.blocks.ids().filter(|&block| problem.blocks[block].touches(file)) {
+            for reserved in &problem.reserved[problem.blocks[block].reserved] {
+                for id in problem.insts[reserved.inst].operands.iter() {
+                    if let Some((position, target)) = fixed_target(spilled, block, reserved, id) {
+                        let segment = residence.operand_segments[id];
+                        self.hint((segment, position), target, analysis.flow.cost(block));
                     }
-                    _ if residence.ends[id]
-                        && (reserved.is_call || !is_also_read(problem, operand)) =>
-                    {
-                        (before, Target::Fixed(register))
-                    }
-                    Role::LateUse => (before, Target::Shared(register, 2)),
-                    Role::EarlyUse if is_overwritten && !residence.ends[id] => continue,
-                    Role::EarlyUse => (before, Target::Shared(register, 1)),
-                };
-                self.hint(
-                    (residence.operand_segments[id], position),
-                    target,
-                    analysis.flow.cost(block),
-                );
-                self.hinted |= bit(register);
+                }
             }
         }
-    }
-
-    #[inline]
-    fn join(&mut self, one: SegmentId, other: SegmentId) {
-        let (one, other) = (self.leaders.find_root(one), self.leaders.find_root(other));
-        self.leaders[one.max(other)] = one.min(other);
     }
 
     fn attract(&mut self, one: (SegmentId, Position), other: (SegmentId, Position), weight: f32) {
@@ -203,15 +172,87 @@ impl Webs {
         self.hint(other, Target::Beside(one.0), weight);
     }
 
-    #[inline]
     fn hint(&mut self, (segment, position): (SegmentId, Position), target: Target, weight: f32) {
         self.hints.push(Hint { segment, position, target, weight, next: HintId::NONE });
     }
+
+    /// Lists each web's segments, and ranks the webs. Going backwards, a leader comes last of its web.
+    fn gather(&mut self, SpilledFile { problem, analysis, residence, file }: SpilledFile<'_>) {
+        let file = usize::from(file);
+        self.ranked.clear();
+        self.local.clear();
+        for id in residence.files[file].segments.iter().rev() {
+            let (segment, range) = (&residence.segments[id], residence.ranges[file].first(id));
+            if segment.origin == Origin::Absent {
+                continue;
+            }
+            let leader = self.coalescer.find_leader(id);
+            let web = &mut self.members[leader];
+            // A web that passes through a loop has a segment that begins at its header.
+            web.cost = web.cost.max(analysis.flow.cost(segment.block));
+            if range.next.is_some()
+                || segment.origin == Origin::Join
+                || range.end >= Position::end(problem, segment.block)
+            {
+                web.end = Position::NONE;
+            } else if range.start < range.end {
+                web.end = web.end.max(range.end);
+            }
+            if id != leader {
+                self.members[id].next = core::mem::replace(&mut web.next, id);
+            } else if web.end == NOWHERE {
+                continue;
+            } else if web.end.is_some() && !web.first_hint.is_some() {
+                self.local.push((id, web.end));
+            } else {
+                self.ranked.push((Reverse(magnitude(web.cost).to_bits()), id));
+            }
+        }
+        self.ranked.sort_unstable();
+    }
+
+    fn is_disjoint(
+        &self,
+        SpilledFile { residence, file, .. }: SpilledFile<'_>,
+        web: SegmentId,
+    ) -> bool {
+        let ranges = self.segments(web).flat_map(|id| residence.ranges[usize::from(file)].of(id));
+        let mut ranges: Vec<_> = ranges.filter(|range| range.start < range.end).collect();
+        ranges.sort_unstable_by_key(|range| (range.start, range.end));
+        // A tied result holds its register for both halves of its instruction, in which another
+        // operand may still read the input.
+        ranges.is_sorted_by(|one, next| one.end <= next.start.next().next())
+    }
+}
+
+/// Where a fixed operand's segment would save its copy, if it can.
+fn fixed_target(
+    SpilledFile { problem, residence, file, .. }: SpilledFile<'_>,
+    block: BlockId,
+    reserved: &Reserved,
+    id: OperandId,
+) -> Option<(Position, Target)> {
+    let (operand, ends) = (&problem.operands[id], residence.ends[id]);
+    let Constraint::Fixed(register) = operand.constraint else { return None };
+    let before = Position::of(block, reserved.inst.early()).previous();
+    let is_overwritten = reserved.late[usize::from(file)] & bit(register) != 0;
+    Some(match operand.role {
+        Role::Pinned | Role::Repeat => return None,
+        _ if operand.file != file => return None,
+        Role::EarlyDef | Role::LateDef => {
+            (Position::of(block, reserved.inst.next().early()), Target::Fixed(register))
+        }
+        _ if ends && (reserved.is_call || !is_also_read(problem, operand)) => {
+            (before, Target::Fixed(register))
+        }
+        Role::LateUse => (before, Target::Shared(register, 2)),
+        Role::EarlyUse if is_overwritten && !ends => return None,
+        Role::EarlyUse => (before, Target::Shared(register, 1)),
+    })
 }
 
 /// Whether a fixed input's value is read from any register too, so that its segment needs one during
 /// the instruction. One with many operands is not searched.
-#[inline]
 fn is_also_read(problem: &Problem, fixed: &Operand) -> bool {
     let operands = &problem.operands[problem.insts[fixed.inst].operands];
     operands.len() <= 8

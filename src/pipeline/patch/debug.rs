@@ -1,12 +1,12 @@
 //! Says where labelled values are: in a register where the scan saw them, and wherever else they are
 //! live, in their slot. At the jumps of an edge, they are where its source or its target has them.
 
+use super::Decisions;
 use super::slots::Slots;
-use super::{Decisions, place_of};
-use crate::index::Table;
-use crate::machine::NO_REGISTER;
-use crate::pipeline::assign::Span;
-use crate::pipeline::problem::{BlockId, Budget, EdgeId, Point, Value};
+use super::spans::{Span, Spans};
+use crate::machine::{NO_REGISTER, Register, preg};
+use crate::pipeline::assign::SlotId;
+use crate::pipeline::problem::{BlockId, Budget, Edge, EdgeId, InstId, Point, Value};
 use alloc::vec::Vec;
 use regalloc2::{Allocation, Inst, ProgPoint};
 
@@ -27,8 +27,7 @@ struct Found {
 
 #[derive(Default)]
 pub(super) struct Locator {
-    is_labelled: Table<Value, bool>,
-    spans: Vec<Span>,
+    spans: Spans,
     found: Vec<Found>,
 }
 
@@ -71,13 +70,11 @@ impl Locator {
 
     fn trace_values(&mut self, decisions: Decisions<'_>, slots: &Slots) {
         let (problem, liveness) = (decisions.problem, &decisions.analysis.liveness);
-        self.is_labelled.reset(problem.values.len(), false);
-        problem.labels.iter().for_each(|label| self.is_labelled[label.value] = true);
-        self.spans.clone_from(&decisions.assignment.spans.all);
-        self.spans.sort_unstable_by_key(|span| (span.value, span.from));
+        self.spans.compute(decisions);
         self.found.clear();
-        let (mut spans, mut budget) = (&self.spans[..], BUDGET.0 * problem.insts.len() + BUDGET.1);
-        for value in problem.values.ids().filter(|&value| self.is_labelled[value]) {
+        let (mut spans, mut budget) =
+            (&self.spans.all[..], BUDGET.0 * problem.insts.len() + BUDGET.1);
+        for value in problem.values.ids().filter(|&value| self.spans.is_labelled(value)) {
             let mut own = spans
                 .split_off(..spans.partition_point(|span| span.value <= value))
                 .unwrap_or_default();
@@ -110,17 +107,17 @@ impl Tracer<'_> {
             || (!problem.predecessors(id).is_empty()
                 && analysis.liveness.enters(problem, id, value));
         let mut cursor = enters.then(|| block.insts.start.early());
-        let slot = self.place(value, NO_REGISTER);
         for span in spans {
-            cursor.inspect(|&from| self.report(id, from, span.from, slot));
+            cursor.inspect(|&from| self.report_slot(id, from, span.from));
             self.report_span(span);
             cursor = Some(span.to);
         }
         if let Some(from) = cursor.filter(|_| analysis.liveness.leaves(id, value)) {
             let end = block.insts.end.early();
-            self.report(id, from, end, slot);
+            self.report_slot(id, from, end);
             let last = spans.last().filter(|span| span.to == end);
-            let at_exit = last.map_or(slot, |span| self.place(value, span.register));
+            let at_exit = last
+                .map_or(self.slot_at(block.insts.last()), |span| self.place(value, span.register));
             block.successors.iter().for_each(|edge| self.trace_edge(edge, at_exit));
         }
     }
@@ -142,28 +139,53 @@ impl Tracer<'_> {
             self.add(
                 ProgPoint::before(site),
                 ProgPoint::before(site.next()),
-                self.place_at_head(to, name),
+                self.place_after(id, name),
             );
         }
     }
 
-    fn place_at_head(&self, block: BlockId, value: Value) -> Allocation {
+    /// Where an edge's moves leave the value, which goes by this name in its target.
+    fn place_after(&self, edge: EdgeId, value: Value) -> Allocation {
         let Decisions { problem, analysis, residence, assignment } = self.decisions;
+        let Edge { from, to: block, .. } = problem.edges[edge];
         let mut entries = residence.entries_of(problem.values[value].file, block).iter();
         match entries.find(|&id| residence.segments[residence.entries[id].segment].value == value) {
             Some(entry) => self.place(value, assignment.entries[entry]),
-            // Only a labelled class is sure to have its slot wherever it is live.
             None if analysis.congruence.are_congruent(value, self.value)
                 && analysis.uses.is_exact =>
             {
-                self.place(value, NO_REGISTER)
+                self.slot_at(problem.blocks[from].insts.last())
             }
             None => Allocation::none(),
         }
     }
 
-    fn place(&self, value: Value, register: crate::machine::Register) -> Allocation {
-        place_of(self.decisions, self.slots, value, register)
+    /// A value's register or, for `NO_REGISTER`, its slot: `Allocation::none()` if it has none.
+    fn place(&self, value: Value, register: Register) -> Allocation {
+        match register {
+            NO_REGISTER => self.slots.name(self.slot(value)),
+            _ => Allocation::reg(preg(self.decisions.problem.values[value].file.into(), register)),
+        }
+    }
+
+    fn slot(&self, value: Value) -> SlotId {
+        self.decisions.assignment.edits.find_slot(&self.decisions.analysis.congruence, value)
+    }
+
+    /// Past its last load, a slot may serve another class, though a register still holds the value.
+    fn slot_at(&self, inst: InstId) -> Allocation {
+        let (slot, extent) = (self.slot(self.value), self.slots.extent(self.slot(self.value)));
+        if (extent.start..extent.end).contains(&inst) {
+            self.slots.name(slot)
+        } else {
+            Allocation::none()
+        }
+    }
+
+    fn report_slot(&mut self, block: BlockId, from: Point, to: Point) {
+        let (slot, extent) = (self.slot(self.value), self.slots.extent(self.slot(self.value)));
+        let (from, to) = (from.max(extent.start.early()), to.min(extent.end.early()));
+        self.report(block, from, to, self.slots.name(slot));
     }
 
     fn report_span(&mut self, span: &Span) {

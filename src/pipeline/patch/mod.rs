@@ -14,13 +14,14 @@
 mod debug;
 mod frame;
 mod slots;
+mod spans;
 
 use crate::Error;
-use crate::index::Run;
-use crate::machine::{ClassId, NO_REGISTER, Register, preg};
+use crate::index::Table;
+use crate::machine::{ClassId, preg};
 use crate::pipeline::analysis::Analysis;
 use crate::pipeline::assign::{Assignment, Place};
-use crate::pipeline::problem::{Constraint, Inst, OperandId, Problem, Role, Value};
+use crate::pipeline::problem::{Constraint, Inst, OperandId, Problem, Role};
 use crate::pipeline::spill::Residence;
 use alloc::vec::Vec;
 use regalloc2::{Allocation, Edit, Output, ProgPoint};
@@ -56,60 +57,41 @@ impl Patcher {
         assignment: &mut Assignment,
         output: &mut Output,
     ) -> Result<(), Error> {
-        // Each file has been scanned on its own, and an edge's moves were made with its source.
-        assignment.edits.all.sort_by_key(|edit| edit.site.before);
         self.slots.find_needs(problem, analysis, residence, &mut assignment.edits);
         output.num_spillslots = self.slots.lay_out(problem, analysis, &assignment.edits)?;
         let decisions = Decisions { problem, analysis, residence, assignment };
-        self.write_operands(decisions, output);
         self.write_edits(decisions, output);
         self.locator.run(decisions, &self.slots, &mut output.debug_locations);
+        self.complete_operands(problem, analysis, assignment);
+        write_operands(problem, &mut assignment.operands, output);
         output.stats = Default::default();
         Ok(())
     }
 
-    fn write_operands(&self, decisions: Decisions<'_>, output: &mut Output) {
-        let problem = decisions.problem;
-        output.allocs.clear();
-        output.inst_alloc_offsets.clear();
-        output.allocs.reserve(problem.operands.len());
-        output.inst_alloc_offsets.reserve(problem.original_count);
-        let offsets = &mut output.inst_alloc_offsets;
-        // Blocks that follow each other in both orders, as all do in Cranelift's, are taken together.
-        for blocks in problem.layout.chunk_by(|one, next| one.next() == *next) {
-            let [first, last] =
-                [0, blocks.len() - 1].map(|position| &problem.blocks[blocks[position]]);
-            let run = problem.operands_of(Run::new(first.insts.start, last.insts.end));
-            let shift = (output.allocs.len() as u32).wrapping_sub(run.start.index() as u32);
-            let offset = |inst: &Inst| (inst.operands.start.index() as u32).wrapping_add(shift);
-            for block in blocks.iter().map(|&id| &problem.blocks[id]) {
-                let insts = &problem.insts[block.insts];
-                offsets.resize(block.original_start as usize, offset(&insts[0]));
-                offsets.extend(insts.iter().map(offset));
-            }
-            let operands =
-                run.iter().zip(&problem.operands[run]).zip(&decisions.assignment.operands[run]);
-            output.allocs.extend(operands.map(|((id, operand), &register)| match register {
-                NO_REGISTER => self.place_without_segment(decisions, id),
-                _ => Allocation::reg(preg(operand.file.into(), register)),
-            }));
+    /// Gives a place to each operand that has no segment.
+    fn complete_operands(
+        &self,
+        problem: &Problem,
+        analysis: &Analysis,
+        assignment: &mut Assignment,
+    ) {
+        let Assignment { operands: places, edits, .. } = assignment;
+        let slot = |value| self.slots.name(edits.find_slot(&analysis.congruence, value));
+        let mut next = 0;
+        while let Some(offset) = places.iter().skip(next).position(|place| place.is_none()) {
+            let id = OperandId::new(next + offset);
+            let operand = &problem.operands[id];
+            places[id] = match (operand.role, operand.constraint) {
+                (Role::Pinned, Constraint::Fixed(register)) => {
+                    Allocation::reg(preg(operand.file.into(), register))
+                }
+                (Role::Repeat, _) if places[problem.first_definition(id)].is_some() => {
+                    places[problem.first_definition(id)]
+                }
+                _ => slot(operand.value),
+            };
+            next = id.next().index();
         }
-        offsets.resize(problem.original_count, output.allocs.len() as u32);
-    }
-
-    #[inline(never)]
-    fn place_without_segment(&self, decisions: Decisions<'_>, id: OperandId) -> Allocation {
-        let operand = &decisions.problem.operands[id];
-        let register = match (operand.role, operand.constraint) {
-            (Role::Pinned, Constraint::Fixed(register)) => {
-                return Allocation::reg(preg(operand.file.into(), register));
-            }
-            (Role::Repeat, _) => {
-                decisions.assignment.operands[decisions.problem.first_definition(id)]
-            }
-            _ => NO_REGISTER,
-        };
-        place_of(decisions, &self.slots, operand.value, register)
     }
 
     fn write_edits(
@@ -133,16 +115,30 @@ impl Patcher {
     }
 }
 
-/// A value's register or, for `NO_REGISTER`, its slot: `Allocation::none()` if it has none.
-fn place_of(
-    decisions: Decisions<'_>,
-    slots: &Slots,
-    value: Value,
-    register: Register,
-) -> Allocation {
-    let Decisions { problem, analysis, assignment, .. } = decisions;
-    match register {
-        NO_REGISTER => slots.name(assignment.edits.find_slot(&analysis.congruence, value)),
-        _ => Allocation::reg(preg(problem.values[value].file.into(), register)),
+/// Hands over the operands' places. They are copied only if the client's blocks are in another order
+/// than the problem's, which Cranelift's never are.
+fn write_operands(
+    problem: &Problem,
+    places: &mut Table<OperandId, Allocation>,
+    output: &mut Output,
+) {
+    let (offsets, mut count) = (&mut output.inst_alloc_offsets, 0);
+    offsets.clear();
+    offsets.reserve(problem.original_count);
+    for block in problem.layout.iter().map(|&id| &problem.blocks[id]) {
+        let run = problem.operands_of(block.insts);
+        let offset = |inst: &Inst| (count + inst.operands.start.index() - run.start.index()) as u32;
+        // The jumps of empty blocks have no operands.
+        offsets.resize(block.original_start as usize, count as u32);
+        offsets.extend(problem.insts[block.insts].iter().map(offset));
+        count += run.len();
+    }
+    offsets.resize(problem.original_count, count as u32);
+    if problem.layout.is_sorted() {
+        return core::mem::swap(&mut output.allocs, places);
+    }
+    output.allocs.clear();
+    for &block in &problem.layout {
+        output.allocs.extend_from_slice(&places[problem.operands_of(problem.blocks[block].insts)]);
     }
 }

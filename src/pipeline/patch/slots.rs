@@ -36,8 +36,7 @@ pub(super) struct Slots {
     accesses: Vec<(SlotId, InstId)>,
     /// Whether an edit reads each slot, or an operand is in it.
     is_read: Table<SlotId, bool>,
-    /// Whether a debugger may read it, wherever its class is live.
-    is_labelled: Table<SlotId, bool>,
+    extents: Table<SlotId, Run<InstId>>,
     requests: Vec<Request>,
     ranges: Table<ListId, Run<InstId>>,
     frame: Frame,
@@ -48,6 +47,11 @@ impl Slots {
     /// `Allocation::none()` for a slot that is left out.
     pub fn name(&self, slot: SlotId) -> Allocation {
         self.names.get(slot.index()).copied().unwrap_or(Allocation::none())
+    }
+
+    /// The instructions within which a slot holds its class, wherever that is live.
+    pub fn extent(&self, slot: SlotId) -> Run<InstId> {
+        self.extents.get(slot.index()).copied().unwrap_or_default()
     }
 
     pub fn find_needs(
@@ -70,11 +74,6 @@ impl Slots {
             }
         }
         self.accesses.sort_unstable();
-        self.is_labelled.reset(edits.slots.len(), false);
-        for label in &problem.labels {
-            let slot = edits.find_slot(&analysis.congruence, label.value);
-            self.is_labelled.get_mut(slot.index()).into_iter().for_each(|flag| *flag = true);
-        }
     }
 
     fn add_operands(
@@ -129,6 +128,7 @@ impl Slots {
 
     fn list_requests(&mut self, problem: &Problem, analysis: &Analysis, edits: &Edits) {
         self.names.reset(edits.slots.len(), Allocation::none());
+        self.extents.reset(edits.slots.len(), Run::default());
         self.requests.clear();
         self.ranges.clear();
         for accesses in self.accesses.chunk_by(|one, next| one.0 == next.0) {
@@ -137,11 +137,9 @@ impl Slots {
             if problem.recomputed.cost(leader).is_some() {
                 // Its slot is a phantom below the frame, which names the value: see `problem::recomputed`.
                 self.names[slot] = Allocation::stack(SpillSlot::new(leader.index()));
-            } else if self.is_read[slot] || self.is_labelled[slot] {
-                let span = match self.is_labelled[slot] {
-                    true => Run::new(InstId::new(0), problem.insts.end()),
-                    false => span_of(problem, analysis, accesses),
-                };
+            } else if self.is_read[slot] {
+                let span = span_of(problem, analysis, accesses);
+                self.extents[slot] = span;
                 let (from, size) = (self.ranges.end(), problem.machine.classes[class].slot_size);
                 merge(live_ranges(analysis, leader, span), accesses, &mut self.ranges);
                 self.requests.push(Request {

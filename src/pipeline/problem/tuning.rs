@@ -9,6 +9,9 @@ pub(crate) struct Tuning {
     pub size_cost: f32,
     /// The share of a jump that an edit pays for, in a block that would otherwise be empty.
     pub jump_price: f32,
+    /// What a move on an edge costs extra if it must wait for its destination. It cannot leave the
+    /// edge before the other does, and in a cycle it takes a temporary.
+    pub waiting_price: f32,
     /// Ticks of a call, beyond its own one.
     pub call_ticks: u32,
     /// Ticks by which a use in a fixed register counts as later. It often takes a copy anyway, and
@@ -33,6 +36,7 @@ impl Default for Tuning {
         Self {
             size_cost: 0.25,
             jump_price: 0.2,
+            waiting_price: 0.25,
             call_ticks: 32,
             fixed_use_ticks: 64,
             fixed_use_price: 0.4,

@@ -39,7 +39,9 @@ mod victims;
 mod walk;
 
 pub(crate) use position::Position;
-pub(crate) use residence::{Entry, Link, LinkId, Origin, Residence, Segment, SegmentId};
+pub(crate) use residence::{
+    Entry, Link, LinkId, Origin, Residence, Segment, SegmentId, SpilledFile,
+};
 
 use crate::Error;
 use crate::index::{Run, Table};

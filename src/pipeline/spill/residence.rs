@@ -16,7 +16,7 @@
 
 use super::Position;
 use crate::index::{Run, Table, define_index};
-use crate::pipeline::analysis::Ranges;
+use crate::pipeline::analysis::{Analysis, Ranges};
 use crate::pipeline::problem::{BlockId, EdgeId, InstId, ListId, OperandId, Problem, Value};
 use alloc::vec::Vec;
 
@@ -127,6 +127,15 @@ pub(crate) struct Residence {
     pub log: Option<Log>,
 }
 
+/// One file of a function that has been spilled: what the later phases read.
+#[derive(Clone, Copy)]
+pub(crate) struct SpilledFile<'a> {
+    pub problem: &'a Problem,
+    pub analysis: &'a Analysis,
+    pub residence: &'a Residence,
+    pub file: u8,
+}
+
 impl Residence {
     pub fn reset(&mut self, problem: &Problem) {
         self.segments.clear();
@@ -174,12 +183,6 @@ impl Residence {
     #[inline]
     pub fn links_of(&self, file: u8, edge: EdgeId) -> Run<LinkId> {
         self.files[usize::from(file)].links[edge]
-    }
-
-    #[inline]
-    pub fn needs_register(&self, file: u8, segment: SegmentId) -> bool {
-        let first = self.ranges[usize::from(file)].first(segment);
-        first.start < first.end || first.next.is_some()
     }
 
     /// The segment from which an edge fills an entry of its target; `NONE` for a slot.

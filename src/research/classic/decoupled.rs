@@ -11,7 +11,7 @@ use super::units::{LiveUnits, Passage, Subject};
 use crate::index::Table;
 use crate::options::{Classic, Split};
 use crate::pipeline::analysis::Analysis;
-use crate::pipeline::assign::Plan;
+use crate::pipeline::plan::Plan;
 use crate::pipeline::problem::{Edge, Problem};
 use crate::research::by_block::{Link, Origin, Residence};
 use crate::{Error, Options};

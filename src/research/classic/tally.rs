@@ -3,8 +3,8 @@
 use super::colour::Conflicts;
 use crate::inspect::measure::totals;
 use crate::machine::NO_REGISTER;
-use crate::pipeline::assign::Plan;
 use crate::pipeline::patch::Decisions;
+use crate::pipeline::plan::Plan;
 use crate::research::by_block::{Residence, SegmentId};
 use crate::research::graph::select::Colouring;
 
@@ -66,7 +66,7 @@ impl Tally {
             // Once a value is copied for one operand, the others may read the copy.
             let has_copy = move |value| operands.iter().any(|o| o.value == value && o.is_copied());
             inst.operands.iter().filter(move |&id| {
-                differs(residence.operand_segments[id], assignment.operands[id])
+                differs(residence.operand_segments[id], assignment.register(id))
                     && !has_copy(problem.operands[id].value)
             })
         });

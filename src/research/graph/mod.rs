@@ -23,8 +23,8 @@ pub use summary::GraphSize;
 use crate::Error;
 use crate::machine::NO_REGISTER;
 use crate::options::Assign;
-use crate::pipeline::assign::{Plan, Relocation};
 use crate::pipeline::patch::Decisions;
+use crate::pipeline::plan::{Plan, Relocation};
 use crate::research::by_block::Residence;
 use alloc::string::String;
 use elementary::Layout;
@@ -79,7 +79,10 @@ impl Colourer {
         let mut exits =
             residence.links.iter().filter(|link| link.from.is_some() && link.to.is_some());
         *has_parted
-            || (operands.iter().map(|&node| colour(node)).eq(assignment.operands.iter().copied())
+            || (operands
+                .iter()
+                .map(|&node| colour(node))
+                .eq(assignment.operands.ids().map(|id| assignment.register(id)))
                 && entries.all(|(entry, &register)| register == colour(first[entry.segment]))
                 && exits
                     .all(|link| assignment.registers[link.from] == colour(trails[link.from].node)))

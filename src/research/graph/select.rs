@@ -3,7 +3,7 @@
 use super::interference::{Graph, NodeId, State};
 use crate::index::Table;
 use crate::machine::{Machine, NO_REGISTER, Register, Units, members, span};
-use crate::pipeline::assign::Plan;
+use crate::pipeline::plan::Plan;
 use crate::pipeline::problem::Problem;
 use crate::research::by_block::{Residence, SegmentId};
 use alloc::vec::Vec;

@@ -16,7 +16,7 @@ use crate::index::Table;
 use crate::machine::NO_REGISTER;
 use crate::options::Classic;
 use crate::pipeline::analysis::Analysis;
-use crate::pipeline::assign::Plan;
+use crate::pipeline::plan::Plan;
 use crate::pipeline::problem::Problem;
 use crate::pipeline::spill::{self, Spiller};
 use crate::research::by_block::{Residence, SegmentId};
