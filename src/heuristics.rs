@@ -21,6 +21,22 @@ macro_rules! heuristics {
 }
 
 heuristics! {
+    // Frequencies and next uses.
+    ColdTraps: "take a block that can only trap for cold",
+    CallOdds: "take a branch to a call for unlikely",
+    ArgumentOdds: "take a branch that passes arguments for likely",
+    FarOdds: "take a branch that skips many blocks for unlikely",
+    SwitchTrips: "let a loop round a switch run once for each case",
+    JumpPrice: "charge an edit for the jump that it keeps alive",
+    LoopExits: "count a use beyond a loop's exit as far away",
+    FixedUsesLater: "count a use in a fixed register as further away",
+    // The spiller.
+    PriceCalleeSaves: "use only the callee-saved registers that pay",
+    LoadBeforeLoops: "load a loop's values before its header",
+    CleanVictims: "rather evict a value that needs no store",
+    OverwrittenVictims: "rather evict a value that a tie has overwritten",
+    SharedStores: "let one store at a definition serve all evictions",
+    FixedReloads: "price a reload into a fixed register lower",
     // Coalescing.
     SumCopies: "add up the costs of the edges that pass one argument",
     // The plan.

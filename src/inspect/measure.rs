@@ -3,7 +3,7 @@
 use crate::Error;
 use crate::machine::{Machine, Units};
 use crate::pipeline::analysis::Flow;
-use crate::pipeline::problem::{BlockId, Lowering, Problem};
+use crate::pipeline::problem::{BlockId, Lowering, Problem, caller_saved};
 use alloc::vec;
 use alloc::vec::Vec;
 use regalloc2::{Allocation, Block, Edit, Function, MachineEnv, OperandKind, Output, RegClass};
@@ -53,8 +53,8 @@ totals! {
         reloads: u64,
         /// Operands that were given a spill slot.
         stack_operands: u64,
-        /// Non-preferred integer registers that are written. A `MachineEnv` does not say which
-        /// registers a callee saves; in Cranelift's integer class they are these.
+        /// Callee-saved integer registers that are written. A `MachineEnv` does not say which those
+        /// are, so the non-preferred ones count, less the temporaries of Cranelift's riscv64.
         callee_saves: u64,
         /// Logical spill slots.
         spill_slots: u64,
@@ -213,11 +213,11 @@ fn callee_saved(function: &dyn Function, env: &MachineEnv, output: &Output) -> U
         operands.filter(|(operand, _)| operand.kind() == OperandKind::Def).map(|(_, &place)| place)
     });
     let edited = output.edits.iter().map(|(_, Edit::Move { to, .. })| *to);
-    let saved = &env.non_preferred_regs_by_class[RegClass::Int as usize];
+    let machine = Machine::of(env, function);
+    let saved = machine.files[0].allocatable & !caller_saved(&machine)[0];
     let written = defined.chain(edited).filter_map(Allocation::as_reg);
-    written
-        .filter(|&register| saved.contains(register))
-        .fold(0, |units, register| units | 1 << register.hw_enc())
+    let integers = written.filter(|register| register.class() == RegClass::Int);
+    saved & integers.fold(0, |units, register| units | 1 << register.hw_enc())
 }
 
 #[cfg(test)]

@@ -31,7 +31,8 @@ impl Directives {
 
     /// `None` if it lays nothing down, which lets the walk take its fast paths.
     pub fn as_policy(&self) -> Option<&dyn Policy> {
-        (self.judges() || !self.in_memory.is_empty() || !self.entries.is_empty()).then_some(self)
+        (self.has_own_test() || !self.in_memory.is_empty() || !self.entries.is_empty())
+            .then_some(self)
     }
 }
 
@@ -49,7 +50,7 @@ impl Policy for Directives {
         self.kept[..end].last().is_some_and(|&(other, _, until)| other == value && inst < until)
     }
 
-    fn judges(&self) -> bool {
+    fn has_own_test(&self) -> bool {
         self.pressure != Pressure::Puzzle
     }
 

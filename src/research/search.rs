@@ -18,7 +18,7 @@ const CHANGES: [fn(Tuning) -> Tuning; 7] = [
     |tuning| Tuning { fixed_use_ticks: 512, ..tuning },
     |tuning| Tuning { store_weight: 1.5, ..tuning },
     |tuning| Tuning { jump_price: 0.5, ..tuning },
-    |tuning| Tuning { store_weight: 6.0, ..tuning },
+    |tuning| Tuning { store_weight: 3.0, ..tuning },
 ];
 /// A function that spills gets them all if it has at most this many instructions, and else a few.
 const SMALL: usize = 400;
@@ -105,7 +105,7 @@ impl Search<'_> {
 }
 
 fn callee_saves(pipeline: &Pipeline) -> u32 {
-    (pipeline.assignment.cheap[0] & !pipeline.problem.machine.files[0].preferred).count_ones()
+    (pipeline.assignment.cheap[0] & !pipeline.problem.cheap[0]).count_ones()
 }
 
 /// How often each of the client's instructions runs, wherever an edit can stand.

@@ -66,17 +66,14 @@ pub(crate) struct Columns {
 }
 
 impl Columns {
-    #[inline]
     pub fn of(&self, value: Value) -> Column {
         self.of_value[value]
     }
 
-    #[inline]
     pub fn is_global(&self, value: Value) -> bool {
         self.of_value[value].is_some()
     }
 
-    #[inline]
     pub fn is_sparse(&self, value: Value) -> bool {
         self.of_value[value] == Column::SPARSE
     }
@@ -91,7 +88,6 @@ impl Columns {
         self.last_owners.len()
     }
 
-    #[inline]
     pub(super) fn defined_in(&self, block: BlockId) -> &[Global] {
         &self.globals[self.of_block[block]]
     }
@@ -138,9 +134,9 @@ impl Columns {
     fn begin_extent(&mut self, value: Value, block: BlockId) {
         let last = self.last_blocks[value];
         let mut column = self.lowest_free(0);
-        // Values that live long must not take all the columns with next uses: those are what the
-        // short ones in a hot loop need. A block defines about one global, so an extent of that many
-        // blocks is one that holds its column while a whole table's worth of others come and go.
+        // Only the low columns have next uses, and the short-lived values of a hot loop need those most.
+        // So a long-lived value may take only the lower half of them. It counts as long-lived if it
+        // spans more blocks than there are such columns, since a block needs about one new column.
         if column >= self.next_use_limit / 2 && last.index() - block.index() > self.next_use_limit {
             column = self.lowest_free(self.next_use_limit);
         }
@@ -228,7 +224,6 @@ impl Owners {
     }
 
     /// Moves backward past a definition.
-    #[inline]
     pub(super) fn undo(&mut self, global: &Global) {
         if let Some(owner) = self.values.get_mut(global.column.index()) {
             *owner = global.previous;

@@ -1,86 +1,92 @@
 //! Estimates how often each block runs, from the shape of the code alone.
 //!
 //! Each edge of a branch gets *odds* against its siblings, by the rules of `odds`. Frequencies then
-//! flow forward from the entry, and a loop's header multiplies what comes in by its trips.
+//! flow forward from the entry, and a loop's header multiplies what comes in by its trips. That takes
+//! one pass, where solving for the backward edges would take several and be no less of a guess.
+//! Counts from the client, if there are any, replace both the odds and the frequencies.
 
 use super::Flow;
+use crate::heuristics::Heuristic;
+use crate::pipeline::problem::tuning::{
+    ARGUMENT_ODDS, CALL_ODDS, COLD_ODDS, EXIT_ODDS, FAR_BLOCKS, FAR_ODDS, SLOW_PATH_ODDS, TRIPS,
+};
 use crate::pipeline::problem::{Block, BlockId, Edge, Problem};
 
-/// How often a loop is taken to run each time it is entered.
-const TRIPS: f32 = 10.0;
-/// The odds were fitted to counted runs of real programs. An exit is likelier than `TRIPS` implies,
-/// since many loops end after a trip or two.
-const EXIT_ODDS: f32 = 0.25;
-const CALL_ODDS: f32 = 0.75;
-/// A block that calls and at once rejoins is mostly a slow path, such as one that grows a buffer.
-const DETOUR_ODDS: f32 = 0.2;
-/// An edge that passes arguments continues a computation; one that passes none often abandons it.
-const ARGUMENT_ODDS: f32 = 2.0;
-const COLD_ODDS: f32 = 0.01;
 /// Bounds that keep sums of frequencies finite, and quotients defined.
 const FREQUENCIES: (f32, f32) = (1e-6, 1e12);
 
 impl Flow {
-    /// Sets each block's frequency and each edge's chance.
+    /// Sets each block's depth and frequency, and each edge's chance and cost.
     pub(super) fn weigh(&mut self, problem: &Problem) {
+        let (profile, tuning) = (&problem.profile, &problem.tuning);
         self.chance.clear();
-        if !problem.profile.blocks.is_empty() {
-            return self.follow_profile(problem);
-        }
-        self.find_cold_blocks(problem);
+        self.edge_costs.clear();
+        self.size_cost = tuning.size_cost;
         self.blocks[BlockId::new(0)].frequency = 1.0;
         for (id, block) in problem.blocks.ids().zip(problem.blocks.iter()) {
-            let frequency = self.settle_frequency(id);
-            self.pass_on(problem, block, frequency);
+            let estimate = self.settle_block(id);
+            let frequency = bounded(profile.blocks.get(id.index()).copied().unwrap_or(estimate));
+            self.blocks[id].frequency = frequency;
+            self.divide_among_edges(problem, block);
+            for edge in block.successors.iter() {
+                let (runs, target) = (frequency * self.chance[edge], problem.edges[edge].to);
+                let costs_jump = problem.moves_cost_a_jump(edge) && Heuristic::JumpPrice.applies();
+                let price = if costs_jump { tuning.jump_price } else { 0.0 };
+                self.edge_costs.push((runs + tuning.size_cost) * (1.0 + price));
+                if target > id {
+                    self.blocks[target].frequency += runs;
+                }
+            }
         }
     }
 
-    fn follow_profile(&mut self, problem: &Problem) {
-        let bounded = |frequency: &f32| frequency.clamp(FREQUENCIES.0, FREQUENCIES.1);
-        for id in problem.blocks.ids() {
-            self.blocks[id].frequency = bounded(&problem.profile.blocks[id]);
-            let targets =
-                problem.profile.targets[problem.blocks[id].successors].iter().map(bounded);
-            let total: f32 = targets.clone().sum();
-            self.chance.extend(targets.map(|frequency| frequency / total));
-        }
+    /// Sets a block's depth, and turns what has come in along forward edges into its frequency.
+    fn settle_block(&mut self, block: BlockId) -> f32 {
+        let own = self.blocks[block];
+        let outer = self.blocks.get(own.enclosing.index());
+        let (depth, ceiling) = outer.map_or((0, 1.0), |header| (header.depth, header.frequency));
+        self.blocks[block].depth = depth.saturating_add(own.is_header.into());
+        // The cases of a switch are there to be run, so a loop round one makes as many trips. With
+        // fewer, an edit in each case would seem dearer, by its size alone, than one in the dispatch.
+        let cases = own.widest_branch as f32;
+        let trips = if cases > TRIPS && Heuristic::SwitchTrips.applies() { cases } else { TRIPS };
+        // Several exits of an inner loop can add up to more than went in.
+        own.frequency.min(ceiling) * if own.is_header { trips } else { 1.0 }
     }
 
     /// A block is cold if the client says so, or if it can only end in a trap. A trap looks like a
     /// return without operands. So it is known beside a return that has some, and is guessed where a
     /// block that one branch leads to ends right after a call, as a panic does.
-    fn find_cold_blocks(&mut self, problem: &Problem) {
-        let is_bare = |block: &Block| problem.insts[block.insts.last()].operands.is_empty();
-        let returns_values =
-            problem.blocks.iter().any(|block| block.successors.is_empty() && !is_bare(block));
-        let panics = |block: &Block| {
+    pub(super) fn is_cold(&self, problem: &Problem, id: BlockId, returns_values: bool) -> bool {
+        let block = &problem.blocks[id];
+        let panics = || {
             block.predecessors.len() == 1
                 && block.insts.iter().nth_back(1).is_some_and(|inst| problem.is_call(inst))
         };
-        for id in problem.blocks.ids().rev() {
-            let block = &problem.blocks[id];
-            let ends_cold = match &problem.edges[block.successors] {
-                [] => is_bare(block) && (returns_values || panics(block)),
+        block.cold
+            || match &problem.edges[block.successors] {
+                [] => {
+                    ends_without_operands(problem, block)
+                        && (returns_values || panics())
+                        && Heuristic::ColdTraps.applies()
+                }
                 edges => edges.iter().all(|edge| self.blocks[edge.to].is_cold),
-            };
-            self.blocks[id].is_cold = block.cold || ends_cold;
-        }
+            }
     }
 
-    /// Divides a block's runs among its edges.
-    fn pass_on(&mut self, problem: &Problem, block: &Block, frequency: f32) {
+    /// Adds the chances of a block's edges.
+    fn divide_among_edges(&mut self, problem: &Problem, block: &Block) {
         let (edges, mut total) = (&problem.edges[block.successors], 0.0);
-        for position in 0..edges.len() {
-            let odds = if edges.len() == 1 { 1.0 } else { self.odds(problem, edges, position) };
+        for (position, edge) in block.successors.iter().enumerate() {
+            let odds = match problem.profile.targets.get(edge.index()) {
+                _ if edges.len() == 1 => 1.0,
+                Some(&counted) => bounded(counted),
+                None => self.odds(problem, edges, position),
+            };
             self.chance.push(odds);
             total += odds;
         }
-        for (edge, chance) in edges.iter().zip(&mut self.chance[block.successors]) {
-            *chance /= total;
-            if !edge.is_backward() {
-                self.blocks[edge.to].frequency += frequency * *chance;
-            }
-        }
+        self.chance[block.successors].iter_mut().for_each(|chance| *chance /= total);
     }
 
     /// The odds of one of a branch's edges, where 1 is for an edge that nothing speaks against.
@@ -93,33 +99,32 @@ impl Flow {
         if self.blocks[edge.to].is_cold || is_handler {
             return COLD_ODDS;
         }
-        let mut odds = if arrival == self.loop_of(edge.from) { 1.0 } else { EXIT_ODDS };
-        odds *= if edge.arguments.is_empty() { 1.0 } else { ARGUMENT_ODDS };
-        if target.predecessors.len() == 1 {
-            // A test that guards much code is usually passed.
-            odds *= fourth_root(self.dominance.dominated_insts(edge.to));
-            odds *= match (target.calls, target.successors.len()) {
-                (0, _) => 1.0,
-                (_, 1) => DETOUR_ODDS,
-                _ => CALL_ODDS,
-            };
-        }
-        odds
-    }
-
-    /// Turns what has come into a block along forward edges into its frequency.
-    fn settle_frequency(&mut self, block: BlockId) -> f32 {
-        let own = self.blocks[block];
-        // Several exits of an inner loop can add up to more than went in.
-        let ceiling = if own.enclosing.is_some() { self.frequency(own.enclosing) } else { 1.0 };
-        let frequency = own.frequency.min(ceiling) * if own.is_header { TRIPS } else { 1.0 };
-        self.blocks[block].frequency = frequency.clamp(FREQUENCIES.0, FREQUENCIES.1);
-        self.frequency(block)
+        let is_far = edges.len() == 2 && edge.to.index() > edge.from.index() + FAR_BLOCKS;
+        let call_odds = if is_slow_path(target) { SLOW_PATH_ODDS } else { CALL_ODDS };
+        let rules = [
+            (arrival != self.loop_of(edge.from), EXIT_ODDS),
+            (!edge.arguments.is_empty() && Heuristic::ArgumentOdds.applies(), ARGUMENT_ODDS),
+            (target.calls > 0 && Heuristic::CallOdds.applies(), call_odds),
+            (is_far && Heuristic::FarOdds.applies(), FAR_ODDS),
+        ];
+        rules.into_iter().map(|(holds, odds)| if holds { odds } else { 1.0 }).product()
     }
 }
 
-/// To within a few percent: a positive float's bits are close to its logarithm.
-fn fourth_root(count: u32) -> f32 {
-    let one = 1f32.to_bits();
-    f32::from_bits(one + ((count as f32).to_bits() - one) / 4)
+/// A block that one branch leads to, and that calls and at once rejoins: one that grows a buffer, say.
+pub(super) fn is_slow_path(block: &Block) -> bool {
+    block.calls > 0 && block.predecessors.len() == 1 && block.successors.len() == 1
+}
+
+pub(super) fn returns_values(problem: &Problem) -> bool {
+    let mut ends = problem.blocks.iter().rev().filter(|block| block.successors.is_empty());
+    ends.any(|block| !ends_without_operands(problem, block))
+}
+
+fn ends_without_operands(problem: &Problem, block: &Block) -> bool {
+    problem.insts[block.insts.last()].operands.is_empty()
+}
+
+fn bounded(frequency: f32) -> f32 {
+    frequency.clamp(FREQUENCIES.0, FREQUENCIES.1)
 }

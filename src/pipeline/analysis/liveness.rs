@@ -3,6 +3,9 @@
 //! One backward pass is exact outside loops. In a reducible loop, whatever is live at the header is
 //! live throughout, so a first pass finds the headers' rows and a second finishes the job
 //! (Brandner et al., 2011). Only irreducible loops are iterated.
+//!
+//! Rows answer a query by the test of a bit, but take room whether or not a value is live. So they have
+//! a budget, and `sparse` answers for the values past it.
 
 use super::columns::Column;
 use super::sparse::{Side, SparseLiveness};
@@ -29,23 +32,20 @@ pub(crate) struct Liveness {
 }
 
 impl Liveness {
-    #[inline]
     pub fn live_in(&self, block: BlockId) -> &[u64] {
         &self.live_in[block.index() * self.width..][..self.width]
     }
 
-    #[inline]
     pub(super) fn live_out(&self, block: BlockId) -> &[u64] {
         &self.live_out[block.index() * self.width..][..self.width]
     }
 
-    #[inline]
     pub(super) fn defined_in(&self, block: BlockId) -> &[u64] {
         &self.defined[block.index() * self.width..][..self.width]
     }
 
     /// Whether a value that is live out of a predecessor of `block` is live into it.
-    #[inline]
+    #[inline(always)]
     pub fn enters(&self, problem: &Problem, block: BlockId, value: Value) -> bool {
         // Outside its extent, a value's column is another's.
         value < problem.blocks[block].parameters.start
@@ -77,7 +77,7 @@ impl Liveness {
         lists
     }
 
-    #[inline]
+    #[inline(always)]
     fn test(&self, row: &[u64], value: Value, side: Side) -> bool {
         let column = self.columns.of(value);
         match row.get(column.index() / 64) {
@@ -106,9 +106,9 @@ impl Liveness {
         let Self { columns, width, live_in, live_out, defined, .. } = self;
         let insert = |rows: &mut [u64], block: BlockId, column: Column| {
             // A value with no column lies past the end of every row.
-            let word = (column.index() / 64).min(*width - 1);
-            rows[block.index() * *width + word] |=
-                u64::from(word == column.index() / 64) << (column.index() % 64);
+            if column.index() / 64 < *width {
+                rows[block.index() * *width + column.index() / 64] |= mask(column);
+            }
         };
         for first in problem.first_uses.iter() {
             insert(live_in, first.block, columns.of(first.value));
@@ -171,12 +171,10 @@ impl Liveness {
 }
 
 /// The columns whose bits are set in the word at `index` of a row.
-#[inline]
 pub(crate) fn columns_in(index: usize, word: u64) -> impl Iterator<Item = usize> {
     members(word).map(move |bit| 64 * index + usize::from(bit))
 }
 
-#[inline]
 fn mask(column: Column) -> u64 {
     1 << (column.index() % 64)
 }

@@ -12,21 +12,21 @@
 //! here on half of the paths. The sum is linear, so a block's row is a weighted sum of its
 //! successors' rows. It reads in two ways: its logarithm is a distance, to rank victims by, and it
 //! is itself roughly the chance of a use before the value is evicted.
+//!
+//! The rows have a budget. A value without a column in them counts as needed last.
 
 use super::{Columns, Flow};
+use crate::heuristics::Heuristic;
 use crate::index::{Run, Table};
+use crate::pipeline::problem::tuning::{HALF_LIFE, LOOP_EXIT_TICKS};
 use crate::pipeline::problem::{Block, BlockId, Budget, EdgeId, FirstUse, Problem, Tuning, Value};
 use alloc::vec::Vec;
 
-/// Ticks in which the urgency of a use halves.
-const HALF_LIFE: u32 = 64;
 /// A positive float's bits are close to its logarithm, with 23 of them below the point. So this
 /// many make one tick.
 const BITS_PER_TICK: u32 = (1 << 23) / HALF_LIFE;
 /// The longest distance told apart. It keeps products of urgencies normal numbers, which are fast.
 const HORIZON: u32 = 48 * HALF_LIFE;
-/// Ticks added for leaving a loop, so that its own values come first (Braun and Hack, 2009).
-pub(crate) const LOOP_EXIT_TICKS: u32 = 16 * HALF_LIFE;
 /// Rows are padded to a multiple of this many columns, which the compiler turns into vectors.
 const CHUNK: usize = 8;
 
@@ -38,27 +38,23 @@ pub(crate) const NEVER: Time = Time::MAX;
 pub(crate) const LATER: Time = NEVER - 1;
 
 /// When a block ends.
-#[inline]
 pub(crate) fn duration(block: &Block, tuning: &Tuning) -> Time {
     block.insts.len() as u32 + block.calls * tuning.call_ticks
 }
 
 /// When a first use counts as needing its value.
-#[inline]
 pub(crate) fn time_of(first: &FirstUse, tuning: &Tuning) -> Time {
     first.insts
         + first.calls * tuning.call_ticks
-        + u32::from(first.is_fixed) * tuning.fixed_use_ticks
+        + u32::from(first.is_fixed && Heuristic::FixedUsesLater.applies()) * tuning.fixed_use_ticks
 }
 
 /// The urgency of a use that is certain, and `ticks` away.
-#[inline]
 pub(crate) fn urgency_after(ticks: u32) -> f32 {
     f32::from_bits(1f32.to_bits() - ticks.min(HORIZON) * BITS_PER_TICK)
 }
 
 /// The inverse of `urgency_after`.
-#[inline]
 pub(crate) fn distance(urgency: f32) -> u32 {
     (1f32.to_bits().saturating_sub(urgency.to_bits()) / BITS_PER_TICK).min(HORIZON)
 }
@@ -75,18 +71,15 @@ pub(crate) struct NextUses {
 }
 
 impl NextUses {
-    #[inline]
     pub fn row(&self, block: BlockId) -> &[f32] {
         &self.rows[block.index() * self.width..][..self.width]
     }
 
-    #[inline]
     pub fn of_parameter(&self, parameter: Value) -> f32 {
         self.parameters[parameter]
     }
 
     /// Makes `row` the urgencies at the end of `block`.
-    #[inline]
     pub fn at_exit(
         &self,
         problem: &Problem,
@@ -173,7 +166,6 @@ impl NextUses {
 }
 
 /// Updates each cell of `row` from itself and the same cell of `other`.
-#[inline]
 fn combine(row: &mut [f32], other: &[f32], update: impl Fn(f32, f32) -> f32) {
     // Knowing that the width is whole chunks, the compiler needs no loop for the rest.
     let width = row.len() / CHUNK * CHUNK;
@@ -183,11 +175,15 @@ fn combine(row: &mut [f32], other: &[f32], update: impl Fn(f32, f32) -> f32) {
 }
 
 /// What an edge leaves of the urgencies at its target.
-#[inline]
 fn weight(problem: &Problem, flow: &Flow, id: EdgeId) -> f32 {
     let edge = &problem.edges[id];
     let (from, to) = (&flow.blocks[edge.from], &flow.blocks[edge.to]);
     // An edge can lead out of one loop and straight into another.
     let leaves_loop = to.depth - u8::from(to.is_header & !edge.is_backward()) < from.depth;
-    flow.chance[id] * if leaves_loop { urgency_after(LOOP_EXIT_TICKS) } else { 1.0 }
+    flow.chance[id]
+        * if leaves_loop && Heuristic::LoopExits.applies() {
+            urgency_after(LOOP_EXIT_TICKS)
+        } else {
+            1.0
+        }
 }

@@ -27,12 +27,10 @@ impl<P: Copy + Default> Ranges<P> {
         self.all.reset(items, Range { start: nowhere, end: nowhere, next: RangeId::NONE });
     }
 
-    #[inline]
     pub fn first(&self, item: impl Id) -> &Range<P> {
         &self.all[first_range(item)]
     }
 
-    #[inline]
     pub fn first_mut(&mut self, item: impl Id) -> &mut Range<P> {
         &mut self.all[first_range(item)]
     }
@@ -46,20 +44,17 @@ impl<P: Copy + Default> Ranges<P> {
     }
 
     /// Adds a range after the first and before all others.
-    #[inline]
     pub fn insert(&mut self, item: impl Id, start: P, end: P) {
         let next = self.all[first_range(item)].next;
         self.all[first_range(item)].next = self.all.push(Range { start, end, next });
     }
 
-    #[inline]
     pub fn of(&self, item: impl Id) -> impl Iterator<Item = &Range<P>> + Clone {
         let get = |id: RangeId| self.all.get(id.index());
         core::iter::successors(get(first_range(item)), move |range| get(range.next))
     }
 }
 
-#[inline]
 pub(super) fn first_range(item: impl Id) -> RangeId {
     RangeId::new(item.to_usize())
 }

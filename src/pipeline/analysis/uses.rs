@@ -3,30 +3,28 @@
 //! A value's range is *open* while the pass is within it. It opens at a last use or at the end of a
 //! block, and closes at the definition or at the head of a block. Between two blocks, only the values
 //! on which their liveness rows differ are visited. The open range is kept as the value's first.
+//!
+//! Many values that each skip many blocks would have quadratically many ranges. Past a budget, a
+//! range runs on across such a hole. That is safe: it only keeps some values from sharing a place.
 
 use super::liveness::columns_in;
 use super::next_use::{LATER, NEVER, Time};
 use super::ranges::Ranges;
-use super::{Flow, Liveness, Owners};
+use super::{Liveness, Owners};
+use crate::heuristics::Heuristic;
 use crate::index::{Run, Table};
 use crate::pipeline::problem::{
-    Block, BlockId, Budget, Constraint, InstId, Operand, OperandId, Point, Problem, Value,
+    Block, BlockId, Budget, Constraint, InstId, OperandId, Point, Problem, Value,
 };
 use alloc::vec::Vec;
 use core::hint::select_unpredictable;
 
-/// The most live values of one file that are told apart.
-pub(crate) const MAX_PRESSURE: usize = 32;
-/// Ranges for each instruction and argument, after which they run on across holes. That is safe: it
-/// only keeps some values from sharing a place.
+/// The budget of ranges, for each instruction.
 const RANGES_PER_INST: usize = 16;
-
-/// The instructions of a function of ordinary size.
-const TYPICAL_SIZE: f32 = 100.0;
 
 /// What the pass knows of one value.
 #[derive(Clone, Copy)]
-pub(super) struct State {
+pub(super) struct UseState {
     /// The earliest instruction met so far that reads it, the time of that use, and of the next.
     /// Its range is open unless `time` is `NEVER`.
     inst: InstId,
@@ -34,73 +32,41 @@ pub(super) struct State {
     after: Time,
 }
 
-/// For each count of live values, what the places with that count cost together.
-#[derive(Clone, Copy)]
-pub(crate) struct Histogram(pub [f32; MAX_PRESSURE + 1]);
-
-impl Default for Histogram {
-    fn default() -> Self {
-        Self([0.0; MAX_PRESSURE + 1])
-    }
-}
-
-impl Histogram {
-    #[inline]
-    fn add(&mut self, count: u32, cost: f32) {
-        self.0[MAX_PRESSURE.min(count as usize)] += cost;
-    }
-
-    fn reaches(&self, count: u32) -> bool {
-        self.0[MAX_PRESSURE.min(count as usize)..].iter().any(|&cost| cost > 0.0)
-    }
-}
-
 #[derive(Default)]
 pub(crate) struct Uses {
     /// When each operand's value is next used after its instruction.
     pub next: Table<OperandId, Time>,
-    /// For each file, the calls by the values that live across them, and the blocks by the most values
-    /// that are live in them at once.
-    pub across_calls: [Histogram; 3],
-    pub peaks: [Histogram; 3],
-    /// The calls by frequency alone, and without the function's own arguments among the values.
-    pub computed_across_calls: [Histogram; 3],
-    /// For each block, a bit for each file in which it has an operand or a live value.
-    files: Table<BlockId, u8>,
-    /// For each loop header and file, how many more values are live at the loop's fullest than there.
-    pub growth: Table<BlockId, [u32; 3]>,
+    /// For each block and file, the most values that are live at once, and at least 1 if the block has
+    /// an operand there. It saturates.
+    peaks: Table<BlockId, [u8; 3]>,
+    /// The function calls, or some file may run short of cheap registers.
+    pub(super) has_pressure: bool,
     /// No value seems to be live where it is not.
     pub is_exact: bool,
-    pub(super) states: Table<Value, State>,
-    /// The columns with open ranges, how many ranges of each file are open, and the most that have been
-    /// in this block. A fourth file that no operand has saves checking the index.
+    pub(super) states: Table<Value, UseState>,
+    /// A bit for each column whose value has an open range.
     open: Vec<u64>,
-    counts: [u32; 4],
-    peak: [u32; 4],
+    /// By file, how many ranges are open, the most that have been in this block, and how many values
+    /// the cheap registers hold.
+    counts: [u32; 3],
+    peak: [u32; 3],
+    cheap_counts: [u32; 3],
     owners: Owners,
 }
 
 impl Uses {
     /// Whether the later phases can pass over a block, as far as one file goes.
-    #[inline]
     pub fn is_idle(&self, block: BlockId, file: u8) -> bool {
-        self.files[block] >> file & 1 == 0
+        self.peak(block, file) == 0
     }
 
-    /// Whether some value lives across a call, or some file may run short of preferred registers.
-    pub(super) fn has_pressure(&self, problem: &Problem) -> bool {
-        problem.files().map(usize::from).any(|file| {
-            let preferred = problem.machine.files[file].preferred.count_ones();
-            problem.machine.aliased
-                || self.across_calls[file].reaches(1)
-                || self.peaks[file].reaches(preferred)
-        })
+    pub(super) fn peak(&self, block: BlockId, file: u8) -> u32 {
+        self.peaks[block][usize::from(file)].into()
     }
 
     pub(super) fn compute(
         &mut self,
         problem: &Problem,
-        flow: &Flow,
         liveness: &Liveness,
         ranges: &mut Ranges<Point>,
     ) {
@@ -125,10 +91,7 @@ impl Uses {
                 // These have been paid for from the budget of liveness.
                 (borders, budget) = (earlier, budget + 1);
             }
-            self.walk(problem, flow, id, ranges);
-            if flow.blocks[id].depth > 0 {
-                self.note_growth(flow, id);
-            }
+            self.walk(problem, id, ranges);
             for parameter in block.parameters.iter().filter(|&value| problem.values[value].used) {
                 ranges.first_mut(parameter).start = block.insts.start.early();
                 self.counts[usize::from(problem.values[parameter].file)] -= 1;
@@ -142,26 +105,25 @@ impl Uses {
             }
             liveness.columns.defined_in(id).iter().for_each(|global| self.owners.undo(global));
         }
-        debug_assert_eq!(self.counts, [0; 4], "every range is closed by a definition");
+        debug_assert_eq!(self.counts, [0; 3], "every range is closed by a definition");
     }
 
     fn reset(&mut self, problem: &Problem, liveness: &Liveness, ranges: &mut Ranges<Point>) {
         let (columns, unmet) =
-            (&liveness.columns, State { inst: InstId::NONE, time: NEVER, after: NEVER });
+            (&liveness.columns, UseState { inst: InstId::NONE, time: NEVER, after: NEVER });
         ranges.reset(problem.values.len());
         self.next.resize(problem.operands.len(), NEVER);
-        (self.across_calls, self.computed_across_calls, self.peaks) = Default::default();
-        self.files.resize(problem.blocks.len(), 0);
-        self.growth.reset(problem.blocks.len(), [0; 3]);
+        self.peaks.resize(problem.blocks.len(), [0; 3]);
+        self.cheap_counts = problem.cheap.map(u64::count_ones);
+        self.has_pressure = problem.machine.aliased;
         self.states.reset(problem.values.len(), unmet);
         self.open.clear();
         self.open.resize(columns.width().div_ceil(64), 0);
-        self.counts = [0; 4];
+        self.counts = [0; 3];
         self.owners.start_at_end(columns);
     }
 
     /// Steps from the head of one block to the end of the one before it, both at `point`.
-    #[inline]
     fn cross_border(
         &mut self,
         problem: &Problem,
@@ -180,7 +142,6 @@ impl Uses {
     }
 
     /// Opens a value's range at the border between two blocks, or closes it if it is open.
-    #[inline]
     fn toggle(&mut self, problem: &Problem, value: Value, at: Point, ranges: &mut Ranges<Point>) {
         let count = &mut self.counts[usize::from(problem.values[value].file)];
         if self.states[value].time == NEVER {
@@ -194,9 +155,8 @@ impl Uses {
         }
     }
 
-    /// Takes the block in stretches that end at its calls, since time jumps there.
-    #[inline]
-    fn walk(&mut self, problem: &Problem, flow: &Flow, id: BlockId, ranges: &mut Ranges<Point>) {
+    /// Takes the block in stretches that end at its calls, since a call takes many ticks.
+    fn walk(&mut self, problem: &Problem, id: BlockId, ranges: &mut Ranges<Point>) {
         self.peak = self.counts;
         let block = &problem.blocks[id];
         let (all, mut calls) = (problem.operands_of(block.insts), block.calls);
@@ -204,56 +164,15 @@ impl Uses {
         for call in
             problem.reserved[block.reserved].iter().rev().filter(|reserved| reserved.is_call)
         {
-            let own = problem.insts[call.inst].operands;
-            self.walk_stretch(problem, block, Run::new(own.end, end), calls, ranges);
-            self.count_across(problem, flow, id, own);
-            (end, calls) = (own.end, calls - 1);
+            let after = problem.insts[call.inst].operands.end;
+            self.walk_stretch(problem, block, Run::new(after, end), calls, ranges);
+            (end, calls) = (after, calls - 1);
         }
         self.walk_stretch(problem, block, Run::new(all.start, end), calls, ranges);
-        self.files[id] = block.files;
-        for (file, peaks) in self.peaks.iter_mut().enumerate() {
-            self.files[id] |= u8::from(self.peak[file] > 0) << file;
-            peaks.add(self.peak[file], flow.cost(id));
-        }
-    }
-
-    /// A header gathers the peak of its loop, until the pass reaches it.
-    fn note_growth(&mut self, flow: &Flow, block: BlockId) {
-        let (place, gathered) = (&flow.blocks[block], self.growth[block]);
-        let peak: [u32; 3] = core::array::from_fn(|file| gathered[file].max(self.peak[file]));
-        self.growth[block] = core::array::from_fn(|file| peak[file] - self.counts[file]);
-        if let Some(outer) = self.growth.get_mut(place.enclosing.index()) {
-            *outer = core::array::from_fn(|file| outer[file].max(peak[file]));
-        }
-    }
-
-    /// Counts the values that live across a call, which the pass has just reached.
-    fn count_across(
-        &mut self,
-        problem: &Problem,
-        flow: &Flow,
-        block: BlockId,
-        operands: Run<OperandId>,
-    ) {
-        let mut counts = self.counts;
-        let mut discount = |operands: &[Operand]| {
-            for operand in operands {
-                let is_open =
-                    self.states.get(operand.value.index()).is_some_and(|state| state.time != NEVER);
-                let count = &mut counts[usize::from(operand.file % 4)];
-                *count = count.saturating_sub(u32::from(is_open & operand.is_def()));
-            }
-            counts
-        };
-        // The call's results are live after it, but not across it.
-        let across = discount(&problem.operands[operands]);
-        let first = &problem.operands[problem.insts[InstId::new(0)].operands];
-        let computed = discount(&first[..first.len().min(MAX_PRESSURE)]);
-        // The larger a function, the less often it tends to be called, and the more its size counts.
-        let size_cost = problem.tuning.size_cost * problem.insts.len() as f32 / TYPICAL_SIZE;
-        for file in 0..3 {
-            self.across_calls[file].add(across[file], flow.frequency(block) + size_cost);
-            self.computed_across_calls[file].add(computed[file], flow.frequency(block));
+        self.has_pressure |= block.calls > 0;
+        for (file, peak) in self.peaks[id].iter_mut().enumerate() {
+            *peak = self.peak[file].clamp(block.touches(file as u8).into(), u8::MAX.into()) as u8;
+            self.has_pressure |= *peak > 0 && u32::from(*peak) >= self.cheap_counts[file];
         }
     }
 
@@ -266,6 +185,7 @@ impl Uses {
         calls: u32,
         ranges: &mut Ranges<Point>,
     ) {
+        // The time of an instruction is this plus its index.
         let origin =
             (calls * problem.tuning.call_ticks).wrapping_sub(block.insts.start.index() as u32);
         let fixed_origin = origin.wrapping_add(problem.tuning.fixed_use_ticks);
@@ -273,17 +193,18 @@ impl Uses {
         let ranges = &mut ranges.all.as_mut_slice()[..states.len()];
         for (operand, next) in problem.operands[run].iter().zip(&mut self.next[run]).rev() {
             let (inst, file, value) =
-                (operand.inst, usize::from(operand.file % 4), operand.value.index());
+                (operand.inst, usize::from(operand.file), operand.value.index());
             if operand.is_use() {
                 let (state, range) = (&mut states[value], &mut ranges[value]);
                 self.counts[file] += u32::from(state.time == NEVER);
                 self.peak[file] = self.peak[file].max(self.counts[file]);
                 // Two operands of one instruction have the same next use, and not each other.
                 let after = select_unpredictable(state.inst == inst, state.after, state.time);
-                let is_fixed = matches!(operand.constraint, Constraint::Fixed(_));
+                let is_fixed = matches!(operand.constraint, Constraint::Fixed(_))
+                    && Heuristic::FixedUsesLater.applies();
                 let time = select_unpredictable(is_fixed, fixed_origin, origin)
                     .wrapping_add(inst.index() as u32);
-                (*state, *next) = (State { inst, time, after }, after);
+                (*state, *next) = (UseState { inst, time, after }, after);
                 range.end = range.end.max(operand.boundary());
             } else if operand.is_def() {
                 let (state, range) = (&states[value], &mut ranges[value]);

@@ -1,4 +1,9 @@
 //! Turns an instruction's operands, and the values around it, into pieces.
+//!
+//! A piece needs a register in the early half of the instruction, in the late half, or in both. The
+//! hard part is a value with several needs: read from a fixed register, say, and also live afterwards.
+//! `build` lets those share a register by rule, which is quick and almost always right. Where it is
+//! not, `sharing` searches.
 
 mod sharing;
 

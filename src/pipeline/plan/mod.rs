@@ -64,7 +64,7 @@ impl Plan {
         self.entries.clear();
         self.ends.clear();
         self.relocations.clear();
-        self.cheap = problem.machine.files.map(|file| file.preferred);
+        self.cheap = problem.cheap;
     }
 
     pub fn is_local(&self, segment: SegmentId) -> bool {

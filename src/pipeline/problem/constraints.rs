@@ -11,7 +11,6 @@ const NO_LIMIT: u8 = 64;
 
 /// Marks the inputs that definitions among `defs` reuse. One tied to a fixed input becomes fixed
 /// itself; returns whether none did. Sets `reused` to the first one's value.
-#[inline]
 pub(super) fn tie(
     problem: &mut Problem,
     run: Run<OperandId>,
@@ -20,7 +19,7 @@ pub(super) fn tie(
 ) -> Result<bool, &'static str> {
     let operands = &mut problem.operands[run];
     let id = |position| OperandId::new(run.start.index() + position);
-    let mut stays_plain = true;
+    let mut stays_unconstrained = true;
     for position in defs.iter().map(|def| def.index() - run.start.index()) {
         let def = operands[position];
         let Constraint::Tied(tied) = def.constraint else { continue };
@@ -39,7 +38,7 @@ pub(super) fn tie(
             Constraint::Limit(limit) => input.constraint = Constraint::Overwritten(limit),
             fixed @ Constraint::Fixed(_) => {
                 operands[position].constraint = fixed;
-                stays_plain = false;
+                stays_unconstrained = false;
             }
             _ => return Err("a reused input is on the stack, or is reused twice"),
         }
@@ -52,12 +51,11 @@ pub(super) fn tie(
             });
         }
     }
-    Ok(stays_plain)
+    Ok(stays_unconstrained)
 }
 
-/// Lowerings rely on Ion's rule that, all values but the first reused one are read late. A fixed
+/// Lowerings rely on Ion's rule that all values but the first reused one are read late. A fixed
 /// input whose register the instruction overwrites anyway is left early.
-#[inline]
 pub(super) fn delay_other_inputs(problem: &mut Problem, inst: Inst, reused: Value) {
     let operands = &mut problem.operands[inst.operands];
     for operand in operands {

@@ -1,10 +1,15 @@
 //! Builds a `Problem` from a `Function`, and rejects invalid ones.
+//!
+//! Each question to the client is a call through `dyn Function`. So every block and operand is asked
+//! for once, checked, and copied in a form that the later phases can read without decoding.
 
 use super::operands::Operands;
 use super::order::Order;
-use super::outline::{Fate, Outline, Stretch};
-use super::validate::{invalid_block, lay_out, mismatch, validate_edges, validate_machine};
-use super::{Block, Edge, EdgeId, Label, ListId, Problem, Value};
+use super::outline::{Mapping, Outline, Stretch};
+use super::validate::{
+    invalid_block, lay_out, mismatch, validate_edge, validate_entry, validate_machine,
+};
+use super::{Block, Edge, EdgeId, Label, Problem, Value};
 use crate::Error;
 use crate::index::Run;
 use crate::machine::{ClassId, slot_size};
@@ -67,10 +72,12 @@ impl Lowering {
         for file in (0..3).filter(|&file| classes.is_empty() && problem.has_values[file]) {
             problem.machine.classes[ClassId::new(file)].slot_size = slot_size(function, file);
         }
-        link_predecessors(problem);
-        validate_edges(problem)?;
+        let preorder = self.order.preorder.iter();
+        problem.preorder.extend(preorder.filter_map(|&block| self.outline.beginning_with(block)));
+        link_edges(problem)?;
         lay_out(problem, &mut self.outline)?;
         self.drop_unused_arguments(problem);
+        problem.find_cheap_registers();
         problem.keep_float_results_in_registers();
         Ok(())
     }
@@ -109,7 +116,11 @@ impl Lowering {
         } else {
             self.isolate(function, original, problem)?;
         }
+        let first_incoming = problem.incoming.end();
+        let entrances = self.order.entrances(original) as usize;
+        problem.incoming.resize(first_incoming.index() + entrances, EdgeId::NONE);
         let mut block = Block {
+            predecessors: Run::new(first_incoming, problem.incoming.end()),
             insts: Run::new(problem.insts.end(), problem.insts.end()),
             parameters: Run::new(first_value, problem.values.end()),
             successors: Run::new(problem.edges.end(), problem.edges.end()),
@@ -171,12 +182,12 @@ impl Lowering {
             let mut arguments = function.branch_blockparams(block, last, index);
             let (mut target, mut branch, mut host) = (successor, last, Inst::invalid());
             let to = loop {
-                match self.outline.fate(target) {
-                    Fate::Block(to) => break to,
-                    Fate::Empty(..) if !arguments.is_empty() => {
+                match self.outline.mapping(target) {
+                    Mapping::Block(to) => break to,
+                    Mapping::Empty(..) if !arguments.is_empty() => {
                         return Err(mismatch(branch, target.raw_u32()));
                     }
-                    Fate::Empty(jump, next) => {
+                    Mapping::Empty(jump, next) => {
                         if self.has_labels {
                             problem.empty_jumps.push((problem.edges.end(), jump));
                         }
@@ -254,7 +265,9 @@ impl Problem {
     fn clear(&mut self) {
         self.exceeded = Default::default();
         self.blocks.clear();
+        self.preorder.clear();
         self.edges.clear();
+        self.incoming.clear();
         self.arguments.clear();
         self.senders.clear();
         self.insts.clear();
@@ -272,23 +285,13 @@ impl Problem {
     }
 }
 
-/// Sorts the edges by target, by counting.
-fn link_predecessors(problem: &mut Problem) {
-    let Problem { blocks, edges, incoming, .. } = problem;
-    for edge in edges.iter() {
-        let list = &mut blocks[edge.to].predecessors;
-        list.end = list.end.next();
+/// Validates each edge, and enters it among the predecessors of its target.
+fn link_edges(problem: &mut Problem) -> Result<(), Error> {
+    validate_entry(problem)?;
+    for edge in problem.edges.ids() {
+        validate_edge(problem, edge)?;
+        let list = &mut problem.incoming[problem.blocks[problem.edges[edge].to].predecessors];
+        list[list.partition_point(|known| known.is_some())] = edge;
     }
-    let mut start = 0;
-    for block in blocks.iter_mut() {
-        let count = block.predecessors.len();
-        block.predecessors = Run::new(ListId::new(start), ListId::new(start));
-        start += count;
-    }
-    incoming.reset(edges.len(), EdgeId::NONE);
-    for edge in edges.ids() {
-        let list = &mut blocks[edges[edge].to].predecessors;
-        incoming[list.end] = edge;
-        list.end = list.end.next();
-    }
+    Ok(())
 }

@@ -15,6 +15,7 @@
 
 mod budget;
 mod constraints;
+mod convention;
 mod float_results;
 mod lower;
 mod operands;
@@ -25,11 +26,12 @@ mod recomputed;
 mod repeats;
 #[cfg(test)]
 mod tests;
-mod tuning;
+pub(crate) mod tuning;
 mod validate;
 
 pub(crate) use crate::index::Value;
 pub(crate) use budget::Budget;
+pub(crate) use convention::caller_saved;
 pub(crate) use lower::Lowering;
 pub(crate) use recomputed::MEMORY_COST;
 pub(crate) use tuning::Tuning;
@@ -68,19 +70,16 @@ define_index! {
 }
 
 impl InstId {
-    #[inline]
     pub fn early(self) -> Point {
         Point::new(self.index() * 2)
     }
 
-    #[inline]
     pub fn late(self) -> Point {
         self.early().next()
     }
 }
 
 impl Point {
-    #[inline]
     pub fn inst(self) -> InstId {
         InstId::new(self.index() / 2)
     }
@@ -111,7 +110,6 @@ pub(crate) struct Block {
 }
 
 impl Block {
-    #[inline]
     pub fn touches(&self, file: u8) -> bool {
         self.files >> file & 1 != 0
     }
@@ -141,7 +139,6 @@ pub(crate) struct Edge {
 }
 
 impl Edge {
-    #[inline]
     pub fn is_backward(&self) -> bool {
         self.to <= self.from
     }
@@ -150,7 +147,7 @@ impl Edge {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Inst {
     pub operands: Run<OperandId>,
-    /// `NONE` for a *plain* instruction: one whose operands take any register, tied or not.
+    /// `NONE` for an *unconstrained* instruction: one whose operands take any register, tied or not.
     pub reserved: ReservedId,
 }
 
@@ -203,29 +200,24 @@ pub(crate) struct Operand {
 }
 
 impl Operand {
-    #[inline]
     pub fn is_use(&self) -> bool {
         matches!(self.role, Role::EarlyUse | Role::LateUse)
     }
 
-    #[inline]
     pub fn is_def(&self) -> bool {
         matches!(self.role, Role::EarlyDef | Role::LateDef)
     }
 
-    #[inline]
     pub fn may_be_in_slot(&self) -> bool {
         matches!(self.constraint, Constraint::Any | Constraint::Stack)
     }
 
     /// Whether an input is read from a place of its own, not from wherever its value is.
-    #[inline]
     pub fn is_copied(&self) -> bool {
         matches!(self.constraint, Constraint::Fixed(_) | Constraint::Overwritten(_))
     }
 
     /// Where a use has read its value, or a definition has begun.
-    #[inline]
     pub fn boundary(&self) -> Point {
         let halves = match self.role {
             Role::EarlyDef => 0,
@@ -269,9 +261,13 @@ pub(crate) struct Label {
 pub(crate) struct Problem {
     pub machine: Machine,
     pub tuning: Tuning,
+    /// The units of each file that can be written without a further save and restore.
+    pub cheap: [Units; 3],
     pub exceeded: budget::Exceeded,
     pub profile: profile::Profile,
     pub blocks: Table<BlockId, Block>,
+    /// The reachable blocks, in the order in which a depth-first search meets them.
+    pub preorder: Vec<BlockId>,
     pub edges: Table<EdgeId, Edge>,
     pub incoming: Table<ListId, EdgeId>,
     /// `Value::NONE` stands for the argument of a parameter that is never used.
@@ -307,13 +303,16 @@ impl Problem {
         self.insts.len() + self.arguments.len() + 2048
     }
 
-    #[inline]
     pub fn predecessors(&self, block: BlockId) -> &[EdgeId] {
         &self.incoming[self.blocks[block].predecessors]
     }
 
+    /// The blocks that lead to a block, in order.
+    pub fn sources(&self, block: BlockId) -> impl DoubleEndedIterator<Item = BlockId> {
+        self.predecessors(block).iter().map(|&edge| self.edges[edge].from)
+    }
+
     /// The values that a block defines, its parameters first.
-    #[inline]
     pub fn values_of(&self, block: BlockId) -> Run<Value> {
         let next = self.blocks.get(block.index() + 1);
         Run::new(
@@ -323,7 +322,6 @@ impl Problem {
     }
 
     /// The used parameters of an edge's target, each with its argument.
-    #[inline]
     pub fn bindings(&self, edge: EdgeId) -> impl Iterator<Item = (Value, Value)> {
         let edge = &self.edges[edge];
         let arguments = self.arguments[edge.arguments].iter().copied();
@@ -331,20 +329,17 @@ impl Problem {
     }
 
     /// The arguments of all used parameters, each with the block that passes it, in order.
-    #[inline]
     pub fn passed(&self) -> impl Iterator<Item = (Value, BlockId)> {
         let arguments = self.arguments.iter().copied();
         arguments.zip(self.senders.iter().copied()).filter(|pair| pair.0.is_some())
     }
 
-    #[inline]
     pub fn is_call(&self, inst: InstId) -> bool {
         let reserved = self.insts[inst].reserved;
         reserved.is_some() && self.reserved[reserved].is_call
     }
 
-    /// What an instruction claims; nothing, if it is plain.
-    #[inline]
+    /// What an instruction claims; nothing, if it is unconstrained.
     pub fn reservations(&self, inst: InstId) -> &Reserved {
         const NOTHING: Reserved = Reserved {
             inst: InstId::NONE,
@@ -357,36 +352,30 @@ impl Problem {
     }
 
     /// Whether a definition is fixed to a place that the allocator does not hand out.
-    #[inline]
     pub fn is_fixed_outside(&self, def: &Operand) -> bool {
         let Constraint::Fixed(register) = def.constraint else { return false };
         self.machine.files[usize::from(def.file)].allocatable >> register & 1 == 0
     }
 
-    #[inline]
     pub fn class_of(&self, value: Value) -> &Class {
         &self.machine.classes[self.values[value].class]
     }
 
     /// The class of a value at an instruction that touches it.
-    #[inline]
     pub fn touched_class_of(&self, value: Value) -> &Class {
         &self.machine.classes[self.class_of(value).touched]
     }
 
-    #[inline]
     pub fn is_parameter(&self, value: Value) -> bool {
         value < self.blocks[self.values[value].block].parameters.end
     }
 
     /// The operands of consecutive instructions, which must not be none.
-    #[inline]
     pub fn operands_of(&self, insts: Run<InstId>) -> Run<OperandId> {
         Run::new(self.insts[insts.start].operands.start, self.insts[insts.last()].operands.end)
     }
 
     /// The edges that leave consecutive blocks.
-    #[inline]
     pub fn edges_from(&self, blocks: Run<BlockId>) -> Run<EdgeId> {
         let first = |id: BlockId| {
             self.blocks.get(id.index()).map_or(self.edges.end(), |block| block.successors.start)
@@ -401,7 +390,6 @@ impl Problem {
     }
 
     /// The client's instruction before which an edge's moves go.
-    #[inline]
     pub fn site_of_moves(&self, edge: EdgeId) -> regalloc2::Inst {
         let Edge { from, to, host, .. } = self.edges[edge];
         if self.moves_at_head(edge) {
@@ -415,14 +403,12 @@ impl Problem {
 
     /// Whether an edge's moves would be all that a block holds besides its jump. A compiler
     /// branches past such a block while it is empty, so the first move there costs the jump too.
-    #[inline]
     pub fn moves_cost_a_jump(&self, edge: EdgeId) -> bool {
         let Edge { from, host, .. } = self.edges[edge];
         !self.moves_at_head(edge) & (host.is_valid() | (self.blocks[from].insts.len() == 1))
     }
 
     /// Whether an edge's moves go at the head of its target, not before a jump.
-    #[inline]
     pub fn moves_at_head(&self, edge: EdgeId) -> bool {
         self.blocks[self.edges[edge].to].predecessors.len() == 1
     }
@@ -433,7 +419,6 @@ impl Problem {
     }
 
     /// The client's name for an instruction of `block`.
-    #[inline]
     pub fn original_in(&self, block: BlockId, inst: InstId) -> regalloc2::Inst {
         let block = &self.blocks[block];
         regalloc2::Inst::new(

@@ -1,4 +1,8 @@
 //! Lowers one instruction, and names its values.
+//!
+//! Blocks come after their dominators, so a use that finds no value is an error at once. The same pass
+//! notes each block's first use of each value, which is all that liveness and next uses need. This is
+//! the hottest loop of the phase, and its common cases are inlined by force.
 
 use super::constraints::{delay_other_inputs, reserve, tie, with_pinned_defs};
 use super::{Block, BlockId, FirstUse, OperandId};
@@ -32,7 +36,7 @@ struct Current {
     index: usize,
     /// The first value that it defines, if it defines any.
     first_def: Value,
-    is_plain: bool,
+    is_unconstrained: bool,
     has_repeat: bool,
     /// From the first tied definition to the last.
     ties: Option<Run<OperandId>>,
@@ -51,13 +55,11 @@ impl Operands {
         self.allows_redefinition = true;
     }
 
-    #[inline]
     pub fn value(&self, vreg: VReg) -> Option<Value> {
         self.names.get(vreg.vreg()).copied().filter(|value| value.is_some())
     }
 
     /// Makes a parameter of the block being lowered.
-    #[inline]
     pub fn define_parameter(
         &mut self,
         vreg: VReg,
@@ -122,15 +124,19 @@ impl Operands {
                 return Err(too_many_operands(inst));
             }
             let (start, first_def) = (problem.operands.end(), problem.values.end());
-            self.current =
-                Current { index: inst.index(), first_def, is_plain: true, ..Current::default() };
+            self.current = Current {
+                index: inst.index(),
+                first_def,
+                is_unconstrained: true,
+                ..Current::default()
+            };
             for &source in source {
                 self.dispatch(source, block, problem)?;
             }
             let operands = Run::new(start, problem.operands.end());
             let (clobbers, mut reserved) = (function.inst_clobbers(inst), ReservedId::NONE);
-            self.current.is_plain &= clobbers == PRegSet::empty();
-            if !self.current.is_plain | self.current.ties.is_some() {
+            self.current.is_unconstrained &= clobbers == PRegSet::empty();
+            if !self.current.is_unconstrained | self.current.ties.is_some() {
                 reserved = self
                     .constrain(operands, source, &clobbers, problem)
                     .map_err(|cause| Error::unsatisfiable(inst, cause))?;
@@ -193,7 +199,7 @@ impl Operands {
             note_use(value, is_fixed, block, problem);
             (value, if is_late { Role::LateUse } else { Role::EarlyUse })
         } else if self.value(vreg).is_some_and(|value| value >= first_def) && self.allows_repeats {
-            (self.current.is_plain, self.current.has_repeat) = (false, true);
+            (self.current.is_unconstrained, self.current.has_repeat) = (false, true);
             (self.resolve(vreg, inst, problem)?, Role::Repeat)
         } else {
             let value = self.define(vreg, inst, false, problem)?;
@@ -214,7 +220,7 @@ impl Operands {
         clobbers: &PRegSet,
         problem: &mut Problem,
     ) -> Result<ReservedId, &'static str> {
-        let Current { mut is_plain, has_repeat, mut ties, .. } = self.current;
+        let Current { mut is_unconstrained, has_repeat, mut ties, .. } = self.current;
         if has_repeat {
             problem.merge_repeats(operands, source)?;
             // A first definition may have taken over the tie of its repeat.
@@ -222,7 +228,7 @@ impl Operands {
         }
         let (mut reused, mut reserved) = (Value::NONE, ReservedId::NONE);
         if let Some(ties) = ties {
-            is_plain &= tie(problem, operands, ties, &mut reused)?;
+            is_unconstrained &= tie(problem, operands, ties, &mut reused)?;
         }
         if has_repeat {
             problem.validate_repeats(operands)?;
@@ -233,7 +239,7 @@ impl Operands {
             });
             reused = first_tied.map_or(reused, |input| input.value);
         }
-        if !is_plain {
+        if !is_unconstrained {
             let clobbers = with_pinned_defs(*clobbers, source, problem)?;
             reserved = problem.reserved.push(reserve(problem, operands, self.units_of(clobbers))?);
         }
@@ -271,14 +277,14 @@ fn lower_constraint(
             return Constraint::Tied(input as u8);
         }
         OperandConstraint::FixedReg(register) => {
-            current.is_plain &= source == Source::fixed_nonallocatable(register);
+            current.is_unconstrained &= source == Source::fixed_nonallocatable(register);
             return Constraint::Fixed(register.hw_enc() as u8);
         }
         OperandConstraint::Limit(limit) => Constraint::Limit(limit.min(64) as u8),
         OperandConstraint::Any => Constraint::Any,
         OperandConstraint::Stack => Constraint::Stack,
     };
-    current.is_plain = false;
+    current.is_unconstrained = false;
     block.allows_slots |= matches!(constraint, Constraint::Any | Constraint::Stack);
     constraint
 }

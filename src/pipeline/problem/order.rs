@@ -1,4 +1,7 @@
 //! Chooses the order of the blocks.
+//!
+//! The later phases need one in which only loops branch backwards. A depth-first search tells whether
+//! the client's is such, and that is kept if so, since it is also the order of the output.
 
 use crate::Error;
 use alloc::vec::Vec;
@@ -8,7 +11,7 @@ use regalloc2::{Block, Function, RegAllocError};
 const USUAL_DEPTH: usize = 40;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum State {
+enum Visit {
     Unvisited,
     Open,
     Closed,
@@ -20,16 +23,17 @@ enum State {
 pub(super) struct Order {
     /// The client's blocks, in order.
     pub blocks: Vec<Block>,
+    /// The reachable ones, as the search has met them.
+    pub preorder: Vec<Block>,
     /// How many of them are reachable.
     pub reachable: usize,
     /// By the client's index, how far the search has got with each block.
-    states: Vec<State>,
+    states: Vec<Visit>,
     /// By the client's index, the edges from reachable blocks to each block.
     entrances: Vec<u32>,
 }
 
 impl Order {
-    #[inline]
     pub fn entrances(&self, block: Block) -> u32 {
         self.entrances[block.index()]
     }
@@ -37,8 +41,9 @@ impl Order {
     pub fn compute(&mut self, function: &dyn Function) -> Result<(), Error> {
         let count = function.num_blocks();
         self.blocks.clear();
+        self.preorder.clear();
         self.states.clear();
-        self.states.resize(count, State::Unvisited);
+        self.states.resize(count, Visit::Unvisited);
         self.entrances.clear();
         self.entrances.resize(count, 0);
         let is_forward = self.search(function)?;
@@ -52,7 +57,7 @@ impl Order {
             self.blocks.sort_unstable();
         }
         if self.reachable < count {
-            let missed = (0..count).filter(|&block| self.states[block] == State::Unvisited);
+            let missed = (0..count).filter(|&block| self.states[block] == Visit::Unvisited);
             self.blocks.extend(missed.map(Block::new));
         }
         Ok(())
@@ -69,14 +74,14 @@ impl Order {
         loop {
             while let Some(&next) = rest.split_off_last() {
                 let state = self.states.get(next.raw_u32() as usize).copied();
-                is_forward &= (state == Some(State::Open)) | (next > block);
-                if state.is_none_or(|state| state == State::Unvisited) {
+                is_forward &= (state == Some(Visit::Open)) | (next > block);
+                if state.is_none_or(|state| state == Visit::Unvisited) {
                     path.push((block, rest));
                     (block, rest) = (next, self.open(function, next)?);
                 }
                 self.entrances[next.index()] += 1;
             }
-            self.states[block.index()] = State::Closed;
+            self.states[block.index()] = Visit::Closed;
             self.blocks.push(block);
             let Some(outer) = path.pop() else { return Ok(is_forward) };
             (block, rest) = outer;
@@ -90,7 +95,8 @@ impl Order {
             let message = format_args!("block {} does not exist", block.raw_u32());
             return Err(Error::new(RegAllocError::BB(block), message));
         };
-        *state = State::Open;
+        *state = Visit::Open;
+        self.preorder.push(block);
         Ok(function.block_succs(block))
     }
 }

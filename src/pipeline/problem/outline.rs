@@ -20,7 +20,7 @@ pub(super) struct Stretch {
 
 /// What became of one of the client's blocks.
 #[derive(Clone, Copy)]
-pub(super) enum Fate {
+pub(super) enum Mapping {
     Block(BlockId),
     /// It is only this jump, to that block.
     Empty(Inst, Block),
@@ -35,21 +35,28 @@ pub(super) struct Outline {
     pub jumps: Vec<Inst>,
     /// The blocks, in their order, take up all the instructions in theirs.
     pub is_in_order: bool,
-    fates: Vec<Fate>,
+    mappings: Vec<Mapping>,
 }
 
 impl Outline {
-    #[inline]
-    pub fn fate(&self, block: Block) -> Fate {
-        self.fates[block.index()]
+    pub fn mapping(&self, block: Block) -> Mapping {
+        self.mappings[block.index()]
+    }
+
+    /// The problem's block that begins with one of the client's, if any does.
+    pub fn beginning_with(&self, block: Block) -> Option<BlockId> {
+        match self.mapping(block) {
+            Mapping::Block(id) if id.is_some() => Some(id),
+            _ => None,
+        }
     }
 
     /// Unless it may `simplify`, it keeps every block as it is.
     pub fn compute(&mut self, function: &dyn Function, order: &Order, simplify: bool) {
         self.stretches.clear();
         self.jumps.clear();
-        self.fates.clear();
-        self.fates.resize(order.blocks.len(), Fate::Block(BlockId::NONE));
+        self.mappings.clear();
+        self.mappings.resize(order.blocks.len(), Mapping::Block(BlockId::NONE));
         let (mut next, mut is_in_order) = (0, true);
         for (position, &block) in order.blocks.iter().enumerate() {
             let is_reachable = position < order.reachable;
@@ -69,7 +76,7 @@ impl Outline {
                 && order.entrances(block) == 1
                 && function.block_params(block).is_empty();
             if !(is_simple && self.absorb(function, stretch)) {
-                self.fates[block.index()] = Fate::Block(BlockId::new(self.stretches.len()));
+                self.mappings[block.index()] = Mapping::Block(BlockId::new(self.stretches.len()));
                 self.stretches.push(stretch);
             }
             if is_reachable {
@@ -80,7 +87,6 @@ impl Outline {
     }
 
     /// Tries to do without a block that has one predecessor and no parameters.
-    #[inline]
     fn absorb(&mut self, function: &dyn Function, stretch: Stretch) -> bool {
         let Stretch { first: block, insts, cold, .. } = stretch;
         if insts.len() == 0 || insts.last().index() >= function.num_insts() {
@@ -106,7 +112,7 @@ impl Outline {
             && function.inst_operands(jump).is_empty()
             && function.inst_clobbers(jump) == PRegSet::empty()
         {
-            self.fates[block.index()] = Fate::Empty(jump, target);
+            self.mappings[block.index()] = Mapping::Empty(jump, target);
             self.jumps.push(jump);
             return true;
         }

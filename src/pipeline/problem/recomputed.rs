@@ -21,7 +21,6 @@ pub(crate) struct Recomputed {
 }
 
 impl Recomputed {
-    #[inline]
     pub fn cost(&self, value: Value) -> Option<u8> {
         self.costs.get(value.index()).copied().flatten()
     }
@@ -30,7 +29,6 @@ impl Recomputed {
 impl Problem {
     /// Takes the marks over. An operand that may be in a slot must be in a register instead, since
     /// no instruction can touch a phantom; where that might not fit, the value loses its mark.
-    #[inline]
     pub fn apply_marks(&mut self) {
         self.recomputed.costs.clear();
         self.recomputed.phantom_slots = 0;

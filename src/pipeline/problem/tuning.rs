@@ -1,6 +1,42 @@
-//! The prices that the heuristics rest on. `effort=high` tries others for each function.
+//! Every price that the heuristics rest on. `effort=high` tries others for those in `Tuning`.
 //!
-//! The unit of cost is one edit that runs once for each call of the function.
+//! The unit of cost is one edit that runs once for each call of the function, and the unit of distance
+//! is a *tick*, one instruction. The figures were fitted to the suite's tuning half, where changing any
+//! one of them by half moves the executed overhead by about a percent or less.
+
+/// How often a loop is taken to run each time it is entered.
+pub(crate) const TRIPS: f32 = 10.0;
+/// The odds of an edge that leaves a loop, against 1 for an edge that nothing speaks against. That is
+/// likelier than `TRIPS` implies, since many loops end after a trip or two.
+pub(crate) const EXIT_ODDS: f32 = 0.25;
+/// Of an edge to a block that calls, and of one to a slow path, which calls and at once rejoins.
+pub(crate) const CALL_ODDS: f32 = 0.35;
+pub(crate) const SLOW_PATH_ODDS: f32 = 0.2;
+/// An edge that passes arguments continues a computation; one that passes none often abandons it.
+pub(crate) const ARGUMENT_ODDS: f32 = 2.0;
+/// A two-way branch that skips more than `FAR_BLOCKS` mostly gives up on what they do.
+pub(crate) const FAR_ODDS: f32 = 0.5;
+pub(crate) const FAR_BLOCKS: usize = 8;
+/// Of an edge to a trap, an exception handler, or a block that the client calls cold.
+pub(crate) const COLD_ODDS: f32 = 0.01;
+
+/// Ticks in which the urgency of a use halves.
+pub(crate) const HALF_LIFE: u32 = 64;
+/// Ticks added for leaving a loop, so that its own values come first (Braun and Hack, 2009).
+pub(crate) const LOOP_EXIT_TICKS: u32 = 16 * HALF_LIFE;
+
+/// The save and the restore of a callee-saved register.
+pub(crate) const CALLEE_SAVE_PRICE: f32 = 2.0;
+/// Against that price, the size of an edit costs this much for each instruction of its function. The
+/// larger a function, the less often it tends to be called, and the more its size counts.
+pub(crate) const SIZE_COST_PER_INST: f32 = 0.01;
+/// What a reload into a fixed register costs beside any other. It often stands in for a move.
+pub(crate) const FIXED_USE_PRICE: f32 = 0.4;
+/// If a victim's last use overwrote it, the copy that kept it alive is saved. That pays for the reload
+/// by count, and for this share of it in time.
+pub(crate) const COPY_SHARE: f32 = 0.75;
+/// A store at the definition frees the register soonest, so it is a little cheaper and wins a tie.
+pub(crate) const STORE_AT_DEFINITION: f32 = 0.99;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Tuning {
@@ -17,15 +53,8 @@ pub(crate) struct Tuning {
     /// Ticks by which a use in a fixed register counts as later. It often takes a copy anyway, and
     /// a load is as short.
     pub fixed_use_ticks: u32,
-    /// For the same reason, what a reload for such a use costs beside any other.
-    pub fixed_use_price: f32,
-    /// What the calls that a callee-saved register carries values across must cost together, for it
-    /// to be worth its save and restore.
-    pub callee_save_price: f32,
     /// The most callee-saved registers that carry values across calls, whatever they seem to be worth.
     pub callee_save_limit: u32,
-    /// At a join, the least chance of a use that any value is credited with.
-    pub optimism: f32,
     /// What a victim's store costs beside its reload. By count that is 1, but more does better on real
     /// programs: a value that changes round a loop is stored on every trip, and an invariant once.
     pub store_weight: f32,
@@ -34,16 +63,13 @@ pub(crate) struct Tuning {
 impl Default for Tuning {
     fn default() -> Self {
         Self {
-            size_cost: 0.25,
+            size_cost: 0.15,
             jump_price: 0.2,
             waiting_price: 0.25,
             call_ticks: 32,
-            fixed_use_ticks: 64,
-            fixed_use_price: 0.4,
-            callee_save_price: 2.0,
+            fixed_use_ticks: 96,
             callee_save_limit: u32::MAX,
-            optimism: 0.2,
-            store_weight: 3.0,
+            store_weight: 5.0,
         }
     }
 }

@@ -1,7 +1,7 @@
 //! Rejects problems whose machine or control flow breaks the contract.
 
 use super::outline::Outline;
-use super::{Block, BlockId, Edge, Problem, Value, ValueInfo};
+use super::{Block, BlockId, Edge, EdgeId, Problem, Value, ValueInfo};
 use crate::Error;
 use crate::machine::{Machine, members, preg};
 use regalloc2::{Inst, RegAllocError};
@@ -22,28 +22,31 @@ pub(super) fn validate_machine(machine: &Machine) -> Result<(), Error> {
     Ok(())
 }
 
-pub(super) fn validate_edges(problem: &mut Problem) -> Result<(), Error> {
+pub(super) fn validate_entry(problem: &Problem) -> Result<(), Error> {
     let entry = &problem.blocks[BlockId::new(0)];
     if !entry.parameters.is_empty() {
         let block = regalloc2::Block::new(entry.original as usize);
         return Err(invalid_block(block, "is the entry, so it cannot have parameters"));
     }
-    for id in problem.edges.ids() {
-        let edge = problem.edges[id];
-        let (from, to) = (&problem.blocks[edge.from], &problem.blocks[edge.to]);
-        let arguments = &problem.arguments[edge.arguments];
-        let parameters = &problem.values[to.parameters];
-        let matches = |(&argument, parameter): (&Value, &ValueInfo)| {
-            problem.values[argument].class == parameter.class
-        };
-        if arguments.len() != parameters.len() || !arguments.iter().zip(parameters).all(matches) {
-            return Err(mismatch(branch_of(problem, &edge), to.original));
-        }
-        if !edge.host.is_valid() & ((to.predecessors.len() != 1) | (edge.to.index() == 0)) {
-            validate_jump(problem, from, to, branch_of(problem, &edge))?;
-            let clobbers = problem.insts[from.insts.last()].reserved.is_some();
-            problem.blocks[edge.to].enters_in_memory |= clobbers;
-        }
+    Ok(())
+}
+
+/// Also notes a target that values must enter in memory.
+pub(super) fn validate_edge(problem: &mut Problem, id: EdgeId) -> Result<(), Error> {
+    let edge = problem.edges[id];
+    let (from, to) = (&problem.blocks[edge.from], &problem.blocks[edge.to]);
+    let arguments = &problem.arguments[edge.arguments];
+    let parameters = &problem.values[to.parameters];
+    let matches = |(&argument, parameter): (&Value, &ValueInfo)| {
+        problem.values[argument].class == parameter.class
+    };
+    if arguments.len() != parameters.len() || !arguments.iter().zip(parameters).all(matches) {
+        return Err(mismatch(branch_of(problem, &edge), to.original));
+    }
+    if !edge.host.is_valid() && (to.predecessors.len() != 1 || edge.to.index() == 0) {
+        validate_jump(problem, from, to, branch_of(problem, &edge))?;
+        let clobbers = problem.insts[from.insts.last()].reserved.is_some();
+        problem.blocks[edge.to].enters_in_memory |= clobbers;
     }
     Ok(())
 }

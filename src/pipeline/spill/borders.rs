@@ -6,7 +6,7 @@
 
 use super::choice::Choice;
 use super::register_set::{Members, Occupant, RegisterSet};
-use super::{Input, Link, Origin, Residence, SegmentId, Walked};
+use super::{FileContext, Link, Origin, Position, Residence, SegmentId, Walked};
 use crate::index::{Run, Table};
 use crate::machine::members;
 use crate::pipeline::analysis::next_use::LATER;
@@ -20,13 +20,11 @@ pub(super) struct Exits {
 }
 
 impl Exits {
-    #[inline]
     pub fn of(&self, block: BlockId) -> &[Occupant] {
         &self.occupants[self.runs[block]]
     }
 }
 
-#[inline]
 pub(super) fn find(exit: &[Occupant], value: Value) -> Option<&Occupant> {
     exit.iter().find(|occupant| occupant.value == value)
 }
@@ -38,14 +36,13 @@ pub(super) struct Borders {
 }
 
 impl Borders {
-    pub fn reset(&mut self, input: Input<'_>, spared: u32) {
+    pub fn reset(&mut self, context: FileContext<'_>) {
         self.exits.occupants.clear();
         self.exits.runs.clear();
-        self.choice.reset(input, spared);
+        self.choice.reset(context);
     }
 
     /// Enters and leaves a block in which nothing is live.
-    #[inline]
     pub fn pass_over(&mut self, set: &mut RegisterSet, walked: &mut Walked, residence: &Residence) {
         set.clear();
         walked.joins.push(Run::new(residence.segments.end(), residence.segments.end()));
@@ -53,28 +50,28 @@ impl Borders {
     }
 
     /// Makes `set` what `block` begins with. It holds what the block before it ended with.
-    #[inline]
     pub fn enter(
         &mut self,
-        input: Input<'_>,
+        context: FileContext<'_>,
         block: BlockId,
         set: &mut RegisterSet,
         walked: &mut Walked,
         residence: &mut Residence,
     ) {
-        let (problem, first) = (input.problem, residence.segments.end());
-        if let Some(source) = sole_source(input, block) {
+        let (problem, first) = (context.problem, residence.segments.end());
+        if let Some(source) = sole_source(context, block) {
             walked.joins.push(Run::new(first, first));
-            return self.inherit(input, (source, block), set);
+            return self.inherit(context, (source, block), set);
         }
         set.clear();
-        self.choice.choose(input, block, &self.exits, (walked, residence));
+        self.choice.choose(context, block, &self.exits, (walked, residence));
         for candidate in self.choice.candidates.iter() {
             let mut occupant = candidate.occupant;
             if !occupant.segment.is_some() {
                 let head = problem.blocks[block].insts.start;
                 occupant.segment = residence.begin(occupant.value, Origin::Join, block, head);
                 occupant.is_unread = true;
+                walked.begin_span(Position::head(problem, block));
                 walked.all_joins.push(occupant.segment);
                 let segment = &mut residence.segments[occupant.segment];
                 (segment.is_tentative, segment.may_be_dirty) =
@@ -92,7 +89,7 @@ impl Borders {
         for &edge in
             problem.predecessors(block).iter().filter(|&&edge| !problem.edges[edge].is_backward())
         {
-            self.link(input, edge, walked, residence, |value, _| set.find(value).is_some());
+            self.link(context, edge, walked, residence, |value, _| set.find(value).is_some());
             if let Some(log) = &mut residence.log {
                 let offered =
                     self.exits.of(problem.edges[edge].from).iter().map(|occupant| occupant.value);
@@ -103,14 +100,13 @@ impl Borders {
         }
     }
 
-    #[inline]
     fn inherit(
         &self,
-        input: Input<'_>,
+        context: FileContext<'_>,
         (source, block): (BlockId, BlockId),
         set: &mut RegisterSet,
     ) {
-        let enters = |value| input.analysis.liveness.enters(input.problem, block, value);
+        let enters = |value| context.analysis.liveness.enters(context.problem, block, value);
         if source.next() == block {
             let dead =
                 members(set.all).map(|member| Members::from(!enters(set[member].value)) << member);
@@ -124,16 +120,15 @@ impl Borders {
     }
 
     /// Saves the set at the end of `block`, and links its backward edges.
-    #[inline]
     pub fn leave(
         &mut self,
-        input: Input<'_>,
+        context: FileContext<'_>,
         block: BlockId,
         set: &RegisterSet,
         walked: &mut Walked,
         residence: &mut Residence,
     ) {
-        let (problem, start) = (input.problem, self.exits.occupants.end());
+        let (problem, start) = (context.problem, self.exits.occupants.end());
         let successors = problem.blocks[block].successors;
         if !successors.is_empty() {
             self.exits.occupants.reserve(Members::BITS as usize);
@@ -142,21 +137,20 @@ impl Borders {
         self.exits.runs.push(Run::new(start, self.exits.occupants.end()));
         for edge in successors.iter().filter(|&edge| problem.edges[edge].is_backward()) {
             let is_joined = |value, links: &[Link]| links.iter().any(|link| link.target == value);
-            self.link(input, edge, walked, residence, is_joined);
+            self.link(context, edge, walked, residence, is_joined);
         }
     }
 
     /// `is_held` says whether the target begins with a value, given the links to its new segments.
-    #[inline]
     fn link(
         &self,
-        input: Input<'_>,
+        context: FileContext<'_>,
         id: EdgeId,
         walked: &mut Walked,
         residence: &mut Residence,
         is_held: impl Fn(Value, &[Link]) -> bool,
     ) {
-        let Input { problem, analysis, file, .. } = input;
+        let FileContext { problem, analysis, file, .. } = context;
         let Residence { segments, links, files, .. } = residence;
         let edge = &problem.edges[id];
         let (exit, parameters) = (self.exits.of(edge.from), problem.blocks[edge.to].parameters);
@@ -198,12 +192,15 @@ impl Borders {
 
 /// The only predecessor of a block, if nothing but liveness decides what the block inherits from it.
 /// Arguments and a constrained branch's results can leave more values than there are registers.
-#[inline]
-fn sole_source(Input { problem, policy, .. }: Input<'_>, block: BlockId) -> Option<BlockId> {
+fn sole_source(
+    FileContext { problem, policy, .. }: FileContext<'_>,
+    block: BlockId,
+) -> Option<BlockId> {
     let [edge] = *problem.predecessors(block) else { return None };
     let edge = &problem.edges[edge];
-    let is_plain = !problem.insts[problem.blocks[edge.from].insts.last()].reserved.is_some();
-    (is_plain
+    let is_unconstrained =
+        !problem.insts[problem.blocks[edge.from].insts.last()].reserved.is_some();
+    (is_unconstrained
         && edge.arguments.is_empty()
         && !edge.is_backward()
         && !problem.machine.aliased

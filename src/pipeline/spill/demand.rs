@@ -1,4 +1,8 @@
 //! What one instruction asks of one file, as members of the register set that can be counted.
+//!
+//! An instruction reads in its early half and writes in its late half. Fixed operands and clobbers
+//! reserve registers in either. Any other piece can take any register that is left, so three counts
+//! tell whether all fit: of the pieces in both halves, in the late one, and in the early one.
 
 use super::register_set::Members;
 use crate::machine::Units;
@@ -44,7 +48,6 @@ impl Demand {
     }
 
     /// Returns whether the definition is surely in a register.
-    #[inline]
     pub fn add_def(&mut self, def: &Operand) -> bool {
         match def.constraint {
             Constraint::Stack => return false,
@@ -59,13 +62,11 @@ impl Demand {
         true
     }
 
-    #[inline]
     pub fn add_free_def(&mut self, def: &Operand) {
         *if def.role == Role::EarlyDef { &mut self.long_defs } else { &mut self.late_defs } += 1;
     }
 
     /// Returns whether the use is in a register, unless its value is evicted.
-    #[inline]
     pub fn add_use(
         &mut self,
         operand: &Operand,
@@ -118,7 +119,6 @@ impl Demand {
 
     /// Counts pieces, which is exact without limits or aliasing. If they do not fit, returns the
     /// members whose eviction would help, and how many must go at least.
-    #[inline]
     pub fn excess(&self, room: Room) -> Option<(Members, u32)> {
         let lasting = (self.staying | self.late | self.optional_late) & !self.held_late;
         let throughout = lasting & !self.spared;

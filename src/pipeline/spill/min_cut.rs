@@ -1,18 +1,18 @@
-//! A minimum cut, by pushing and relabelling (Goldberg and Tarjan, 1988).
+//! A minimum cut, by searches from the nodes that have an arc to the sink.
 //!
 //! Every node ends up *true*, on the source's side, or *false*, on the sink's. An arc costs its
 //! capacity if it leads from a true node to a false one, and the cut is the cheapest such choice.
 //!
 //! A node that would rather be true has a *supply*, and one that would rather be false a *demand*.
-//! Each demand draws on a neighbour that is nearer to some supply, and so passes itself on. A demand
-//! that no supply can reach any more is false, with every node that could still feed it.
+//! Sending supply along an arc changes the cost of every choice alike, so the cheapest stays the same.
+//! Each demand searches backwards for supply, breadth first. If it finds none, all that it has seen
+//! is false for good. The graphs here are many small components, so most searches take a few steps.
 //!
-//! Searching a path for each demand would be simpler, but would cross the hub of a wide switch, or a
-//! long row of joins, once for each. Here demands that meet go on together, and a node resumes at the
-//! arc where it stopped.
+//! Taking only what the demand needs (Edmonds and Karp, 1972) would cross the hub of a wide switch,
+//! or a long row of joins, once for each demand. So a long search goes on for as long again, and draws
+//! in all the supply that it has seen. The surplus then lies at the hub, or near the next demand.
 
 use crate::index::{Table, define_index};
-use alloc::collections::VecDeque;
 use alloc::vec::Vec;
 
 define_index! {
@@ -30,22 +30,23 @@ impl ArcId {
     }
 }
 
-/// A round takes a few steps for each arc. After the last, the demands that could still be met count
-/// as met, and the cut is not the least. It still cuts no infinite arc.
-const MAX_ROUNDS: usize = 64;
-/// Distances of the nodes that no supply reaches, and of those among them that are false.
-const UNREACHED: u32 = u32::MAX - 1;
+/// How often each arc may be looked at, on average. Past that the nodes that are left stay true, and
+/// the cut is not the least. It still cuts no infinite arc: whatever makes a head false finds its tail.
+const STEPS_PER_ARC: usize = 64;
+/// Steps that any graph gets besides, so that a small one is always solved.
+const SPARE_STEPS: usize = 1 << 16;
+/// A search that finds supply within this many steps stops there.
+const SHORT_SEARCH: usize = 16;
 const FALSE: u32 = u32::MAX;
 
 #[derive(Clone, Copy)]
 struct Node {
     /// What its arc from the source can still carry, less what its arc to the sink can.
     supply: f32,
-    /// The first of the arcs that lead here, and the one to draw on next.
+    /// The first of the arcs that lead here.
     arcs: ArcId,
-    current: ArcId,
-    /// No supply is fewer arcs away than this.
-    distance: u32,
+    /// The last search to reach it, or `FALSE`.
+    search: u32,
 }
 
 #[derive(Clone, Copy)]
@@ -60,34 +61,32 @@ struct Arc {
 pub(super) struct MinCut {
     nodes: Table<NodeId, Node>,
     arcs: Table<ArcId, Arc>,
-    /// The nodes that a search has reached, in order.
-    reached: Vec<NodeId>,
-    /// The nodes with a demand that may still be met.
-    active: VecDeque<NodeId>,
+    /// The nodes that the last search has reached, each with the arc that leads on towards its demand.
+    reached: Vec<(NodeId, ArcId)>,
+    searches: u32,
+    steps: usize,
 }
 
 impl MinCut {
     pub fn clear(&mut self) {
         self.nodes.clear();
         self.arcs.clear();
+        (self.searches, self.steps) = (0, 0);
     }
 
     pub fn add_node(&mut self) -> NodeId {
-        self.nodes.push(Node { supply: 0.0, arcs: ArcId::NONE, current: ArcId::NONE, distance: 0 })
+        self.nodes.push(Node { supply: 0.0, arcs: ArcId::NONE, search: 0 })
     }
 
-    #[inline]
     pub fn charge_if_false(&mut self, node: NodeId, cost: f32) {
         self.nodes[node].supply += cost;
     }
 
-    #[inline]
     pub fn charge_if_true(&mut self, node: NodeId, cost: f32) {
         self.nodes[node].supply -= cost;
     }
 
     /// Adds an arc: a cost for `tail` being true while `head` is false.
-    #[inline]
     pub fn charge_if_only(&mut self, tail: NodeId, head: NodeId, cost: f32) {
         for (tail, head, capacity) in [(tail, head, cost), (head, tail, 0.0)] {
             let next = self.nodes[head].arcs;
@@ -96,118 +95,65 @@ impl MinCut {
     }
 
     /// Where both choices cost the same, a node is true.
-    #[inline]
     pub fn is_true(&self, node: NodeId) -> bool {
-        self.nodes[node].distance != FALSE
+        self.nodes[node].search != FALSE
     }
 
     /// Returns whether the budget sufficed.
     pub fn solve(&mut self) -> bool {
-        self.measure_distances();
-        for _ in 0..MAX_ROUNDS {
-            if self.active.is_empty() {
-                break;
+        let budget = STEPS_PER_ARC * self.arcs.len() + SPARE_STEPS;
+        for node in self.nodes.ids() {
+            while self.nodes[node].supply < 0.0 && self.is_true(node) {
+                if self.steps > budget {
+                    return false;
+                } else if self.search(node) {
+                    self.draw_in();
+                } else {
+                    self.reached.iter().for_each(|&(seen, _)| self.nodes[seen].search = FALSE);
+                }
             }
-            // Demands that are cut off pass each other to and fro until distances are measured anew.
-            let mut steps = 2 * self.arcs.len();
-            while steps > 0
-                && let Some(node) = self.active.pop_front()
-            {
-                steps = steps.saturating_sub(self.discharge(node));
-            }
-            self.measure_distances();
         }
-        self.mark_false_nodes();
-        self.active.is_empty()
+        true
     }
 
-    /// Searches breadth first from the supplies. The demands that it reaches become active, the
-    /// furthest first, so that each takes the nearer ones along.
-    fn measure_distances(&mut self) {
+    /// Returns whether some supply has a path to the demand.
+    fn search(&mut self, demand: NodeId) -> bool {
+        self.searches += 1;
+        self.nodes[demand].search = self.searches;
         self.reached.clear();
-        self.active.clear();
-        for (id, node) in self.nodes.ids().zip(self.nodes.iter_mut()) {
-            (node.current, node.distance) = (node.arcs, UNREACHED);
-            if node.supply > 0.0 {
-                node.distance = 0;
-                self.reached.push(id);
-            }
-        }
-        let mut position = 0;
-        while let Some(&id) = self.reached.get(position) {
-            let Node { arcs: mut arc, distance, supply, .. } = self.nodes[id];
-            if supply < 0.0 {
-                self.active.push_front(id);
-            }
-            while let Some(&Arc { tail: neighbour, next, .. }) = self.arcs.get(arc.index()) {
-                if self.arcs[arc.reverse()].capacity > 0.0
-                    && self.nodes[neighbour].distance == UNREACHED
-                {
-                    self.nodes[neighbour].distance = distance + 1;
-                    self.reached.push(neighbour);
+        self.reached.push((demand, ArcId::NONE));
+        let (mut position, mut steps, mut limit) = (0, 0, usize::MAX);
+        while let Some(&(head, _)) = self.reached.get(position).filter(|_| steps < limit) {
+            let mut arc = self.nodes[head].arcs;
+            while arc.is_some() && steps < limit {
+                let Arc { tail, capacity, next } = self.arcs[arc];
+                let node = &mut self.nodes[tail];
+                steps += 1;
+                if capacity > 0.0 && node.search < self.searches {
+                    node.search = self.searches;
+                    self.reached.push((tail, arc));
+                    if node.supply > 0.0 {
+                        limit = limit.min(if steps <= SHORT_SEARCH { steps } else { 2 * steps });
+                    }
                 }
                 arc = next;
             }
             position += 1;
         }
+        self.steps += steps;
+        limit != usize::MAX
     }
 
-    /// Passes a node's demand on to nearer neighbours, as far as its arcs allow. If some is left, the
-    /// node is further away than it seemed, and gets another turn. Returns the steps taken.
-    fn discharge(&mut self, id: NodeId) -> usize {
-        let (Node { mut current, distance, .. }, mut steps) = (self.nodes[id], 1);
-        while let Some(&Arc { tail, capacity, next }) = self.arcs.get(current.index()) {
-            if capacity > 0.0 && self.nodes[tail].distance < distance {
-                self.send(current, capacity.min(-self.nodes[id].supply));
-                if self.nodes[id].supply >= 0.0 {
-                    self.nodes[id].current = current;
-                    return steps;
-                }
-            }
-            (current, steps) = (next, steps + 1);
-        }
-        let (mut nearest, mut arc) = (UNREACHED, self.nodes[id].arcs);
-        while let Some(&Arc { tail, capacity, next }) = self.arcs.get(arc.index()) {
-            if capacity > 0.0 {
-                nearest = nearest.min(self.nodes[tail].distance + 1);
-            }
-            (arc, steps) = (next, steps + 1);
-        }
-        let node = &mut self.nodes[id];
-        (node.current, node.distance) = (node.arcs, nearest);
-        if nearest != UNREACHED {
-            self.active.push_back(id);
-        }
-        steps
-    }
-
-    fn send(&mut self, arc: ArcId, flow: f32) {
-        let (tail, head) = (self.arcs[arc].tail, self.arcs[arc.reverse()].tail);
-        self.arcs[arc].capacity -= flow;
-        self.arcs[arc.reverse()].capacity += flow;
-        self.nodes[head].supply += flow;
-        if (0.0..flow).contains(&self.nodes[tail].supply) {
-            self.active.push_back(tail);
-        }
-        self.nodes[tail].supply -= flow;
-    }
-
-    /// Searches backwards from the demands that no supply reaches.
-    fn mark_false_nodes(&mut self) {
-        let is_unmet = |node: &Node| node.supply < 0.0 && node.distance == UNREACHED;
-        self.reached.clear();
-        self.reached.extend(self.nodes.ids().filter(|&id| is_unmet(&self.nodes[id])));
-        while let Some(id) = self.reached.pop() {
-            if core::mem::replace(&mut self.nodes[id].distance, FALSE) == FALSE {
-                continue;
-            }
-            let mut arc = self.nodes[id].arcs;
-            while let Some(&Arc { tail, capacity, next }) = self.arcs.get(arc.index()) {
-                if capacity > 0.0 && self.is_true(tail) {
-                    self.reached.push(tail);
-                }
-                arc = next;
-            }
+    /// Sends the supply that the last search has seen as near to its demand as the arcs allow. The
+    /// furthest goes first, and takes the rest along.
+    fn draw_in(&mut self) {
+        for &(tail, arc) in self.reached[1..].iter().rev() {
+            let flow = self.nodes[tail].supply.clamp(0.0, self.arcs[arc].capacity);
+            self.nodes[tail].supply -= flow;
+            self.arcs[arc].capacity -= flow;
+            let reverse = &mut self.arcs[arc.reverse()];
+            reverse.capacity += flow;
+            self.nodes[reverse.tail].supply += flow;
         }
     }
 }

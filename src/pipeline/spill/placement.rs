@@ -24,18 +24,16 @@
 //! In the example of the phase, `a` has two nodes that matter:
 //!
 //! ```text
-//! dirty(0)   if false, 1.25 for a store in `top`      if true, 0.45 for one in `rare`    so true
-//! held(1)    if false, 1.25 for a reload in `join`    if true, 0.45 for one on the edge  so true
+//! dirty(0)   if false, 1.15 for a store in `top`      if true, 0.32 for one in `rare`    so true
+//! held(1)    if false, 1.15 for a reload in `join`    if true, 0.32 for one on the edge  so true
 //! ```
 
 use super::min_cut::{MinCut, NodeId};
-use super::{Input, Link, Origin, Residence, Segment, SegmentId, Walked};
+use super::{FileContext, Link, Origin, Residence, Segment, SegmentId, Walked};
 use crate::index::{Run, Table};
-use crate::pipeline::problem::Budget;
+use crate::pipeline::problem::tuning::STORE_AT_DEFINITION;
+use crate::pipeline::problem::{Budget, Problem};
 use alloc::vec::Vec;
-
-/// A store at the definition frees the register soonest, so it wins a tie.
-const AT_DEFINITION: f32 = 0.99;
 
 /// The nodes of one segment; `NONE` until something depends on them.
 #[derive(Clone, Copy)]
@@ -54,7 +52,12 @@ pub(super) struct Placement {
 }
 
 impl Placement {
-    pub fn run(&mut self, input: Input<'_>, walked: &mut Walked, residence: &mut Residence) {
+    pub fn run(
+        &mut self,
+        context: FileContext<'_>,
+        walked: &mut Walked,
+        residence: &mut Residence,
+    ) {
         let none = NodeId::NONE;
         self.graph.clear();
         self.storable.clear();
@@ -64,25 +67,25 @@ impl Placement {
         );
         // If no value ever leaves the registers, every node would be true.
         if !walked.evictions.is_empty() || walked.links_reach_slots {
-            self.build(input, walked, residence);
+            self.build(context, walked, residence);
             if !self.graph.solve() {
-                input.problem.exceeded.note(Budget::MinimumCut);
+                context.problem.exceeded.note(Budget::MinimumCut);
             }
             self.place_stores(walked, residence);
         }
         self.finish_links(walked, residence);
-        self.withdraw(walked, residence);
+        self.withdraw(context.problem, walked, residence);
     }
 
-    fn build(&mut self, input: Input<'_>, walked: &Walked, residence: &Residence) {
-        let Input { analysis, file, .. } = input;
+    fn build(&mut self, context: FileContext<'_>, walked: &Walked, residence: &Residence) {
+        let FileContext { analysis, file, .. } = context;
         let segments = &residence.segments;
         for &(reload, cost) in &walked.first_uses {
             let held = self.held(segments[reload].parent);
             self.graph.charge_if_false(held, cost);
         }
         for &(block, segment) in &walked.evictions {
-            let dirty = self.dirty(input, &segments[segments[segment].parent]).dirty;
+            let dirty = self.dirty(context, &segments[segments[segment].parent]).dirty;
             self.graph.charge_if_true(dirty, analysis.flow.cost(block));
         }
         let runs = &residence.files[usize::from(file)].links;
@@ -91,13 +94,12 @@ impl Placement {
             for link in &residence.links[run] {
                 self.charge_load(link, cost, segments);
                 if link.dirty {
-                    self.charge_store(input, link, cost, segments);
+                    self.charge_store(context, link, cost, segments);
                 }
             }
         }
     }
 
-    #[inline]
     fn charge_load(&mut self, link: &Link, cost: f32, segments: &Table<SegmentId, Segment>) {
         let is_tentative = |id: SegmentId| id.is_some() && segments[id].is_tentative;
         let source = is_tentative(link.from).then(|| self.held(link.from));
@@ -114,28 +116,26 @@ impl Placement {
         }
     }
 
-    #[inline]
     fn charge_store(
         &mut self,
-        input: Input<'_>,
+        context: FileContext<'_>,
         link: &Link,
         cost: f32,
         segments: &Table<SegmentId, Segment>,
     ) {
         let target = segments.get(link.to.index()).filter(|target| target.may_be_dirty);
-        let target = target.map(|target| self.dirty(input, target).arrives_dirty);
+        let target = target.map(|target| self.dirty(context, target).arrives_dirty);
         if !link.is_congruent {
             target.inspect(|&target| self.graph.charge_if_false(target, cost));
             return;
         }
-        let source = self.dirty(input, &segments[segments[link.from].parent]).dirty;
+        let source = self.dirty(context, &segments[segments[link.from].parent]).dirty;
         match target {
             Some(target) => self.graph.charge_if_only(source, target, cost),
             None => self.graph.charge_if_true(source, cost),
         }
     }
 
-    #[inline]
     fn held(&mut self, segment: SegmentId) -> NodeId {
         if !self.nodes[segment].held.is_some() {
             self.nodes[segment].held = self.graph.add_node();
@@ -144,8 +144,11 @@ impl Placement {
     }
 
     /// The nodes of a definition or a join, with those for its dirtiness.
-    #[inline]
-    fn dirty(&mut self, Input { problem, analysis, .. }: Input<'_>, segment: &Segment) -> Nodes {
+    fn dirty(
+        &mut self,
+        FileContext { problem, analysis, .. }: FileContext<'_>,
+        segment: &Segment,
+    ) -> Nodes {
         let id = segment.parent;
         if self.nodes[id].dirty.is_some() {
             return self.nodes[id];
@@ -165,7 +168,7 @@ impl Placement {
             // No edit can follow a branch.
             self.graph.charge_if_false(dirty, f32::INFINITY);
         } else if problem.recomputed.cost(segment.value).is_none() {
-            self.graph.charge_if_false(dirty, AT_DEFINITION * cost);
+            self.graph.charge_if_false(dirty, STORE_AT_DEFINITION * cost);
         }
         self.nodes[id]
     }
@@ -212,19 +215,27 @@ impl Placement {
 
     /// A join that is not held disappears, and its first uses become reloads. Those of any other
     /// become part of it.
-    fn withdraw(&self, walked: &Walked, Residence { segments, .. }: &mut Residence) {
+    fn withdraw(
+        &self,
+        problem: &Problem,
+        walked: &Walked,
+        Residence { segments, .. }: &mut Residence,
+    ) {
         for &(reload, _) in &walked.first_uses {
             let parent = self.survivor(reload, segments);
             let origin = if parent == reload { Origin::Reload } else { Origin::Absent };
             (segments[reload].parent, segments[reload].origin) = (parent, origin);
         }
         for &join in &walked.all_joins {
-            segments[join].is_needed &= self.is_true(self.nodes[join].held);
+            if !self.is_true(self.nodes[join].held) {
+                let Segment { value, block, is_needed, .. } = &mut segments[join];
+                log::trace!("{} enters {block:?} in its slot", problem.vregs[*value]);
+                *is_needed = false;
+            }
         }
     }
 
     /// The segment that a segment of the walk ends up as.
-    #[inline]
     fn survivor(&self, id: SegmentId, segments: &Table<SegmentId, Segment>) -> SegmentId {
         match segments.get(id.index()).map(|segment| segment.parent) {
             Some(parent) if self.is_true(self.nodes[parent].held) => parent,
@@ -234,12 +245,10 @@ impl Placement {
     }
 
     /// A node that nothing depends on is true.
-    #[inline]
     fn is_true(&self, node: NodeId) -> bool {
         !node.is_some() || self.graph.is_true(node)
     }
 
-    #[inline]
     fn is_dirty(&self, segment: SegmentId) -> bool {
         let nodes = &self.nodes[segment];
         self.is_true(nodes.dirty) && self.is_true(nodes.arrives_dirty)

@@ -19,18 +19,15 @@ define_index! {
 }
 
 impl Position {
-    #[inline]
     pub fn of(block: BlockId, point: Point) -> Self {
         Self::new(point.index() + block.index() + 1)
     }
 
-    #[inline]
     pub fn head(problem: &Problem, block: BlockId) -> Self {
         Self::new(problem.blocks[block].insts.start.early().index() + block.index())
     }
 
     /// Just past a block, and so the head of the next.
-    #[inline]
     pub fn end(problem: &Problem, block: BlockId) -> Self {
         Self::of(block, problem.blocks[block].insts.end.early())
     }

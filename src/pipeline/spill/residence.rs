@@ -152,7 +152,6 @@ impl Residence {
         self.log = self.log.take().map(|_| Log::default());
     }
 
-    #[inline]
     pub fn begin(
         &mut self,
         value: Value,
@@ -175,18 +174,15 @@ impl Residence {
         })
     }
 
-    #[inline]
     pub fn entries_of(&self, file: u8, block: BlockId) -> Run<ListId> {
         self.files[usize::from(file)].entries[block]
     }
 
-    #[inline]
     pub fn links_of(&self, file: u8, edge: EdgeId) -> Run<LinkId> {
         self.files[usize::from(file)].links[edge]
     }
 
     /// The segment from which an edge fills an entry of its target; `NONE` for a slot.
-    #[inline]
     pub fn source_of(&self, file: u8, edge: EdgeId, entry: &Entry) -> SegmentId {
         let links = &self.links[self.links_of(file, edge)];
         entry.link.map_or(entry.segment, |position| links[usize::from(position)].from)

@@ -2,7 +2,7 @@
 //!
 //! It replays the blocks with the segments that are live, and with which of them are dirty.
 
-use super::{Input, Origin, Residence, SegmentId};
+use super::{FileContext, Origin, Residence, SegmentId};
 use crate::pipeline::analysis::next_use::NEVER;
 use crate::pipeline::problem::{BlockId, EdgeId, InstId, Role, Value};
 use alloc::collections::{BTreeMap, BTreeSet};
@@ -11,27 +11,27 @@ use alloc::collections::{BTreeMap, BTreeSet};
 type Live = BTreeMap<SegmentId, bool>;
 
 struct Replay<'a> {
-    input: Input<'a>,
+    context: FileContext<'a>,
     residence: &'a Residence,
     /// The entries that some edge leaves dirty.
     dirty_entries: BTreeSet<(BlockId, SegmentId)>,
 }
 
-pub(super) fn verify(input: Input<'_>, residence: &Residence) {
-    let mut replay = Replay { input, residence, dirty_entries: BTreeSet::new() };
-    let mut pending: BTreeSet<BlockId> = input.problem.blocks.ids().collect();
+pub(super) fn verify(context: FileContext<'_>, residence: &Residence) {
+    let mut replay = Replay { context, residence, dirty_entries: BTreeSet::new() };
+    let mut pending: BTreeSet<BlockId> = context.problem.blocks.ids().collect();
     while let Some(block) = pending.pop_first() {
         let mut live = replay.enter(block);
-        input.problem.blocks[block].insts.iter().for_each(|inst| replay.step(inst, &mut live));
-        for edge in input.problem.blocks[block].successors.iter() {
-            pending.extend(replay.cross(edge, &live).then_some(input.problem.edges[edge].to));
+        context.problem.blocks[block].insts.iter().for_each(|inst| replay.step(inst, &mut live));
+        for edge in context.problem.blocks[block].successors.iter() {
+            pending.extend(replay.cross(edge, &live).then_some(context.problem.edges[edge].to));
         }
     }
 }
 
 impl Replay<'_> {
     fn enter(&self, block: BlockId) -> Live {
-        let entries = &self.residence.entries[self.residence.entries_of(self.input.file, block)];
+        let entries = &self.residence.entries[self.residence.entries_of(self.context.file, block)];
         self.assert_room(entries.iter().map(|entry| entry.segment));
         let is_dirty = |segment| self.dirty_entries.contains(&(block, segment));
         let lasting = entries.iter().filter(|entry| !entry.ends);
@@ -39,7 +39,8 @@ impl Replay<'_> {
     }
 
     fn step(&self, inst: InstId, live: &mut Live) {
-        let (Input { problem, analysis, file, .. }, residence) = (self.input, self.residence);
+        let (FileContext { problem, analysis, file, .. }, residence) =
+            (self.context, self.residence);
         let operands =
             problem.insts[inst].operands.iter().filter(|&id| problem.operands[id].file == file);
         for id in operands.clone() {
@@ -78,7 +79,8 @@ impl Replay<'_> {
 
     /// Returns whether an entry of the target has become dirty.
     fn cross(&mut self, edge: EdgeId, live: &Live) -> bool {
-        let (Input { problem, analysis, file, .. }, residence) = (self.input, self.residence);
+        let (FileContext { problem, analysis, file, .. }, residence) =
+            (self.context, self.residence);
         let (to, known) = (problem.edges[edge].to, self.dirty_entries.len());
         let (entries, links) = (
             &residence.entries[residence.entries_of(file, to)],
@@ -116,10 +118,11 @@ impl Replay<'_> {
     }
 
     fn assert_room(&self, segments: impl Iterator<Item = SegmentId>) {
-        let problem = self.input.problem;
+        let problem = self.context.problem;
         let width =
             |id: SegmentId| u32::from(problem.class_of(self.residence.segments[id].value).width);
-        let capacity = problem.machine.files[usize::from(self.input.file)].allocatable.count_ones();
+        let capacity =
+            problem.machine.files[usize::from(self.context.file)].allocatable.count_ones();
         assert!(segments.map(width).sum::<u32>() <= capacity, "too many values are in registers");
     }
 }

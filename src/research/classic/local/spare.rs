@@ -4,8 +4,8 @@ use crate::machine::members;
 use crate::pipeline::analysis::Analysis;
 use crate::pipeline::analysis::next_use::NEVER;
 use crate::pipeline::problem::{InstId, Problem, Role};
+use crate::pipeline::spill::capacity::Capacity;
 use crate::pipeline::spill::demand::{Demand, Room};
-use crate::pipeline::spill::pressure::Capacity;
 use crate::pipeline::spill::register_set::Members;
 use alloc::vec::Vec;
 

@@ -2,7 +2,7 @@
 
 use crate::Error;
 use crate::index::Table;
-use crate::pipeline::analysis::lengauer_tarjan::immediate_dominators;
+use crate::pipeline::analysis::Dominance;
 use crate::pipeline::problem::{BlockId, Problem};
 use crate::research::classic::budget::within_budget;
 use alloc::vec::Vec;
@@ -71,7 +71,7 @@ impl Reversed {
 
 /// A join is in the frontier of each block from one of its sources up to its dominator.
 fn frontiers_of(sources: &Lists) -> Result<Lists, Error> {
-    let parents = immediate_dominators(sources.len(), |block| sources[block].iter().copied());
+    let parents = immediate_dominators(sources);
     let (mut frontiers, mut size) = (Lists::default(), 0);
     frontiers.reset(sources.len(), Vec::new());
     for join in sources.ids() {
@@ -84,4 +84,24 @@ fn frontiers_of(sources: &Lists) -> Result<Lists, Error> {
         within_budget("entries in its dominance frontiers", size)?;
     }
     Ok(frontiers)
+}
+
+fn immediate_dominators(sources: &Lists) -> Table<BlockId, BlockId> {
+    let mut targets = Lists::default();
+    targets.reset(sources.len(), Vec::new());
+    for block in sources.ids() {
+        sources[block].iter().for_each(|&source| targets[source].push(block));
+    }
+    let (mut preorder, mut stack) = (Vec::new(), alloc::vec![BlockId::new(0)]);
+    let mut is_met = alloc::vec![false; sources.len()];
+    while let Some(block) = stack.pop() {
+        if !core::mem::replace(&mut is_met[block.index()], true) {
+            preorder.push(block);
+            stack.extend(&targets[block]);
+        }
+    }
+    let (mut dominance, mut parents) = (Dominance::default(), Table::default());
+    dominance.compute(sources.len(), &preorder, |block| sources[block].iter().copied());
+    parents.extend(sources.ids().map(|block| preorder[dominance.parent(block)]));
+    parents
 }

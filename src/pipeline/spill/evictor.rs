@@ -1,9 +1,13 @@
 //! Evicts values until an instruction's puzzle has a solution.
+//!
+//! Mostly counting tells whether it has one (`demand`), and how many values must go. Where registers
+//! alias or operands are limited, the puzzle is solved after each eviction. That search is kept short,
+//! since giving up only costs a reload.
 
 use super::demand::{Demand, Room};
 use super::register_set::{Members, RegisterSet};
-use super::victims::{Moment, Ranking};
-use super::{Input, Residence, SegmentId, Walked};
+use super::victims::{CurrentInst, Ranking};
+use super::{FileContext, Residence, SegmentId, Walked};
 use crate::Error;
 use crate::index::Run;
 use crate::machine::puzzle::{Puzzle, Resident};
@@ -17,9 +21,9 @@ const LAST_RESORT_STEPS: u32 = 1 << 14;
 const IN_REGISTER: SegmentId = SegmentId::NONE.previous();
 
 /// Tells whether one file's part of an instruction fits.
-pub(super) struct Judge<'a> {
-    pub input: Input<'a>,
-    pub moment: Moment,
+pub(super) struct Evictor<'a> {
+    pub context: FileContext<'a>,
+    pub at: CurrentInst,
     pub set: &'a RegisterSet,
     pub room: Room,
     pub walked: &'a Walked,
@@ -28,10 +32,9 @@ pub(super) struct Judge<'a> {
     pub residence: &'a mut Residence,
 }
 
-impl Judge<'_> {
+impl Evictor<'_> {
     /// All inputs that need registers must be in the set. Leaves a segment with exactly the operands
     /// that are in registers, and returns the members that outlast the instruction.
-    #[inline]
     pub fn make_room(&mut self, dying: Members) -> Result<Members, Error> {
         let mut demand = self.gather(dying);
         if self.set.all == 0 && !demand.has_free_defs() {
@@ -43,30 +46,28 @@ impl Judge<'_> {
                 break;
             }
             let victims = self.ranking.furthest(
-                self.input,
-                self.moment,
+                self.context,
+                self.at,
                 (self.set, self.walked),
                 candidates,
                 count,
             );
             self.evict(victims, &mut demand);
         }
-        if demand.has_optional_defs && !self.input.problem.is_call(self.moment.inst) {
+        if demand.has_optional_defs && !self.context.problem.is_call(self.at.inst) {
             self.admit_optional_defs(&mut demand);
         }
         Ok(demand.staying)
     }
 
-    #[inline]
     fn operands(&self) -> Run<OperandId> {
-        self.input.problem.insts[self.moment.inst].operands
+        self.context.problem.insts[self.at.inst].operands
     }
 
-    #[inline]
     fn gather(&mut self, dying: Members) -> Demand {
-        let (Input { problem, file, .. }, run) = (self.input, self.operands());
+        let (FileContext { problem, file, .. }, run) = (self.context, self.operands());
         let allocatable = problem.machine.files[usize::from(file)].allocatable;
-        let reserved_late = problem.reservations(self.moment.inst).late[usize::from(file)];
+        let reserved_late = problem.reservations(self.at.inst).late[usize::from(file)];
         let mut demand = Demand::new(self.set.all & !dying);
         let operands = problem.operands[run].iter().zip(&mut self.residence.operand_segments[run]);
         for (operand, segment) in operands.filter(|pair| pair.0.file == file) {
@@ -84,18 +85,16 @@ impl Judge<'_> {
     }
 
     /// As `Demand::excess`, for any instruction.
-    #[inline]
     fn excess(&mut self, demand: &Demand) -> Option<(Members, u32)> {
-        let Input { problem, policy, file, .. } = self.input;
+        let FileContext { problem, policy, file, .. } = self.context;
         let counted = if problem.machine.aliased { None } else { demand.excess(self.room) };
-        let judge = policy.filter(|policy| policy.judges());
-        let is_exact =
-            !problem.machine.aliased && !problem.reservations(self.moment.inst).has_limit;
-        if counted.is_some() || (is_exact && judge.is_none()) {
+        let tester = policy.filter(|policy| policy.has_own_test());
+        let is_exact = !problem.machine.aliased && !problem.reservations(self.at.inst).has_limit;
+        if counted.is_some() || (is_exact && tester.is_none()) {
             return counted;
         }
         self.build(demand);
-        let fits = match judge {
+        let fits = match tester {
             Some(policy) if demand.evictable() != 0 => {
                 policy.fits(self.puzzle, &problem.machine, file.into())
             }
@@ -109,12 +108,12 @@ impl Judge<'_> {
     fn evict_all(&mut self, demand: &mut Demand) -> Result<(), Error> {
         self.evict(demand.evictable(), demand);
         self.build(demand);
-        let Input { problem, file, .. } = self.input;
+        let FileContext { problem, file, .. } = self.context;
         let segments = &self.residence.operand_segments[self.operands()];
         let in_register = |position: usize| segments[position].is_some();
         let is_solved = self.puzzle.solve(false, LAST_RESORT_STEPS)
-            || self.puzzle.solve_by_sharing(problem, self.moment.inst, file.into(), in_register);
-        if is_solved { Ok(()) } else { Err(overfull(problem, self.moment)) }
+            || self.puzzle.solve_by_sharing(problem, self.at.inst, file.into(), in_register);
+        if is_solved { Ok(()) } else { Err(overfull(problem, self.at)) }
     }
 
     fn build(&mut self, demand: &Demand) {
@@ -130,19 +129,18 @@ impl Judge<'_> {
         let segments = &self.residence.operand_segments[self.operands()];
         let in_register = |position: usize| segments[position].is_some();
         self.puzzle.build(
-            self.input.problem,
-            self.moment.inst,
-            self.input.file.into(),
+            self.context.problem,
+            self.at.inst,
+            self.context.file.into(),
             in_register,
         );
     }
 
     /// An input that may be anywhere is read from the slot of an evicted value.
-    #[inline]
     fn evict(&mut self, victims: Members, demand: &mut Demand) {
         if victims & demand.optional() != 0 {
             for id in self.operands().iter() {
-                let operand = &self.input.problem.operands[id];
+                let operand = &self.context.problem.operands[id];
                 if operand.is_use()
                     && operand.constraint == Constraint::Any
                     && self.set.find(operand.value).is_some_and(|member| victims >> member & 1 != 0)
@@ -157,8 +155,8 @@ impl Judge<'_> {
     /// Gives registers to results that may be anywhere, as long as nobody is evicted for them.
     fn admit_optional_defs(&mut self, demand: &mut Demand) {
         for id in self.operands().iter() {
-            let def = &self.input.problem.operands[id];
-            if def.is_def() && def.constraint == Constraint::Any && def.file == self.input.file {
+            let def = &self.context.problem.operands[id];
+            if def.is_def() && def.constraint == Constraint::Any && def.file == self.context.file {
                 demand.add_free_def(def);
                 self.residence.operand_segments[id] = IN_REGISTER;
                 if self.excess(demand).is_some() {
@@ -171,7 +169,7 @@ impl Judge<'_> {
 }
 
 #[cold]
-pub(super) fn overfull(problem: &Problem, moment: Moment) -> Error {
-    let inst = problem.original_in(moment.block, moment.inst);
+pub(super) fn overfull(problem: &Problem, at: CurrentInst) -> Error {
+    let inst = problem.original_in(at.block, at.inst);
     Error::unsatisfiable(inst, "its operands need more registers than their constraints allow")
 }
