@@ -22,7 +22,6 @@ macro_rules! heuristics {
 
 heuristics! {
     // Frequencies and next uses.
-    ColdTraps: "take a block that can only trap for cold",
     CallOdds: "take a branch to a call for unlikely",
     ArgumentOdds: "take a branch that passes arguments for likely",
     FarOdds: "take a branch that skips many blocks for unlikely",
@@ -45,14 +44,12 @@ heuristics! {
     SkipSplit: "look for no such split where it could only shift a move within its block",
     SpareHinted: "leave a register to an overlapping web that has a hint for it",
     // The scan.
-    BestFit: "give a local web the register that is needed again soonest",
     ReuseCopies: "leave out an edit whose register still holds the value",
     CarryCopies: "remember such registers across edges",
     ReadInPlace: "read such a value where it is, in place of moving it",
     // Copy motion.
     Hoist: "hoist an edge's move into its block",
     Swap: "swap the names of two registers to spare moves on edges",
-    ShiftRelocations: "swap to spare a move within a block too",
     OpenCycles: "swap with a spare register to open a cycle of moves",
     SwapWithMove: "begin such a swap with a move",
 }

@@ -14,6 +14,7 @@ use super::values::{Columns, LiveSet, OVERFLOW, ValueInfo, Values};
 use super::{Result, require};
 use crate::index::Value;
 use crate::machine::Machine;
+use core::hint::select_unpredictable;
 use regalloc2::{Function, Inst, PRegSet};
 
 const ALWAYS_LIVE: Columns = 1 << OVERFLOW;
@@ -304,7 +305,7 @@ impl Pass<'_> {
         let is_valid = !info.definition.is_some() & (is_new | (info.file == name.file));
         require(is_valid, Invalid("a use precedes its definition, or has another class"))?;
         let free_column = (self.free_columns | ALWAYS_LIVE).trailing_zeros() as u8;
-        info.column = if is_new { free_column } else { info.column };
+        info.column = select_unpredictable(is_new, free_column, info.column);
         info.end = info.end.max(point);
         info.file = name.file;
         let bit: Columns = 1 << info.column;

@@ -162,7 +162,7 @@ pub(crate) fn fitting(mut free: Units, width: u8) -> Units {
 
 /// The members of a set, lowest first.
 #[inline]
-pub(crate) fn members(mut set: Units) -> impl Iterator<Item = Register> {
+pub(crate) fn members(mut set: Units) -> impl Iterator<Item = Register> + Clone {
     core::iter::from_fn(move || {
         let lowest = (set != 0).then(|| set.trailing_zeros() as Register)?;
         set &= set - 1;

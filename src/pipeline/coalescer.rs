@@ -80,10 +80,3 @@ impl<I: Id + Ord> Coalescer<I> {
         core::mem::swap(&mut self.parents, leaders);
     }
 }
-
-/// Rounds a cost down to a power of two. As a priority, that leaves items of like cost in the order
-/// of the code.
-pub(crate) fn magnitude(cost: f32) -> f32 {
-    let fraction_bits = f32::MANTISSA_DIGITS - 1;
-    f32::from_bits(cost.to_bits() >> fraction_bits << fraction_bits)
-}

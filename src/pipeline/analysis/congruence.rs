@@ -11,7 +11,7 @@ use super::ranges::{Range, RangeId, Ranges, first_range};
 use super::{Columns, Flow};
 use crate::heuristics::Heuristic;
 use crate::index::{Run, Table};
-use crate::pipeline::coalescer::{Coalescer, magnitude};
+use crate::pipeline::coalescer::Coalescer;
 use crate::pipeline::problem::{BlockId, Budget, EdgeId, Point, Problem, Value};
 
 /// Steps through range lists that each attempt may add to a common allowance. It keeps the phase
@@ -46,7 +46,7 @@ impl Congruence {
     }
 
     pub fn are_congruent(&self, one: Value, other: Value) -> bool {
-        one == other || self.leaders[one] == self.leaders[other]
+        self.leaders[one] == self.leaders[other]
     }
 
     /// Where a leader's class is live, in order.
@@ -66,7 +66,7 @@ impl Congruence {
             let [input, def] = [tie.input, tie.def].map(|id| problem.operands[id].value);
             // A tie between two values of one block is seldom in any other pair's way.
             if columns.is_global(input) || columns.is_global(def) {
-                coalescer.add(input, def, magnitude(flow.cost(problem.values[def].block)));
+                coalescer.add(input, def, flow.cost(problem.values[def].block));
             } else {
                 coalescer.try_join(input, def, |front, back| self.join(problem, front, back));
             }
@@ -112,7 +112,7 @@ impl Congruence {
             for &edge in problem.predecessors(block) {
                 let total = core::mem::take(&mut self.totals[argument(edge)]);
                 if total > 0.0 {
-                    coalescer.add(argument(edge), parameter, magnitude(total));
+                    coalescer.add(argument(edge), parameter, total);
                 }
             }
         }

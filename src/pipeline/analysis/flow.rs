@@ -5,7 +5,6 @@
 //! and one forward pass, in `frequency`, weighs them. An irreducible loop is taken for a reducible one
 //! with some blocks too many, which only blurs the estimate.
 
-use super::frequency::returns_values;
 use crate::index::{Run, Table};
 use crate::pipeline::problem::{BlockId, EdgeId, InstId, Problem};
 use alloc::vec::Vec;
@@ -25,7 +24,6 @@ pub(crate) struct BlockFlow {
     pub cycle_end: BlockId,
     /// For a header, the most targets of any branch in its loop, inner loops aside.
     pub(super) widest_branch: u32,
-    pub(super) is_cold: bool,
 }
 
 /// The shape and weight of the control flow.
@@ -96,7 +94,6 @@ impl Flow {
             is_header: false,
             cycle_end: BlockId::NONE,
             widest_branch: 0,
-            is_cold: false,
         };
         self.blocks.reset(problem.blocks.len(), outside_loops);
         self.is_irreducible = false;
@@ -104,9 +101,8 @@ impl Flow {
         self.cycles.clear();
         self.outermost.clear();
         self.outermost.extend(problem.blocks.ids());
-        let returns_values = returns_values(problem);
+
         for block in problem.blocks.ids().rev() {
-            self.blocks[block].is_cold = self.is_cold(problem, block, returns_values);
             if let Some(latch) = problem.sources(block).next_back().filter(|&last| last >= block) {
                 self.headers.push(block);
                 self.blocks[block].is_header = true;

@@ -46,32 +46,13 @@ impl Flow {
         let outer = self.blocks.get(own.enclosing.index());
         let (depth, ceiling) = outer.map_or((0, 1.0), |header| (header.depth, header.frequency));
         self.blocks[block].depth = depth.saturating_add(own.is_header.into());
-        // The cases of a switch are there to be run, so a loop round one makes as many trips. With
-        // fewer, an edit in each case would seem dearer, by its size alone, than one in the dispatch.
+        // The cases of a switch are there to be run, so a loop round one makes as many trips. With fewer,
+        // an edit in each case would seem dearer, by its size alone, than one in the dispatch.
         let cases = own.widest_branch as f32;
+
         let trips = if cases > TRIPS && Heuristic::SwitchTrips.applies() { cases } else { TRIPS };
         // Several exits of an inner loop can add up to more than went in.
         own.frequency.min(ceiling) * if own.is_header { trips } else { 1.0 }
-    }
-
-    /// A block is cold if the client says so, or if it can only end in a trap. A trap looks like a
-    /// return without operands. So it is known beside a return that has some, and is guessed where a
-    /// block that one branch leads to ends right after a call, as a panic does.
-    pub(super) fn is_cold(&self, problem: &Problem, id: BlockId, returns_values: bool) -> bool {
-        let block = &problem.blocks[id];
-        let panics = || {
-            block.predecessors.len() == 1
-                && block.insts.iter().nth_back(1).is_some_and(|inst| problem.is_call(inst))
-        };
-        block.cold
-            || match &problem.edges[block.successors] {
-                [] => {
-                    ends_without_operands(problem, block)
-                        && (returns_values || panics())
-                        && Heuristic::ColdTraps.applies()
-                }
-                edges => edges.iter().all(|edge| self.blocks[edge.to].is_cold),
-            }
     }
 
     /// Adds the chances of a block's edges.
@@ -96,11 +77,12 @@ impl Flow {
         // A call that branches returns along its last edge. The others lead to exception handlers.
         let is_handler = problem.is_call(source.insts.last()) && position + 1 < edges.len();
         let arrival = if edge.is_backward() { edge.to } else { self.blocks[edge.to].enclosing };
-        if self.blocks[edge.to].is_cold || is_handler {
+        if target.cold || is_handler {
             return COLD_ODDS;
         }
         let is_far = edges.len() == 2 && edge.to.index() > edge.from.index() + FAR_BLOCKS;
-        let call_odds = if is_slow_path(target) { SLOW_PATH_ODDS } else { CALL_ODDS };
+        let call_odds =
+            if edges.len() == 2 && is_slow_path(target) { SLOW_PATH_ODDS } else { CALL_ODDS };
         let rules = [
             (arrival != self.loop_of(edge.from), EXIT_ODDS),
             (!edge.arguments.is_empty() && Heuristic::ArgumentOdds.applies(), ARGUMENT_ODDS),
@@ -114,15 +96,6 @@ impl Flow {
 /// A block that one branch leads to, and that calls and at once rejoins: one that grows a buffer, say.
 pub(super) fn is_slow_path(block: &Block) -> bool {
     block.calls > 0 && block.predecessors.len() == 1 && block.successors.len() == 1
-}
-
-pub(super) fn returns_values(problem: &Problem) -> bool {
-    let mut ends = problem.blocks.iter().rev().filter(|block| block.successors.is_empty());
-    ends.any(|block| !ends_without_operands(problem, block))
-}
-
-fn ends_without_operands(problem: &Problem, block: &Block) -> bool {
-    problem.insts[block.insts.last()].operands.is_empty()
 }
 
 fn bounded(frequency: f32) -> f32 {

@@ -48,9 +48,9 @@ impl Liveness {
     #[inline(always)]
     pub fn enters(&self, problem: &Problem, block: BlockId, value: Value) -> bool {
         // Outside its extent, a value's column is another's.
-        value < problem.blocks[block].parameters.start
-            && block <= self.columns.last_blocks[value]
-            && self.test(self.live_in(block), value, Side::head(block))
+        (value < problem.blocks[block].parameters.start)
+            & (block <= self.columns.last_blocks[value])
+            & self.test(self.live_in(block), value, Side::head(block))
     }
 
     /// Whether a value whose extent includes `block` is live out of it.

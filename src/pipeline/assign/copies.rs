@@ -56,7 +56,9 @@ impl Copies {
         if !analysis.flow.blocks[block].is_header && !problem.blocks[block].enters_in_memory {
             let held = members(intact).map(|register| (register, registers.value_in(register)));
             self.all.extend(held.filter(|&(_, value)| {
-                analysis.liveness.enters(problem, block, value) && Heuristic::CarryCopies.applies()
+                value.is_some()
+                    && analysis.liveness.enters(problem, block, value)
+                    && Heuristic::CarryCopies.applies()
             }));
         }
         self.runs[block] = Some(Run::new(start, self.all.end()));

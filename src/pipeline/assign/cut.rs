@@ -18,7 +18,6 @@ use crate::index::Run;
 use crate::machine::{Register, Units, bit};
 use crate::pipeline::problem::{BlockId, Constraint, InstId, Role};
 use crate::pipeline::spill::SpilledFile;
-use alloc::vec::Vec;
 
 /// Two registers that are to swap names.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -66,8 +65,8 @@ pub(super) enum Cut {
 pub(super) struct Stretch {
     pub start: Cut,
     pub end: Cut,
-    /// How many of the two cuts lie in a move within the pair, which the swap makes needless.
-    pub saved_moves: u8,
+    /// It is cut in a move within the pair, which the swap makes needless.
+    pub saves_move: bool,
     /// If only one of the pair is dead at the start, the other. It has to be moved there.
     pub moved: Option<Register>,
 }
@@ -84,22 +83,21 @@ struct Accesses {
 }
 
 /// The backward pass for one pair.
-struct Search<'a> {
+struct Search {
     /// The stretch that the pass is in, and whether it has met an instruction that names the pair.
     current: Stretch,
     is_pinned: bool,
-    found: &'a mut Vec<Stretch>,
+    /// The stretch that reaches the end of the block.
+    last: Option<Stretch>,
 }
 
-impl Search<'_> {
-    /// Keeps the stretch that begins here if a swap could gain anything, and opens the one before.
+impl Search {
+    /// Closes the stretch that begins here, and opens the one before.
     fn cut(&mut self, start: Cut, saves_move: bool) {
-        let saved_moves = self.current.saved_moves + u8::from(saves_move);
-        let reaches_edge = start == Cut::Head || self.current.end == Cut::End;
-        if !self.is_pinned && (saved_moves > 0 || reaches_edge) {
-            self.found.push(Stretch { start, saved_moves, ..self.current });
+        if !self.is_pinned && self.current.end == Cut::End {
+            self.last = Some(Stretch { start, saves_move, ..self.current });
         }
-        (self.current.end, self.current.saved_moves) = (start, saves_move.into());
+        (self.current.end, self.current.saves_move) = (start, saves_move);
         self.is_pinned = false;
     }
 }
@@ -114,15 +112,23 @@ pub(super) struct BlockCode<'a> {
 }
 
 impl BlockCode<'_> {
-    /// Lists the stretches that reach an edge or save a move, given the registers that are `live` at
-    /// the end. At most one begins with a move: it reaches the end, and begins as early as it can
-    /// without a point at which both are live, so that the next step finds its register dead.
-    pub fn find_stretches(&self, pair: Pair, live: Units, found: &mut Vec<Stretch>) {
+    /// Finds three stretches, given the registers that are `live` at the end:
+    ///
+    /// 1. from the last cut to the end;
+    /// 2. from the head to the first cut, or to the end if there is none. Unless the caller
+    ///    `needs_head`, the pass stops before that;
+    /// 3. from a new move to the end. That move stands as early as it can without a point at which
+    ///    both are live, so that the next step finds its register dead.
+    pub fn find_stretches(
+        &self,
+        pair: Pair,
+        live: Units,
+        needs_head: bool,
+    ) -> [Option<Stretch>; 3] {
         let (problem, file) = (self.spilled.problem, usize::from(self.spilled.file));
         let (both, mut edit) = (pair.units(), self.assignment.edits.all.len());
-        let current = Stretch { start: Cut::Head, end: Cut::End, saved_moves: 0, moved: None };
-        found.clear();
-        let mut search = Search { current, is_pinned: false, found };
+        let current = Stretch { start: Cut::Head, end: Cut::End, saves_move: false, moved: None };
+        let mut search = Search { current, is_pinned: false, last: None };
         let (mut live, mut with_move, mut is_settled) = (live & both, None, false);
         for inst in problem.blocks[self.block].insts.iter().rev() {
             let (reserved, accesses) = (problem.reservations(inst), self.accesses(inst));
@@ -146,16 +152,18 @@ impl BlockCode<'_> {
             while let Some(Move { from, to, .. }) = self.edit_before(inst, edit) {
                 let is_within_pair = from.bit() | to.bit() == both;
                 live &= !to.bit();
-                if live == 0 && from != to {
+                if live == 0 {
                     search.cut(Cut::InEdit(inst, edit), is_within_pair);
                 } else if is_within_pair {
                     search.cut(Cut::Before(inst, edit), false);
                 }
                 (live, edit) = (live | from.bit() & both, edit - 1);
             }
+            if !needs_head && (search.is_pinned || search.current.end != Cut::End) {
+                return [search.last, None, with_move];
+            }
         }
-        search.cut(Cut::Head, false);
-        found.extend(with_move);
+        [search.last, Some(search.current).filter(|_| !search.is_pinned), with_move]
     }
 
     /// The earliest point from which a move could wait until the end of the block: nothing later

@@ -59,19 +59,6 @@ impl Resolver {
         self.moves(edge).iter().fold(self.staying(edge), |units, one| units | one.from.bit())
     }
 
-    /// The registers that an edge's moves pass round in cycles.
-    pub fn in_cycles(&self, edge: EdgeId) -> Units {
-        // Each round leaves out the moves at both ends of every chain.
-        let narrow = |within: Units| {
-            let moves =
-                self.moves(edge).iter().map(|one| (one.from.bit() & within, one.to.bit() & within));
-            let moves = moves.filter(|&(from, to)| from != 0 && to != 0);
-            let (read, written) = moves.fold((0, 0), |all, one| (all.0 | one.0, all.1 | one.1));
-            Some(read & written).filter(|&narrower| narrower != within)
-        };
-        core::iter::successors(Some(Units::MAX), |&within| narrow(within)).last().unwrap_or(0)
-    }
-
     /// The registers that an edge neither writes nor leaves to an entry of its target.
     pub fn untouched(&self, edge: EdgeId) -> Units {
         !self.moves(edge).iter().fold(self.staying(edge), |units, one| units | one.to.bit())

@@ -127,10 +127,8 @@ impl Edits {
         written
     }
 
-    /// Each file was scanned on its own, and its edges came last. Copy motion may also have left
-    /// moves from a register to itself.
+    /// Each file was scanned on its own, and its edges came last.
     pub(super) fn put_in_order(&mut self) {
-        self.all.retain(|edit| edit.action.from != edit.action.to);
         self.all.sort_by_key(|edit| (edit.site.before, edit.site.owner));
     }
 }

@@ -89,7 +89,7 @@ impl Scan<'_> {
     pub(super) fn follow(&mut self, inst: InstId) -> bool {
         let SpilledFile { problem, residence, .. } = self.spilled;
         let (run, reserved) = (problem.insts[inst].operands, problem.reservations(inst));
-        self.displace_occupants(run);
+
         self.move_displaced(inst);
         let Some(mut claims) = self.claim_inputs(inst, run, reserved) else { return false };
         let at = |position: u8| run.nth(position.into());
@@ -227,23 +227,7 @@ impl Scan<'_> {
         if bit(held) & !taken != 0 && bit(self.registers.planned[result]) & vacant == 0 {
             return held;
         }
-        // If the input is loaded for this very operand, the web may begin with it.
-        let is_first = held == NO_REGISTER && self.plan.is_local(input);
-        self.choose(if is_first { input } else { result }, inst.early(), vacant)
-    }
-
-    /// Displaces each segment that is off its plan, in a register that one of these operands wants.
-    fn displace_occupants(&mut self, operands: Run<OperandId>) {
-        let registers = &mut *self.registers;
-        for &segment in &self.spilled.residence.operand_segments[operands] {
-            let Some(&wanted) = registers.planned.get(segment.index()) else { continue };
-            if registers.occupied & bit(wanted) != 0 && registers.current[segment] == NO_REGISTER {
-                let occupant = registers.occupant(wanted);
-                if registers.planned[occupant] != wanted {
-                    registers.displaced.push(occupant);
-                }
-            }
-        }
+        self.choose(result, inst.early(), vacant)
     }
 
     /// Moves the displaced segments to their planned registers, as far as those are or become vacant.
@@ -254,7 +238,6 @@ impl Scan<'_> {
                 let segment = self.registers.displaced[position];
                 let (from, to) = (self.registers.current[segment], self.registers.planned[segment]);
                 if from != NO_REGISTER && self.fetch(inst, segment, to) {
-                    self.note_relocation(inst, from, to);
                     self.registers.occupied &= !bit(from);
                     self.registers.displaced.swap_remove(position);
                     is_worth_retrying = true;

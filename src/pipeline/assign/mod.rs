@@ -42,10 +42,13 @@ use crate::heuristics::Heuristic;
 use crate::machine::NO_REGISTER;
 use crate::pipeline::analysis::Analysis;
 use crate::pipeline::plan::Plan;
+use crate::pipeline::problem::tuning::WORTH_MOVING;
 use crate::pipeline::problem::{BlockId, Problem};
 use crate::pipeline::spill::{Residence, SpilledFile};
+use alloc::vec::Vec;
+use cut::Pair;
 use edges::Resolver;
-use motion::{Motion, MotionBuffers};
+use motion::Motion;
 use scan::{Scan, ScanBuffers};
 
 /// What the phase may do to save edits.
@@ -67,7 +70,7 @@ impl ScanOptions {
 pub(crate) struct Assigner {
     scan: ScanBuffers,
     resolver: Resolver,
-    motion: MotionBuffers,
+    pairs: Vec<Pair>,
 }
 
 impl Assigner {
@@ -122,14 +125,14 @@ impl Assigner {
             Scan::new(spilled, plan, block, &mut self.scan, result)
                 .run(is_flexible, &mut relocations)?;
             self.resolver.record(spilled, block, &self.scan.registers, result);
-            result.cheap[file] = self.scan.registers.cheap;
-            if is_flexible {
-                let mut motion =
-                    Motion { spilled, block, first_edit, resolver: &mut self.resolver, result };
-                self.scan.registers.known &= !motion.run(&mut self.motion, &self.scan.relocated);
+            if is_flexible && analysis.flow.frequency(block) >= WORTH_MOVING {
+                let (registers, resolver) = (&mut self.scan.registers, &mut self.resolver);
+                Motion { spilled, block, first_edit, registers, resolver, result }
+                    .run(&mut self.pairs);
             }
             self.carry_copies(spilled, block, result);
         }
+        result.cheap[file] = self.scan.registers.cheap;
         self.resolver.emit(spilled, result);
         Ok(())
     }

@@ -27,26 +27,19 @@ use super::Assignment;
 use super::cut::{BlockCode, Cut, Pair, Stretch};
 use super::edges::Resolver;
 use super::edits::{Edit, Site};
+use super::registers::Registers;
 use super::sequence::{Move, Place};
 use crate::heuristics::Heuristic;
-use crate::machine::{ClassId, Units, bit, members};
-use crate::pipeline::problem::{Block, BlockId, EdgeId, ListId};
+use crate::machine::{ClassId, Units, members};
+use crate::pipeline::plan::prefer;
+use crate::pipeline::problem::{Block, BlockId, EdgeId};
 use crate::pipeline::spill::SpilledFile;
 use alloc::vec::Vec;
 
 /// The most searches in one block. Each passes over the block and its edges, so time stays linear.
 const SEARCHES: usize = 256;
-/// The chance that a block swaps away the move of a `short_lived` entry.
-const SWAPPED_AWAY: f32 = 0.9;
 /// Gains that cancel out leave a rounding error, which must not count as progress.
 const LEAST_GAIN: f32 = 1.0 / 64.0;
-
-#[derive(Default)]
-pub(super) struct MotionBuffers {
-    /// The ends of the moves that are worth shifting.
-    pairs: Vec<Pair>,
-    stretches: Vec<Stretch>,
-}
 
 /// Copy motion in the block that has just been scanned, and whose edges have been recorded.
 pub(super) struct Motion<'a> {
@@ -54,6 +47,8 @@ pub(super) struct Motion<'a> {
     pub block: BlockId,
     /// The block's edits are those from this position on.
     pub first_edit: usize,
+    /// As the block leaves them.
+    pub registers: &'a mut Registers,
     pub resolver: &'a mut Resolver,
     pub result: &'a mut Assignment,
 }
@@ -65,27 +60,24 @@ enum Step {
 }
 
 impl<'a> Motion<'a> {
-    /// The `relocations` are the block's own moves that only made room. Returns the registers that
-    /// may now end the block with other values than the scan left in them.
-    pub fn run(&mut self, buffers: &mut MotionBuffers, relocations: &[Pair]) -> Units {
-        let (mut changed, mut searches) = (0, SEARCHES);
-        while self.list_pairs(relocations, &mut buffers.pairs)
-            && let Some(step) = self.best_step(buffers, &mut searches)
+    /// `pairs` is only a buffer.
+    pub fn run(&mut self, pairs: &mut Vec<Pair>) {
+        let mut searches = SEARCHES;
+        while self.list_pairs(pairs)
+            && let Some(step) = self.best_step(pairs, &mut searches)
         {
             log::trace!("{:?}: {step:?}", self.block);
-            changed |= match step {
+            match step {
                 Step::Swap(pair, stretch) => self.swap(pair, stretch),
                 Step::Hoist(action, cut) => self.hoist(action, cut),
-            };
+            }
         }
-        changed
     }
 
-    /// Returns whether there is any move to shift.
-    fn list_pairs(&self, relocations: &[Pair], pairs: &mut Vec<Pair>) -> bool {
+    /// Lists the two ends of each move between registers. Returns whether there is any edit to shift.
+    fn list_pairs(&self, pairs: &mut Vec<Pair>) -> bool {
         pairs.clear();
-        pairs.extend_from_slice(relocations);
-        let mut has_moves = !pairs.is_empty();
+        let mut has_moves = false;
         for edge in self.edges_in().iter().copied().chain(self.own().successors.iter()) {
             for one in self.resolver.moves(edge) {
                 has_moves = true;
@@ -106,9 +98,10 @@ impl<'a> Motion<'a> {
     /// A cycle of moves also opens if one of its values is put in a spare register to begin with.
     fn list_spares(&self, pairs: &mut Vec<Pair>) {
         let edges = self.own().successors.iter();
-        let cycles = edges.fold(0, |cycles, edge| cycles | self.resolver.in_cycles(edge));
+        let cycles = edges.fold(0, |cycles, edge| cycles | in_cycles(self.ends(edge)));
         if cycles != 0 && Heuristic::OpenCycles.applies() {
-            let spare = self.result.cheap[usize::from(self.spilled.file)] & !self.live_out();
+            // Without a cheap one, the cycle itself would take a callee-saved register.
+            let spare = prefer(self.allocatable() & !self.live_out(), self.registers.cheap);
             for one in members(cycles) {
                 pairs.extend(members(spare).map(|other| Pair::new(one, other)));
             }
@@ -116,30 +109,49 @@ impl<'a> Motion<'a> {
     }
 
     /// The first step that gains without adding a move to the block, or else the one that gains most.
-    fn best_step(&self, buffers: &mut MotionBuffers, searches: &mut usize) -> Option<Step> {
-        let (live, move_cost) = (self.live_out(), self.spilled.analysis.flow.cost(self.block));
+    fn best_step(&self, pairs: &[Pair], searches: &mut usize) -> Option<Step> {
+        let flow = &self.spilled.analysis.flow;
+        let (live, move_cost) = (self.live_out(), flow.cost(self.block));
         let (mut best, mut most) = (None, LEAST_GAIN * move_cost);
-        for &pair in &buffers.pairs {
+        for &pair in pairs {
             *searches = searches.checked_sub(1)?;
-            self.code().find_stretches(pair, live, &mut buffers.stretches);
-            for &stretch in &buffers.stretches {
-                let gain = self.gain_of_swap(pair, stretch);
-                if gain > LEAST_GAIN * move_cost
-                    && stretch.moved.is_none()
+            let (at_head, at_end) = (self.gain_at_head(pair), self.gain_at_end(pair));
+            if at_head <= 0.0 && at_end <= 0.0 {
+                continue;
+            }
+            for stretch in
+                self.code().find_stretches(pair, live, at_head > 0.0).into_iter().flatten()
+            {
+                let gain = match (stretch.start, stretch.end) {
+                    // A block's edge to itself would be renamed at both ends, and so gain nothing.
+                    (Cut::Head, Cut::End) if flow.blocks[self.block].is_header => continue,
+                    (Cut::Head, Cut::End) => at_head + at_end,
+                    (Cut::Head, _) => at_head,
+                    _ => at_end,
+                } + f32::from(stretch.saves_move) * move_cost;
+                if stretch.moved.is_none()
+                    && gain > LEAST_GAIN * move_cost
                     && Heuristic::Swap.applies()
                 {
                     return Some(Step::Swap(pair, stretch));
-                } else if gain > most
-                    && stretch.moved.is_some()
+                } else if stretch.moved.is_some()
+                    && gain - move_cost > most
                     && Heuristic::SwapWithMove.applies()
                 {
-                    (best, most) = (Some(Step::Swap(pair, stretch)), gain);
+                    (best, most) = (Some(Step::Swap(pair, stretch)), gain - move_cost);
                 }
             }
         }
+        self.best_hoist(live, most, searches).or(best)
+    }
+
+    /// The hoist that gains most, if that is over `most`.
+    fn best_hoist(&self, live: Units, mut most: f32, searches: &mut usize) -> Option<Step> {
+        let (edges, mut best) = (self.own().successors, None);
         let mut dead = self.allocatable() & !live;
-        for action in self.own().successors.iter().flat_map(|edge| self.resolver.moves(edge)) {
-            if action.to.bit() & dead == 0 {
+        for action in edges.iter().flat_map(|edge| self.resolver.moves(edge)) {
+            // A block's only edge runs as often as the block.
+            if action.to.bit() & dead == 0 || edges.len() == 1 {
                 continue;
             }
             (dead, *searches) = (dead & !action.to.bit(), searches.checked_sub(1)?);
@@ -155,31 +167,24 @@ impl<'a> Motion<'a> {
         best
     }
 
-    /// 0 if the swap cannot be made.
-    fn gain_of_swap(&self, pair: Pair, stretch: Stretch) -> f32 {
-        let SpilledFile { analysis, file, .. } = self.spilled;
-        let moves = f32::from(stretch.saved_moves) - f32::from(stretch.moved.is_some());
-        let mut gain = moves * analysis.flow.cost(self.block);
-        if stretch.start == Cut::Head {
-            // No edge moves a copy, so one that the block begins with has to keep its name.
-            let copies = self.result.copies[usize::from(file)].registers_at_head(self.block);
-            // A block's edge to itself would be renamed at both ends, and so gain nothing.
-            let is_loop = stretch.end == Cut::End && analysis.flow.blocks[self.block].is_header;
-            if self.edges_in().is_empty() || copies & pair.units() != 0 || is_loop {
-                return 0.0;
-            }
-            gain += self.edges_in().iter().map(|&edge| self.gain_on_edge(edge, pair)).sum::<f32>();
+    /// What the edges into the block gain if a pair is swapped at its head; minus infinity if it cannot be.
+    fn gain_at_head(&self, pair: Pair) -> f32 {
+        // No edge moves a copy, so one that the block begins with has to keep its name.
+        let copies =
+            self.result.copies[usize::from(self.spilled.file)].registers_at_head(self.block);
+        if self.edges_in().is_empty() || copies & pair.units() != 0 {
+            return f32::NEG_INFINITY;
         }
-        if stretch.end == Cut::End {
-            gain +=
-                self.own().successors.iter().map(|edge| self.gain_on_edge(edge, pair)).sum::<f32>();
-        }
-        gain
+        self.edges_in().iter().map(|&edge| self.gain_on_edge(edge, pair)).sum()
+    }
+
+    fn gain_at_end(&self, pair: Pair) -> f32 {
+        self.own().successors.iter().map(|edge| self.gain_on_edge(edge, pair)).sum()
     }
 
     /// What an edge gains if a pair is swapped at one of its ends. Which end makes no difference.
     fn gain_on_edge(&self, edge: EdgeId, pair: Pair) -> f32 {
-        let moves = self.resolver.moves(edge).iter().map(Move::ends);
+        let moves = self.ends(edge);
         let stayed = members(self.resolver.staying(edge) & pair.units()).map(Place::Register);
         let all = moves.clone().chain(stayed.map(|place| (place, place)));
         let swapped = all.map(|(from, to)| (pair.swap_place(from), to));
@@ -188,12 +193,12 @@ impl<'a> Motion<'a> {
 
     fn gain_of_hoist(&self, made: &Move) -> f32 {
         let edges = self.own().successors.iter();
-        let ends = |edge| self.resolver.moves(edge).iter().map(Move::ends);
+
         // The source is no freer for the next move if another edge needs it as it is.
         let needed = edges.clone().fold(0, |needed, edge| needed | self.resolver.staying(edge));
         let gains = edges.map(|edge| {
-            let others = ends(edge).filter(|&ends| ends != made.ends());
-            self.cost(edge, ends(edge), needed) - self.cost(edge, others, needed)
+            let others = self.ends(edge).filter(|&ends| ends != made.ends());
+            self.cost(edge, self.ends(edge), needed) - self.cost(edge, others, needed)
         });
         gains.sum::<f32>() - self.spilled.analysis.flow.cost(self.block)
     }
@@ -203,16 +208,17 @@ impl<'a> Motion<'a> {
     /// - Only the last move to leave really saves the jump, but then no step would be the first to
     ///   pay. So one of `n` moves is credited with `1 / n` of it.
     /// - A move costs more if it has to wait, because its destination is `needed` or read by another.
-    /// - It costs less if the target is likely to swap it away.
+    /// - A cycle takes one move more, into a temporary.
     fn cost(
         &self,
         edge: EdgeId,
-        moves: impl Iterator<Item = (Place, Place)>,
+        moves: impl Iterator<Item = (Place, Place)> + Clone,
         needed: Units,
     ) -> f32 {
         let SpilledFile { problem, analysis, .. } = self.spilled;
         let (mut count, mut jumps, mut read, mut written) = (0.0, 0.0, needed, 0);
-        for (from, to) in moves.filter(|(from, to)| from != to) {
+        let moves = moves.filter(|(from, to)| from != to);
+        for (from, to) in moves.clone() {
             count += 1.0;
             jumps += 1.0 / count;
             (read, written) = (read | from.bit(), written | to.bit());
@@ -220,29 +226,15 @@ impl<'a> Motion<'a> {
         if count == 0.0 {
             return 0.0;
         }
-        count -= SWAPPED_AWAY * (written & self.short_lived(edge)).count_ones() as f32;
-        count += problem.tuning.waiting_price * (read & written).count_ones() as f32;
+
+        let waiting = (read & written).count_ones();
+        count += problem.tuning.waiting_price * waiting as f32;
+        count += f32::from(waiting > 1 && in_cycles(moves) != 0);
         count += if problem.moves_cost_a_jump(edge) { jumps } else { 0.0 };
         count * (analysis.flow.edge_frequency(problem, edge) + problem.tuning.size_cost)
     }
 
-    /// The entries that end within an edge's target, if that is still to be scanned, has no other
-    /// edge and makes no call. A swap there can nearly always take them from any register.
-    fn short_lived(&self, edge: EdgeId) -> Units {
-        let SpilledFile { problem, analysis, residence, file } = self.spilled;
-        let to = problem.edges[edge].to;
-        if to <= self.block || !problem.moves_at_head(edge) || problem.blocks[to].calls > 0 {
-            return 0;
-        }
-        let leaves = |id: ListId| {
-            analysis.liveness.leaves(to, residence.segments[residence.entries[id].segment].value)
-        };
-        let ending = residence.entries_of(file, to).iter().filter(|&id| !leaves(id));
-        ending.fold(0, |units, id| units | bit(self.result.entries[id]))
-    }
-
-    /// Returns the registers that it changes.
-    fn swap(&mut self, pair: Pair, Stretch { start, end, moved, .. }: Stretch) -> Units {
+    fn swap(&mut self, pair: Pair, Stretch { start, end, moved, .. }: Stretch) {
         // Without aliasing, each file is one class.
         let class = ClassId::new(self.spilled.file.into());
         let (swapped, same) = (|register| pair.swap(register), |register| register);
@@ -259,14 +251,18 @@ impl<'a> Motion<'a> {
         if let Some(from) = moved.map(Place::Register) {
             self.insert(Move::between(from, pair.swap_place(from), class), start);
         }
-        pair.units()
+        let is_needless = |edit: &mut Edit| edit.action.from == edit.action.to;
+        self.result.edits.all.extract_if(self.first_edit.., is_needless).for_each(drop);
+        self.registers.known &= !pair.units();
+        self.registers.cheap |= pair.units();
     }
 
-    /// Returns the register that it changes.
-    fn hoist(&mut self, action: Move, cut: Cut) -> Units {
+    fn hoist(&mut self, action: Move, cut: Cut) {
         self.own().successors.iter().for_each(|edge| self.resolver.drop_move(edge, &action));
         self.insert(action, cut);
-        action.to.bit()
+        if let Place::Register(to) = action.to {
+            self.registers.write(to, action.value);
+        }
     }
 
     fn insert(&mut self, action: Move, cut: Cut) {
@@ -275,6 +271,10 @@ impl<'a> Motion<'a> {
         };
         let site = Site::in_block(self.spilled.problem, self.block, inst);
         self.result.edits.all.insert(position, Edit { site, action });
+    }
+
+    fn ends(&self, edge: EdgeId) -> impl Iterator<Item = (Place, Place)> + Clone {
+        self.resolver.moves(edge).iter().map(Move::ends)
     }
 
     fn own(&self) -> &'a Block {
@@ -301,4 +301,16 @@ impl<'a> Motion<'a> {
     fn allocatable(&self) -> Units {
         self.spilled.problem.machine.files[usize::from(self.spilled.file)].allocatable
     }
+}
+
+/// The registers that some moves pass round in cycles.
+fn in_cycles(moves: impl Iterator<Item = (Place, Place)> + Clone) -> Units {
+    // Each round leaves out the moves at both ends of every chain.
+    let narrow = |within: Units| {
+        let moves = moves.clone().map(|(from, to)| (from.bit() & within, to.bit() & within));
+        let moves = moves.filter(|&(from, to)| from != 0 && to != 0);
+        let (read, written) = moves.fold((0, 0), |all, one| (all.0 | one.0, all.1 | one.1));
+        Some(read & written).filter(|&narrower| narrower != within)
+    };
+    core::iter::successors(Some(Units::MAX), |&within| narrow(within)).last().unwrap_or(0)
 }

@@ -5,14 +5,12 @@
 //! plan is in conflict with the instruction does the `solver` place all the values anew.
 
 use super::Assignment;
-use super::cut::Pair;
 use super::edges::source;
 use super::edits::Site;
 use super::registers::Registers;
 use super::sequence::{Move, Place};
 use super::solver::Solver;
 use crate::Error;
-use crate::heuristics::Heuristic;
 use crate::index::Run;
 use crate::machine::puzzle::NO_PIECE;
 use crate::machine::{NO_REGISTER, Register, Units, bit, span};
@@ -26,8 +24,6 @@ use alloc::vec::Vec;
 pub(super) struct ScanBuffers {
     pub registers: Registers,
     pub solver: Solver,
-    /// The ends of the last block's moves that only made room, or went back to the plan.
-    pub relocated: Vec<Pair>,
     /// The parallel copy that is being gathered for an instruction.
     pending: Vec<Move>,
 }
@@ -47,7 +43,7 @@ pub(super) struct Scan<'a> {
     pub block: BlockId,
     pub registers: &'a mut Registers,
     pub result: &'a mut Assignment,
-    relocated: &'a mut Vec<Pair>,
+
     solver: &'a mut Solver,
     pending: &'a mut Vec<Move>,
 }
@@ -57,10 +53,10 @@ impl<'a> Scan<'a> {
         spilled: SpilledFile<'a>,
         plan: &'a Plan,
         block: BlockId,
-        ScanBuffers { registers, relocated, solver, pending }: &'a mut ScanBuffers,
+        ScanBuffers { registers, solver, pending }: &'a mut ScanBuffers,
         result: &'a mut Assignment,
     ) -> Self {
-        Self { spilled, plan, block, registers, result, relocated, solver, pending }
+        Self { spilled, plan, block, registers, result, solver, pending }
     }
 
     /// Also places the entries of the successors that no edge has reached before. Unless it
@@ -96,7 +92,7 @@ impl<'a> Scan<'a> {
         let SpilledFile { problem, residence, file, .. } = self.spilled;
         (self.registers.occupied, self.registers.known) = (0, 0);
         self.registers.displaced.clear();
-        self.relocated.clear();
+
         for &(register, value) in self.result.copies[usize::from(file)].at_head(self.block) {
             self.registers.write(register, value);
         }
@@ -180,7 +176,7 @@ impl<'a> Scan<'a> {
                 let (segment, _) = self.solver.residents[usize::from(resident)];
                 let value = self.spilled.residence.segments[segment].value;
                 self.copy(value, self.registers.current[segment], piece.register);
-                self.note_relocation(inst, self.registers.current[segment], piece.register);
+
                 kept |= units;
             }
         }
@@ -211,17 +207,6 @@ impl<'a> Scan<'a> {
         if from != to && !self.registers.holds(to, value) && !is_filled() {
             let from = source(self.spilled, value, from, self.registers, &mut self.result.edits);
             self.pending.push(Move::of(self.spilled.problem, value, from, Place::Register(to)));
-        }
-    }
-
-    /// Tells copy motion of a move, unless a call is its likely cause.
-    pub fn note_relocation(&mut self, inst: InstId, from: Register, to: Register) {
-        let problem = self.spilled.problem;
-        let is_at_call =
-            problem.is_call(inst) || inst.index() == 0 || problem.is_call(inst.previous());
-        if from != to && from != NO_REGISTER && !is_at_call && Heuristic::ShiftRelocations.applies()
-        {
-            self.relocated.push(Pair::new(from, to));
         }
     }
 

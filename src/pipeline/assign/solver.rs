@@ -10,6 +10,7 @@ use crate::Error;
 use crate::machine::puzzle::chains::Nudger;
 use crate::machine::puzzle::{NO_PIECE, Puzzle, Resident};
 use crate::machine::{NO_REGISTER, Register, Units, members};
+use crate::pipeline::plan::prefer;
 use crate::pipeline::problem::{BlockId, Constraint, InstId};
 use crate::pipeline::spill::{SegmentId, SpilledFile};
 use alloc::vec::Vec;
@@ -82,11 +83,8 @@ impl Solver {
     }
 
     fn solve_near_hints(&mut self, cheap: Units) -> bool {
-        let lowest = |openings: Units| {
-            let best = if openings & cheap != 0 { openings & cheap } else { openings };
-            best.trailing_zeros() as Register
-        };
-        self.puzzle.solve_greedily(|_, openings| lowest(openings))
+        self.puzzle
+            .solve_greedily(|_, openings| prefer(openings, cheap).trailing_zeros() as Register)
             || self.puzzle.solve(true, HINTED_STEPS)
     }
 

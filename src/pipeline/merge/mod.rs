@@ -13,18 +13,19 @@
 //!           branch loop(j), done
 //! ```
 //!
-//! A web that chooses its register late may have to be split, and the moves then cost as much as the
-//! blocks that it passes. So the webs of hot code go first. Those of like cost go in the order of the
-//! code, which leaves the fewest gaps. Most webs are *local*: they lie in one block and have no hint.
-//! Any register will do for those, so they are left to the scan.
+//! The longest webs choose their registers first, since short ones fit into the gaps. To put the
+//! hottest first is no better: a web that comes too late is split, and in its coldest places. Most webs
+//! are *local*: they lie in one block and have no hint. Any register will do for those, so they are
+//! left to the scan.
 
 #[cfg(test)]
 mod tests;
 
-use crate::index::{Table, define_index};
+use crate::index::{Run, Table, define_index};
 use crate::machine::{Register, bit};
-use crate::pipeline::coalescer::{Coalescer, magnitude};
-use crate::pipeline::problem::{BlockId, Constraint, Operand, OperandId, Problem, Reserved, Role};
+use crate::pipeline::analysis::Ranges;
+use crate::pipeline::coalescer::Coalescer;
+use crate::pipeline::problem::{BlockId, Constraint, ListId, OperandId, Reserved, Role};
 use crate::pipeline::spill::{Origin, Position, SegmentId, SpilledFile};
 use alloc::vec::Vec;
 use core::cmp::Reverse;
@@ -61,8 +62,15 @@ struct Member {
     first_hint: HintId,
     /// Where it ends: `NOWHERE` if it needs no register, and `Position::NONE` if it crosses an edge.
     end: Position,
-    /// What an edit costs in its hottest block.
-    cost: f32,
+}
+
+/// A web that is not local.
+#[derive(Clone, Copy)]
+pub(crate) struct Web {
+    pub leader: SegmentId,
+    /// At how many positions it needs a register.
+    pub length: usize,
+    ranges: Run<ListId>,
 }
 
 const NOWHERE: Position = Position::new(0);
@@ -73,8 +81,9 @@ pub(crate) struct Webs {
     coalescer: Coalescer<SegmentId>,
     members: Table<SegmentId, Member>,
     hints: Table<HintId, Hint>,
-    /// The webs for the planner, in order, each after the bits of its rounded cost.
-    ranked: Vec<(Reverse<u32>, SegmentId)>,
+    ranges: Table<ListId, Run<Position>>,
+    /// The webs that are not local, in the order in which they choose their registers.
+    pub ranked: Vec<Web>,
     /// The local webs from the last to the first, each with where it ends.
     pub local: Vec<(SegmentId, Position)>,
 }
@@ -82,8 +91,7 @@ pub(crate) struct Webs {
 impl Webs {
     pub fn compute(&mut self, spilled: SpilledFile<'_>) {
         let segments = spilled.residence.files[usize::from(spilled.file)].segments;
-        let alone =
-            Member { next: SegmentId::NONE, first_hint: HintId::NONE, end: NOWHERE, cost: 0.0 };
+        let alone = Member { next: SegmentId::NONE, first_hint: HintId::NONE, end: NOWHERE };
         self.coalescer.reset(segments);
         self.members.truncate(segments.start.index());
         self.members.resize(segments.end.index(), alone);
@@ -97,19 +105,19 @@ impl Webs {
         }
         self.gather(spilled);
         debug_assert!(
-            self.ranked().all(|web| self.is_disjoint(spilled, web)),
+            self.ranked.iter().all(|&web| self.is_disjoint(web)),
             "two segments of a web overlap"
         );
     }
 
-    /// The webs that are not local, in the order in which they choose their registers.
-    pub fn ranked(&self) -> impl Iterator<Item = SegmentId> {
-        self.ranked.iter().map(|&(_, web)| web)
+    /// Where a web needs a register, in no order.
+    pub fn ranges(&self, web: Web) -> impl Iterator<Item = Run<Position>> {
+        self.ranges[web.ranges].iter().copied()
     }
 
     /// Every web that needs a register.
     pub fn all(&self) -> impl Iterator<Item = SegmentId> {
-        self.ranked().chain(self.local.iter().rev().map(|&(web, _)| web))
+        self.ranked.iter().map(|web| web.leader).chain(self.local.iter().rev().map(|&(web, _)| web))
     }
 
     pub fn segments(&self, web: SegmentId) -> impl Iterator<Item = SegmentId> + Clone {
@@ -177,10 +185,11 @@ impl Webs {
     }
 
     /// Lists each web's segments, and ranks the webs. Going backwards, a leader comes last of its web.
-    fn gather(&mut self, SpilledFile { problem, analysis, residence, file }: SpilledFile<'_>) {
+    fn gather(&mut self, SpilledFile { problem, residence, file, .. }: SpilledFile<'_>) {
         let file = usize::from(file);
         self.ranked.clear();
         self.local.clear();
+        self.ranges.clear();
         for id in residence.files[file].segments.iter().rev() {
             let (segment, range) = (&residence.segments[id], residence.ranges[file].first(id));
             if segment.origin == Origin::Absent {
@@ -188,8 +197,6 @@ impl Webs {
             }
             let leader = self.coalescer.find_leader(id);
             let web = &mut self.members[leader];
-            // A web that passes through a loop has a segment that begins at its header.
-            web.cost = web.cost.max(analysis.flow.cost(segment.block));
             if range.next.is_some()
                 || segment.origin == Origin::Join
                 || range.end >= Position::end(problem, segment.block)
@@ -205,19 +212,31 @@ impl Webs {
             } else if web.end.is_some() && !web.first_hint.is_some() {
                 self.local.push((id, web.end));
             } else {
-                self.ranked.push((Reverse(magnitude(web.cost).to_bits()), id));
+                self.add_web(&residence.ranges[file], id);
             }
         }
-        self.ranked.sort_unstable();
+        self.ranked.sort_unstable_by_key(|web| (Reverse(web.length), web.leader));
     }
 
-    fn is_disjoint(
-        &self,
-        SpilledFile { residence, file, .. }: SpilledFile<'_>,
-        web: SegmentId,
-    ) -> bool {
-        let ranges = self.segments(web).flat_map(|id| residence.ranges[usize::from(file)].of(id));
-        let mut ranges: Vec<_> = ranges.filter(|range| range.start < range.end).collect();
+    fn add_web(&mut self, ranges: &Ranges<Position>, leader: SegmentId) {
+        let (mut all, mut length) = (core::mem::take(&mut self.ranges), 0);
+        let start = all.end();
+        for segment in self.segments(leader) {
+            for range in ranges.of(segment).filter(|range| range.start < range.end) {
+                length += range.end.index() - range.start.index();
+                let own = Run::new(start, all.end());
+                match all[own].last_mut() {
+                    Some(last) if last.end == range.start => last.end = range.end,
+                    _ => _ = all.push(Run::new(range.start, range.end)),
+                }
+            }
+        }
+        self.ranked.push(Web { leader, length, ranges: Run::new(start, all.end()) });
+        self.ranges = all;
+    }
+
+    fn is_disjoint(&self, web: Web) -> bool {
+        let mut ranges: Vec<_> = self.ranges(web).collect();
         ranges.sort_unstable_by_key(|range| (range.start, range.end));
         // A tied result holds its register for both halves of its instruction, in which another
         // operand may still read the input.
@@ -242,19 +261,9 @@ fn fixed_target(
         Role::EarlyDef | Role::LateDef => {
             (Position::of(block, reserved.inst.next().early()), Target::Fixed(register))
         }
-        _ if ends && (reserved.is_call || !is_also_read(problem, operand)) => {
-            (before, Target::Fixed(register))
-        }
+        _ if ends => (before, Target::Fixed(register)),
         Role::LateUse => (before, Target::Shared(register, 2)),
-        Role::EarlyUse if is_overwritten && !ends => return None,
+        Role::EarlyUse if is_overwritten => return None,
         Role::EarlyUse => (before, Target::Shared(register, 1)),
     })
-}
-
-/// Whether a fixed input's value is read from any register too, so that its segment needs one during
-/// the instruction. One with many operands is not searched.
-fn is_also_read(problem: &Problem, fixed: &Operand) -> bool {
-    let operands = &problem.operands[problem.insts[fixed.inst].operands];
-    operands.len() <= 8
-        && operands.iter().any(|other| other.value == fixed.value && !other.is_copied())
 }

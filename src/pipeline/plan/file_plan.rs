@@ -5,7 +5,7 @@ use super::{Plan, lowest, prefer};
 use crate::heuristics::Heuristic;
 use crate::index::Run;
 use crate::machine::{Register, Units, bit};
-use crate::pipeline::merge::{Hint, Target, Webs};
+use crate::pipeline::merge::{Hint, Target, Web, Webs};
 use crate::pipeline::spill::{Position, SegmentId, SpilledFile};
 
 pub(super) struct FilePlan<'a> {
@@ -15,6 +15,7 @@ pub(super) struct FilePlan<'a> {
     pub occupancy: &'a mut Occupancy,
     /// The fixed registers that the webs at each position have hints for.
     pub wanted: &'a mut Occupancy,
+    pub wanted_anywhere: Units,
 }
 
 impl<'a> FilePlan<'a> {
@@ -24,26 +25,15 @@ impl<'a> FilePlan<'a> {
         ranges.filter(|range| range.start < range.end).map(|range| Run::new(range.start, range.end))
     }
 
-    pub fn for_each_range(
-        &mut self,
-        web: SegmentId,
-        mut visit: impl FnMut(&mut Self, Run<Position>),
-    ) {
-        for segment in self.webs.segments(web) {
-            for range in self.ranges(segment) {
-                visit(self, range);
-            }
-        }
-    }
-
-    pub fn note_wanted(&mut self, web: SegmentId) {
+    pub fn note_wanted(&mut self, web: Web) {
         let fixed = |hint: &Hint| match hint.target {
             Target::Fixed(register) | Target::Shared(register, _) => bit(register),
             Target::Beside(_) => 0,
         };
-        let units = self.webs.hints(web).fold(0, |units, hint| units | fixed(hint));
+        let units = self.webs.hints(web.leader).fold(0, |units, hint| units | fixed(hint));
+        self.wanted_anywhere |= units;
         if units != 0 {
-            self.for_each_range(web, |this, range| this.wanted.take(range, units));
+            self.webs.ranges(web).for_each(|range| self.wanted.take(range, units));
         }
     }
 
@@ -56,15 +46,16 @@ impl<'a> FilePlan<'a> {
     }
 
     /// The opening that costs least, and if it can be, one that no other web has a hint for.
-    pub fn choose(&self, openings: Units, unwanted: Units) -> Register {
+    pub fn choose(&self, openings: Units, unwanted: impl FnOnce() -> Units) -> Register {
         let file = usize::from(self.spilled.file);
         let cheap = prefer(openings, self.plan.cheap[file]);
-        let preferred = prefer(cheap, self.spilled.problem.machine.files[file].preferred);
-        let best = prefer(preferred, unwanted);
-        lowest(if lowest(best) != lowest(preferred) && Heuristic::SpareHinted.applies() {
-            best
+        let best = prefer(cheap, self.spilled.problem.machine.files[file].preferred);
+        // Finding the unwanted ones takes a pass over the web.
+        let has_choice = best & self.wanted_anywhere != 0 && !best.is_power_of_two();
+        lowest(if has_choice && Heuristic::SpareHinted.applies() {
+            prefer(best, unwanted())
         } else {
-            preferred
+            best
         })
     }
 

@@ -20,16 +20,12 @@ mod weights;
 
 pub(crate) use planner::Planner;
 
-use crate::heuristics::Heuristic;
 use crate::index::{Run, Table};
 use crate::machine::{NO_REGISTER, Register, Units};
 use crate::pipeline::problem::{InstId, ListId, Problem};
 use crate::pipeline::spill::{Position, SegmentId};
 use alloc::vec::Vec;
 use occupancy::Occupancy;
-
-/// With more free registers than this, it does not matter which one a local web takes.
-const SCARCE: u32 = 7;
 
 /// From this instruction on, a segment would best be in another register.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -67,17 +63,11 @@ impl Plan {
         self.cheap = problem.cheap;
     }
 
-    pub fn is_local(&self, segment: SegmentId) -> bool {
-        self.ends.get(segment.index()).is_some_and(|end| end.is_some())
-    }
-
     /// One of the `vacant` registers for a segment that begins at `start` and has no other, or
     /// `NO_REGISTER`.
     ///
-    /// A local web takes one that the plan leaves free to its end. If few are, it takes the one that
-    /// is needed again soonest, which leaves the long gaps to long webs. Any other segment takes the
-    /// register that lasts longest. Whatever is planned there then begins elsewhere, and takes a move
-    /// later: unlike a move now, that is never a swap.
+    /// A local web takes one that the plan leaves free to its end, and any other segment one that is
+    /// free where it begins. Whatever is planned there later then has to begin elsewhere.
     #[inline]
     pub fn choose(
         &self,
@@ -89,23 +79,9 @@ impl Plan {
     ) -> Register {
         let Some(&end) = self.ends.get(segment.index()) else { return NO_REGISTER };
         let occupancy = &self.occupancy[usize::from(file)];
-        let free = if end.is_some() {
-            vacant & occupancy.free(Run::new(start, end.max(start)))
-        } else {
-            0
-        };
-        let best = prefer(free, cheap);
-        lowest(if free == 0 {
-            let usable = prefer(vacant, !occupancy.taken[start]);
-            occupancy.taken_last(start, prefer(usable, cheap))
-        } else if best.count_ones() <= SCARCE
-            && !best.is_power_of_two()
-            && Heuristic::BestFit.applies()
-        {
-            occupancy.taken_first(end, best)
-        } else {
-            best
-        })
+        let free = if end.is_some() { occupancy.free(Run::new(start, end.max(start))) } else { 0 };
+        let unplanned = if vacant & free != 0 { free } else { !occupancy.taken[start] };
+        lowest(prefer(prefer(vacant, unplanned), cheap))
     }
 
     pub fn relocations_of(&self, file: u8) -> &[Relocation] {
@@ -123,7 +99,7 @@ impl Plan {
 }
 
 /// The `candidates` that are among the `better` units, or all if none is.
-fn prefer(candidates: Units, better: Units) -> Units {
+pub(crate) fn prefer(candidates: Units, better: Units) -> Units {
     if candidates & better != 0 { candidates & better } else { candidates }
 }
 

@@ -8,9 +8,6 @@ use crate::machine::Units;
 use crate::pipeline::problem::Problem;
 use crate::pipeline::spill::Position;
 
-/// How many positions ahead a choice looks.
-const LOOKAHEAD: usize = 32;
-
 #[derive(Default)]
 pub(super) struct Occupancy {
     pub taken: Table<Position, Units>,
@@ -40,26 +37,5 @@ impl Occupancy {
 
     pub fn take(&mut self, range: Run<Position>, units: Units) {
         self.taken[range].iter_mut().for_each(|taken| *taken |= units);
-    }
-
-    /// Those of the `candidates` that are the first to be taken from a position on, or else all.
-    pub fn taken_first(&self, from: Position, candidates: Units) -> Units {
-        let mut taken = self.ahead(from).map(|units| units & candidates);
-        taken.find(|&units| units != 0).unwrap_or(candidates)
-    }
-
-    /// Those of the `candidates` that stay free for longest.
-    pub fn taken_last(&self, from: Position, mut candidates: Units) -> Units {
-        for units in self.ahead(from) {
-            if candidates & !units == 0 {
-                break;
-            }
-            candidates &= !units;
-        }
-        candidates
-    }
-
-    fn ahead(&self, from: Position) -> impl Iterator<Item = Units> {
-        self.taken.iter().copied().skip(from.index()).take(LOOKAHEAD)
     }
 }

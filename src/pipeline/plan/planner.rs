@@ -12,15 +12,12 @@ use super::weights::Weights;
 use crate::heuristics::Heuristic;
 use crate::index::Run;
 use crate::machine::{NO_REGISTER, Register, Units, bit};
-use crate::pipeline::merge::{Hint, Webs};
-use crate::pipeline::spill::{Position, SegmentId, SpilledFile};
+use crate::pipeline::merge::{Hint, Web, Webs};
+use crate::pipeline::problem::tuning::{LONGEST_SPLIT, WORTH_SPLITTING};
+use crate::pipeline::spill::{Position, SpilledFile};
 
 /// A split must leave less than this share of the cost, so that rounding never decides for one.
 const GAIN: f32 = 0.99;
-/// Looking for a split takes time for each block of the web. So it is done only for a move that runs
-/// on about every call of the function, and in a web short enough for one move to matter.
-const WORTH_SPLITTING: f32 = 1.0;
-const LONGEST_SPLIT: usize = 400;
 
 #[derive(Default)]
 pub(crate) struct Planner {
@@ -38,8 +35,11 @@ impl Planner {
         occupancy.clear(problem);
         occupancy.reserve(problem, file);
         wanted.clear(problem);
-        let mut file_plan = FilePlan { spilled, webs, plan, occupancy: &mut occupancy, wanted };
-        webs.ranked().for_each(|web| file_plan.note_wanted(web));
+        // Where registers alias, the splitter has dislikes of its own.
+        let wanted_anywhere = if problem.machine.aliased { Units::MAX } else { 0 };
+        let mut file_plan =
+            FilePlan { spilled, webs, plan, occupancy: &mut occupancy, wanted, wanted_anywhere };
+        webs.ranked.iter().for_each(|&web| file_plan.note_wanted(web));
         if problem.machine.aliased {
             // A segment's class depends on the block there, which only the splitter minds.
             for web in webs.all() {
@@ -47,10 +47,10 @@ impl Planner {
                 splitter.commit(&mut file_plan);
             }
         } else {
-            for web in webs.ranked() {
-                file_plan.set_shared_registers(web, false);
+            for &web in &webs.ranked {
+                file_plan.set_shared_registers(web.leader, false);
                 place(&mut file_plan, weights, splitter, web);
-                file_plan.set_shared_registers(web, true);
+                file_plan.set_shared_registers(web.leader, true);
             }
             plan.ends.resize(spilled.residence.segments.len(), Position::NONE);
             webs.local.iter().for_each(|&(web, end)| plan.ends[web] = end);
@@ -60,44 +60,41 @@ impl Planner {
     }
 }
 
-fn place(plan: &mut FilePlan<'_>, weights: &mut Weights, splitter: &mut Splitter, web: SegmentId) {
-    let mut openings =
-        plan.spilled.problem.machine.files[usize::from(plan.spilled.file)].allocatable;
-    let mut length = 0;
-    plan.for_each_range(web, |plan, range| {
-        openings &= plan.occupancy.free(range);
-        length += range.len();
-    });
+fn place(plan: &mut FilePlan<'_>, weights: &mut Weights, splitter: &mut Splitter, web: Web) {
+    let (webs, leader) = (plan.webs, web.leader);
+    let free_in = |occupancy: &Occupancy| {
+        webs.ranges(web).fold(Units::MAX, |free, range| free & occupancy.free(range))
+    };
+    let file = &plan.spilled.problem.machine.files[usize::from(plan.spilled.file)];
+    let openings = file.allocatable & free_in(plan.occupancy);
     if openings == 0 {
         if Heuristic::SplitWhenFull.applies() {
-            log::trace!("web {web:?} is split, since no register is free for it");
-            splitter.propose(plan, web);
+            log::trace!("web {leader:?} is split, since no register is free for it");
+            splitter.propose(plan, leader);
             splitter.commit(plan);
         }
         return;
     }
     weights.clear();
-    plan.webs.hints(web).for_each(|hint| weights.add(plan.hinted_register(hint), hint.weight));
-    let register = weights.heaviest(openings).unwrap_or_else(|| {
-        let mut unwanted = Units::MAX;
-        plan.for_each_range(web, |plan, range| unwanted &= plan.wanted.free(range));
-        plan.choose(openings, unwanted)
-    });
+    webs.hints(leader).for_each(|hint| weights.add(plan.hinted_register(hint), hint.weight));
+    let register = weights
+        .heaviest(openings)
+        .unwrap_or_else(|| plan.choose(openings, || free_in(plan.wanted)));
     let missed = weights.besides(register);
     if missed >= WORTH_SPLITTING
-        && length <= LONGEST_SPLIT
-        && (plan.webs.hints(web).any(|hint| could_be_met(plan, web, hint, register))
+        && web.length <= LONGEST_SPLIT
+        && (webs.hints(leader).any(|hint| could_be_met(plan, web, hint, register))
             || !Heuristic::SkipSplit.applies())
-        && splitter.propose(plan, web) < GAIN * missed
+        && splitter.propose(plan, leader) < GAIN * missed
         && Heuristic::SplitForHints.applies()
     {
-        log::trace!("web {web:?} is split, since register {register} would miss hints of {missed}");
+        log::trace!("web {leader:?} is split, since register {register} misses hints of {missed}");
         return splitter.commit(plan);
     }
-    log::trace!("web {web:?} takes register {register}");
-    for segment in plan.webs.segments(web) {
-        for range in plan.ranges(segment) {
-            plan.take(range, bit(register));
+    log::trace!("web {leader:?} takes register {register}");
+    webs.ranges(web).for_each(|range| plan.take(range, bit(register)));
+    for segment in webs.segments(leader) {
+        if plan.ranges(segment).next().is_some() {
             plan.plan.registers[segment] = register;
         }
     }
@@ -105,7 +102,7 @@ fn place(plan: &mut FilePlan<'_>, weights: &mut Weights, splitter: &mut Splitter
 
 /// Whether a costly hint that `register` misses could be met up to a border of its block. If none can,
 /// splitting would only shift each move within its block.
-fn could_be_met(plan: &FilePlan<'_>, web: SegmentId, hint: &Hint, register: Register) -> bool {
+fn could_be_met(plan: &FilePlan<'_>, web: Web, hint: &Hint, register: Register) -> bool {
     let (problem, hinted) = (plan.spilled.problem, plan.hinted_register(hint));
     if hint.weight < WORTH_SPLITTING || [register, NO_REGISTER].contains(&hinted) {
         return false;
@@ -113,8 +110,8 @@ fn could_be_met(plan: &FilePlan<'_>, web: SegmentId, hint: &Hint, register: Regi
     let block = hint.position.block(problem);
     let (head, end) = (Position::head(problem, block), Position::end(problem, block));
     let is_free = |from, to| plan.occupancy.free(Run::new(from, to)) & bit(hinted) != 0;
-    let ranges = || plan.webs.segments(web).flat_map(|segment| plan.ranges(segment));
-    let is_live_at = |at| ranges().any(|range| (range.start..range.end).contains(&at));
+
+    let is_live_at = |at| plan.webs.ranges(web).any(|range| (range.start..range.end).contains(&at));
     (is_live_at(end.previous()) && is_free(hint.position, end))
         || (is_live_at(head) && is_free(head, hint.position.next().min(end)))
 }

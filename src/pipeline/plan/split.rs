@@ -14,7 +14,7 @@
 use super::Relocation;
 use super::file_plan::FilePlan;
 use crate::index::{Run, Table, define_index};
-use crate::machine::{Class, NO_REGISTER, Register, Units, bit, fitting, high_bytes, span};
+use crate::machine::{Class, NO_REGISTER, Units, bit, fitting, high_bytes, span};
 use crate::pipeline::coalescer::Coalescer;
 use crate::pipeline::problem::{BlockId, InstId};
 use crate::pipeline::spill::{Position, SegmentId, SpilledFile};
@@ -188,13 +188,8 @@ impl Splitter {
             problem.machine.aliased.then(|| high_bytes::misfits(&problem.machine, class)).flatten();
         // The part's first fragment chooses for all.
         let openings = &mut self.openings[self.coalescer.find_leader(id)];
-        let register = match *openings {
-            sole if sole.is_power_of_two() => sole.trailing_zeros() as Register,
-            several => plan.choose(
-                several,
-                misfits.map_or_else(|| plan.wanted.free(range), |misfits| !misfits),
-            ),
-        };
+        let unwanted = || misfits.map_or_else(|| plan.wanted.free(range), |misfits| !misfits);
+        let register = plan.choose(*openings, unwanted);
         *openings = bit(register);
         if register != NO_REGISTER {
             plan.take(range, span(register, width));

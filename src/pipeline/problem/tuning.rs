@@ -5,19 +5,20 @@
 //! one of them by half moves the executed overhead by about a percent or less.
 
 /// How often a loop is taken to run each time it is entered.
-pub(crate) const TRIPS: f32 = 10.0;
+pub(crate) const TRIPS: f32 = 8.0;
 /// The odds of an edge that leaves a loop, against 1 for an edge that nothing speaks against. That is
 /// likelier than `TRIPS` implies, since many loops end after a trip or two.
 pub(crate) const EXIT_ODDS: f32 = 0.25;
 /// Of an edge to a block that calls, and of one to a slow path, which calls and at once rejoins.
-pub(crate) const CALL_ODDS: f32 = 0.35;
-pub(crate) const SLOW_PATH_ODDS: f32 = 0.2;
+/// That is taken less than once in `TRIPS`, so its loop is no reason to spill round the whole loop.
+pub(crate) const CALL_ODDS: f32 = 0.25;
+pub(crate) const SLOW_PATH_ODDS: f32 = 0.1;
 /// An edge that passes arguments continues a computation; one that passes none often abandons it.
 pub(crate) const ARGUMENT_ODDS: f32 = 2.0;
 /// A two-way branch that skips more than `FAR_BLOCKS` mostly gives up on what they do.
-pub(crate) const FAR_ODDS: f32 = 0.5;
+pub(crate) const FAR_ODDS: f32 = 0.35;
 pub(crate) const FAR_BLOCKS: usize = 8;
-/// Of an edge to a trap, an exception handler, or a block that the client calls cold.
+/// Of an edge to an exception handler, or to a block that the client calls cold.
 pub(crate) const COLD_ODDS: f32 = 0.01;
 
 /// Ticks in which the urgency of a use halves.
@@ -36,7 +37,14 @@ pub(crate) const FIXED_USE_PRICE: f32 = 0.4;
 /// by count, and for this share of it in time.
 pub(crate) const COPY_SHARE: f32 = 0.75;
 /// A store at the definition frees the register soonest, so it is a little cheaper and wins a tie.
-pub(crate) const STORE_AT_DEFINITION: f32 = 0.99;
+pub(crate) const STORE_AT_DEFINITION: f32 = 0.95;
+
+/// Looking for a split takes time for each block of the web. So it is done only for a move that runs
+/// on about every call of the function, and in a web short enough for one move to matter.
+pub(crate) const WORTH_SPLITTING: f32 = 1.0;
+pub(crate) const LONGEST_SPLIT: usize = 1000;
+/// Copy motion takes as long in a cold block as in a hot one, so it leaves out those below this frequency.
+pub(crate) const WORTH_MOVING: f32 = 0.05;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Tuning {
@@ -46,7 +54,7 @@ pub(crate) struct Tuning {
     /// The share of a jump that an edit pays for, in a block that would otherwise be empty.
     pub jump_price: f32,
     /// What a move on an edge costs extra if it must wait for its destination. It cannot leave the
-    /// edge before the other does, and in a cycle it takes a temporary.
+    /// edge before the move that reads that does.
     pub waiting_price: f32,
     /// Ticks of a call, beyond its own one.
     pub call_ticks: u32,
@@ -63,11 +71,11 @@ pub(crate) struct Tuning {
 impl Default for Tuning {
     fn default() -> Self {
         Self {
-            size_cost: 0.15,
-            jump_price: 0.2,
-            waiting_price: 0.25,
+            size_cost: 0.25,
+            jump_price: 0.25,
+            waiting_price: 0.4,
             call_ticks: 32,
-            fixed_use_ticks: 96,
+            fixed_use_ticks: 128,
             callee_save_limit: u32::MAX,
             store_weight: 5.0,
         }

@@ -11,6 +11,7 @@ use crate::index::{Run, Table};
 use crate::machine::members;
 use crate::pipeline::analysis::next_use::LATER;
 use crate::pipeline::problem::{BlockId, EdgeId, ListId, Value};
+use core::hint::select_unpredictable;
 
 /// The register set at the end of each block so far.
 #[derive(Default)]
@@ -25,8 +26,9 @@ impl Exits {
     }
 }
 
+/// It goes through them all: a loop that stops early ends in a branch that cannot be predicted.
 pub(super) fn find(exit: &[Occupant], value: Value) -> Option<&Occupant> {
-    exit.iter().find(|occupant| occupant.value == value)
+    exit.iter().fold(None, |found, own| select_unpredictable(own.value == value, Some(own), found))
 }
 
 #[derive(Default)]
@@ -136,7 +138,9 @@ impl Borders {
         }
         self.exits.runs.push(Run::new(start, self.exits.occupants.end()));
         for edge in successors.iter().filter(|&edge| problem.edges[edge].is_backward()) {
-            let is_joined = |value, links: &[Link]| links.iter().any(|link| link.target == value);
+            let is_joined = |value, links: &[Link]| {
+                links.iter().fold(false, |found, link| found | (link.target == value))
+            };
             self.link(context, edge, walked, residence, is_joined);
         }
     }

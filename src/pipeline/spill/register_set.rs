@@ -53,7 +53,7 @@ impl RegisterSet {
 
     pub fn find(&self, value: Value) -> Option<Member> {
         let member = self.of_value[value];
-        (self.all >> member & 1 != 0 && self[member].value == value).then_some(member)
+        ((self.all >> member & 1 != 0) & (self[member].value == value)).then_some(member)
     }
 
     pub fn next_use(&self, member: Member) -> Time {

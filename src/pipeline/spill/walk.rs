@@ -88,7 +88,7 @@ impl Walker<'_> {
                 self.walked.unfinished.push(self.set[member].segment);
             }
         }
-        let mut now = 0;
+        let (mut now, first_own) = (0, self.residence.segments.end());
         for (inst, lowered) in block.insts.iter().zip(&problem.insts[block.insts]) {
             let at = CurrentInst { block: id, inst, now };
             now += 1;
@@ -102,7 +102,8 @@ impl Walker<'_> {
                 now += u32::from(problem.is_call(inst)) * problem.tuning.call_ticks;
             }
         }
-        self.walked.unfinished.extend(self.set.iter().map(|occupant| occupant.segment));
+        let own = self.set.iter().map(|occupant| occupant.segment).filter(|&own| own >= first_own);
+        self.walked.unfinished.extend(own);
         self.walked.end_block();
         Ok(())
     }
