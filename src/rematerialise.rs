@@ -116,13 +116,13 @@ impl Rematerialised {
     }
 
     /// Puts it in the form that the verifier takes, and asks for a `verdict` on that.
-    pub(crate) fn judge(
+    pub(crate) fn judge<T>(
         &self,
         function: &dyn Function,
         machine: &Machine,
         marks: &Marks,
-        verdict: impl FnOnce(&Subject) -> Result<(), CheckError>,
-    ) -> Result<(), CheckError> {
+        verdict: impl FnOnce(&Subject) -> Result<T, CheckError>,
+    ) -> Result<T, CheckError> {
         let (mut output, mut values) = (self.output.clone(), Vec::new());
         for (index, &(point, edit)) in self.edits.iter().enumerate() {
             let (from, to, value) = match edit {
@@ -161,8 +161,6 @@ impl Rematerialised {
             }
         }
         output.allocs.iter_mut().for_each(|place| *place = real(*place));
-        output.debug_locations.retain(|location| !is_phantom(location.3));
-        output.debug_locations.iter_mut().for_each(|location| location.3 = real(location.3));
         output.num_spillslots -= phantoms;
     }
 }

@@ -3,7 +3,7 @@
 use super::proof::Job;
 use super::runner::Runner;
 use crate::Error;
-use crate::check::{self, CheckError, Classes, Subject, Verifier};
+use crate::check::{self, CheckError, Classes, Proved, Subject, Verifier};
 use crate::fast::{Fast, Refusal};
 use crate::inspect::record::{self, Listing, Problem};
 use crate::machine::bank::{Bank, BankOutput, Class};
@@ -29,6 +29,10 @@ impl Job for Plain<'_> {
         self.request.function
     }
 
+    fn output(&mut self) -> &mut Output {
+        self.output
+    }
+
     fn load(&self, machine: &mut Machine) {
         machine.load(self.env, self.request.function);
     }
@@ -41,8 +45,8 @@ impl Job for Plain<'_> {
         fast.run(self.request.function, machine, self.request.frequencies, self.output)
     }
 
-    fn verify(&self, machine: &Machine, verifier: &mut Verifier) -> Result<(), CheckError> {
-        verifier.verify_subject(&Subject::new(self.request.function, machine, self.output))
+    fn verify(&self, machine: &Machine, verifier: &mut Verifier) -> Result<Proved, CheckError> {
+        verifier.prove(&Subject::new(self.request.function, machine, self.output))
     }
 
     fn record(&self) -> (&'static str, Vec<u8>) {
@@ -62,6 +66,10 @@ impl Job for Rematerialising<'_> {
         self.function
     }
 
+    fn output(&mut self) -> &mut Output {
+        &mut self.result.output
+    }
+
     fn load(&self, machine: &mut Machine) {
         machine.load(self.env, self.function);
     }
@@ -77,9 +85,8 @@ impl Job for Rematerialising<'_> {
         Err(Refusal::Unsupported("rematerialisation"))
     }
 
-    fn verify(&self, machine: &Machine, verifier: &mut Verifier) -> Result<(), CheckError> {
-        self.result
-            .judge(self.function, machine, self.marks, |subject| verifier.verify_subject(subject))
+    fn verify(&self, machine: &Machine, verifier: &mut Verifier) -> Result<Proved, CheckError> {
+        self.result.judge(self.function, machine, self.marks, |subject| verifier.prove(subject))
     }
 
     fn record(&self) -> (&'static str, Vec<u8>) {
@@ -97,6 +104,10 @@ pub(super) struct OnBank<'a> {
 impl Job for OnBank<'_> {
     fn function(&self) -> &dyn Function {
         self.function
+    }
+
+    fn output(&mut self) -> &mut Output {
+        &mut self.result.output
     }
 
     fn load(&self, machine: &mut Machine) {
@@ -118,10 +129,10 @@ impl Job for OnBank<'_> {
         Ok(())
     }
 
-    fn verify(&self, machine: &Machine, verifier: &mut Verifier) -> Result<(), CheckError> {
+    fn verify(&self, machine: &Machine, verifier: &mut Verifier) -> Result<Proved, CheckError> {
         let classes = Some(Classes { values: self.classes, edits: &self.result.edit_classes });
         let subject = Subject::new(self.function, machine, &self.result.output);
-        verifier.verify_subject(&Subject { classes, ..subject })
+        verifier.prove(&Subject { classes, ..subject })
     }
 
     /// A recording has no banks, so this is a problem file.

@@ -4,16 +4,18 @@ use super::Allocator;
 use super::rescue::{Engine, Failure, simplest};
 use super::runner::Runner;
 use crate::Error;
-use crate::check::{CheckError, Verifier};
+use crate::check::{CheckError, Proved, Verifier};
 use crate::fast::{Fast, Refusal};
 use crate::machine::Machine;
 use crate::options::{Method, Verify};
 use alloc::vec::Vec;
-use regalloc2::Function;
+use regalloc2::{Function, Output};
 
 /// One function, with the place for its result.
 pub(super) trait Job {
     fn function(&self) -> &dyn Function;
+
+    fn output(&mut self) -> &mut Output;
 
     /// Makes `machine` the one to allocate on.
     fn load(&self, machine: &mut Machine);
@@ -25,7 +27,7 @@ pub(super) trait Job {
     fn allocate_fast(&mut self, fast: &mut Fast, machine: &Machine) -> Result<(), Refusal>;
 
     /// Proves the result as the client will see it.
-    fn verify(&self, machine: &Machine, verifier: &mut Verifier) -> Result<(), CheckError>;
+    fn verify(&self, machine: &Machine, verifier: &mut Verifier) -> Result<Proved, CheckError>;
 
     /// The extension and the contents of a file that poses the problem again.
     #[cfg_attr(not(all(feature = "std", any(unix, windows))), expect(dead_code))]
@@ -87,11 +89,19 @@ impl Allocator {
         verify: Verify,
     ) -> Result<(), Failure> {
         let mut work = || {
+            job.output().debug_locations.clear();
             self.allocate_unproved(job, engine)?;
-            if verify == Verify::Off {
+            // Debug locations come from the proof.
+            if verify == Verify::Off && job.function().debug_value_labels().is_empty() {
                 return Ok(());
             }
-            job.verify(&self.machine, &mut self.verifier).map_err(Failure::Wrong)
+            let proved = job.verify(&self.machine, &mut self.verifier).map_err(Failure::Wrong)?;
+            job.output().debug_locations = proved.debug_locations;
+            if proved.is_past_budget {
+                log::debug!("the function exceeds the budget for debug locations");
+                self.exceeded_budgets += 1;
+            }
+            Ok(())
         };
         // A test wants to see a panic where it happens.
         let result = if verify == Verify::Strict { work() } else { catch_panic(work) };

@@ -6,9 +6,10 @@
 use super::Proof;
 use super::blame::location;
 use super::error::CheckError;
+use super::places::{Place, Token};
 use super::program::Action;
 use super::rules::{Reserved, Rules};
-use super::sets::{Cursor, EMPTY, Set};
+use super::sets::{Cursor, EMPTY, Set, Sets};
 use super::subject::{Classes, Subject};
 use crate::machine::{ClassId, FILES, Machine};
 use alloc::vec::Vec;
@@ -46,10 +47,7 @@ pub(crate) fn holdings(
             false => alloc::vec![EMPTY],
         };
         for (position, after) in history.into_iter().rev().enumerate() {
-            let (mut change, sets) = (Change::default(), &proof.flow.sets);
-            for (old, new) in sets.roots(before).into_iter().zip(sets.roots(after)) {
-                proof.compare(&subject, values, [Some(old), Some(new)], &mut change);
-            }
+            let change = proof.change(&subject, values, [before, after]);
             show(block, position, &change)?;
             before = after;
         }
@@ -86,40 +84,57 @@ impl Proof {
         history
     }
 
-    /// Adds the difference of two nodes or places, which stand at one spot in their sets.
-    fn compare(
-        &self,
-        subject: &Subject,
-        classes: &[ClassId],
-        pair: [Option<Cursor>; 2],
-        change: &mut Change,
-    ) {
-        let [old, new] = pair;
-        if old.map(|cursor| cursor.entry) == new.map(|cursor| cursor.entry) {
-            return;
-        }
-        if old.or(new).is_some_and(Cursor::is_place) {
-            change.gone.extend(old.into_iter().flat_map(|at| self.held(subject, classes, at)));
-            change.new.extend(new.into_iter().flat_map(|at| self.held(subject, classes, at)));
-            return;
-        }
-        let children = |node: Option<Cursor>| {
-            node.into_iter().flat_map(|node| self.flow.sets.children(node)).peekable()
-        };
-        let (mut olds, mut news) = (children(old), children(new));
-        while let Some(first) = olds.peek().into_iter().chain(news.peek()).map(|c| c.first).min() {
-            let is_next = |child: &Cursor| child.first == first;
-            self.compare(subject, classes, [olds.next_if(is_next), news.next_if(is_next)], change);
-        }
+    /// A value counts as in the place that its first part is demanded of.
+    fn change(&self, subject: &Subject, classes: &[ClassId], sets: [Set; 2]) -> Change {
+        let mut change = Change::default();
+        differences(&self.flow.sets, sets, &mut |is_new, token, place| {
+            let (number, 0) = self.program.places.split(token) else { return };
+            let value = VReg::new(number, FILES[usize::from(subject.class(classes[number]).file)]);
+            let list = if is_new { &mut change.new } else { &mut change.gone };
+            list.extend(location(subject, &self.program, place).map(|place| (value, place)));
+        });
+        change
     }
+}
 
-    /// Each value whose first part is demanded of a place, and where that is.
-    fn held(&self, subject: &Subject, classes: &[ClassId], at: Cursor) -> Vec<(VReg, Allocation)> {
-        let holding = |&token| {
-            let (number, 0) = self.program.places.split(token) else { return None };
-            let file = FILES[usize::from(subject.class(classes[number]).file)];
-            Some((VReg::new(number, file), location(subject, &self.program, at.first)?))
-        };
-        self.flow.sets.members(&at.entry).iter().filter_map(holding).collect()
+/// For each place on which two sets differ, calls `visit` with the old set's tokens there, and then
+/// with `true` and the new one's. Returns how many steps that took.
+pub(super) fn differences(
+    sets: &Sets,
+    [old, new]: [Set; 2],
+    visit: &mut impl FnMut(bool, Token, Place),
+) -> usize {
+    let roots = sets.roots(old).into_iter().zip(sets.roots(new));
+    roots.map(|(old, new)| compare(sets, [Some(old), Some(new)], visit)).sum()
+}
+
+/// The same for two nodes or places, which stand at one spot in their sets.
+fn compare(
+    sets: &Sets,
+    [old, new]: [Option<Cursor>; 2],
+    visit: &mut impl FnMut(bool, Token, Place),
+) -> usize {
+    if old.map(|cursor| cursor.entry) == new.map(|cursor| cursor.entry) {
+        return 0;
     }
+    let mut steps = 1;
+    if old.or(new).is_some_and(Cursor::is_place) {
+        for (is_new, at) in
+            [old.map(|at| (false, at)), new.map(|at| (true, at))].into_iter().flatten()
+        {
+            sets.members(&at.entry).iter().for_each(|&token| visit(is_new, token, at.first));
+            steps += sets.members(&at.entry).len();
+        }
+        return steps;
+    }
+    let children =
+        |node: Option<Cursor>| node.into_iter().flat_map(|node| sets.children(node)).peekable();
+    let (mut olds, mut news) = (children(old), children(new));
+    while let Some(first) =
+        olds.peek().into_iter().chain(news.peek()).map(|child| child.first).min()
+    {
+        let is_next = |child: &Cursor| child.first == first;
+        steps += compare(sets, [olds.next_if(is_next), news.next_if(is_next)], visit);
+    }
+    steps
 }

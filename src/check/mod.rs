@@ -10,8 +10,8 @@
 //! 2. `flow` proves that on every path each read finds its value. It keeps its state in `sets`,
 //!    where it finds the demands for block `parameters`.
 //!
-//! `blame` and `error` put a refusal into words. `debug` checks debug locations, and `holdings`
-//! shows the proof to `explain`.
+//! `blame` and `error` put a refusal into words. `locations` reads debug locations off the proof,
+//! `debug` checks those of any allocator, and `holdings` shows the proof to `explain`.
 
 mod blame;
 mod debug;
@@ -20,6 +20,7 @@ mod flow;
 mod graph;
 mod holdings;
 mod instruction;
+mod locations;
 mod parameters;
 mod parts;
 mod places;
@@ -36,7 +37,9 @@ pub(crate) use holdings::{Change, holdings};
 pub(crate) use subject::{Classes, Subject, class_of_plain_edit};
 
 use crate::machine::Machine;
+use alloc::vec::Vec;
 use flow::Flow;
+use locations::DebugLocation;
 use program::Program;
 use regalloc2::{Function, MachineEnv, Output};
 use rules::{Reserved, Rules};
@@ -115,9 +118,19 @@ impl Verifier {
     }
 
     /// The same on any machine, and with rematerialisation.
-    pub(crate) fn verify_subject(&mut self, subject: &Subject) -> Result<(), CheckError> {
-        self.proof.run(subject, &Rules::new(*subject, Reserved::FixedOnly))
+    pub(crate) fn prove(&mut self, subject: &Subject) -> Result<Proved, CheckError> {
+        self.proof.run(subject, &Rules::new(*subject, Reserved::FixedOnly))?;
+        let has_labels = !subject.function.debug_value_labels().is_empty();
+        Ok(if has_labels { locations::locate(subject, &mut self.proof) } else { Proved::default() })
     }
+}
+
+/// What a proof finds on its way.
+#[derive(Default)]
+pub(crate) struct Proved {
+    pub debug_locations: Vec<DebugLocation>,
+    /// Some of them were left out.
+    pub is_past_budget: bool,
 }
 
 #[derive(Default)]

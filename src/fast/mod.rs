@@ -19,7 +19,7 @@
 //! 5. `edges` gives each edge the parallel `copy` that turns one board into the other.
 //! 6. An eviction writes nothing yet. `stores` does that at the end, and only for values that were
 //!    loaded again: at each eviction, or once after the definition if that is cheaper. `slots` packs
-//!    the frame, and `debug` says where labelled values are.
+//!    the frame.
 //!
 //! # An example
 //!
@@ -36,6 +36,8 @@
 //!
 //! The load at #3 marks the slot of `a` as read, so `stores` adds `r0 -> slot` before #1.
 //!
+//! Debug locations come from the proof, as they do for the pipeline.
+//!
 //! # What it refuses
 //!
 //! It takes all that Cranelift emits. Anything else is a [`Refusal`], and goes to the pipeline,
@@ -46,7 +48,6 @@ mod backward;
 mod board;
 mod constraints;
 mod copy;
-mod debug;
 mod edges;
 mod edits;
 mod flow;
@@ -109,18 +110,11 @@ impl Fast {
         backward::run(function, machine, flow, &mut board.values, liveness)?;
         board.reset(machine, liveness.callee_saved);
         sharing.run(flow, liveness, &mut board.values, &mut board.edits.slots);
-        scan.trace.reset(function);
+
         scan.run(flow, liveness, board, output)?;
         edges::resolve(flow, liveness, &mut scan.boards, board);
         let Board { values, edits, .. } = board;
         stores::place(flow, values, edits);
-        edits.write(machine, function.multi_spillslot_named_by_last_slot(), output)?;
-        let (boards, slots) = (&scan.boards, &edits.slots);
-        scan.trace.locate(
-            function,
-            debug::Allocated { flow, liveness, values, boards, slots },
-            output,
-        );
-        Ok(())
+        edits.write(machine, function.multi_spillslot_named_by_last_slot(), output)
     }
 }

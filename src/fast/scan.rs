@@ -3,7 +3,6 @@
 use super::Result;
 use super::board::{Board, Entry};
 use super::constraints::Constraints;
-use super::debug::Trace;
 use super::edits::Place;
 use super::flow::{BlockId, ENTRY, Flow, Point};
 use super::joins::{Boards, Joins};
@@ -17,7 +16,7 @@ use regalloc2::{Allocation, Inst, Output};
 #[derive(Default)]
 pub(super) struct Scan {
     pub boards: Boards,
-    pub trace: Trace,
+
     joins: Joins,
     constraints: Constraints,
     /// The index of the next instruction with clobbers, among those.
@@ -100,7 +99,7 @@ impl Scan {
                     self.constraints.allocate(board, operands, clobbers, places, offset)?;
                 }
             }
-            self.trace.note(board);
+
             offset += operands.len();
         }
         Ok(())

@@ -78,9 +78,9 @@ impl Slots {
         self.all[slot].is_read
     }
 
-    /// Where a slot lies once they are packed; nowhere, if it is never read.
+    /// Where a slot lies once they are packed.
     pub fn allocation(&self, slot: SlotId) -> Allocation {
-        self.all.get(slot.index()).map_or(Allocation::none(), |slot| slot.allocation)
+        self.all[slot].allocation
     }
 
     /// Returns the size of the frame. A wide slot is named by its last part if `named_by_last`.

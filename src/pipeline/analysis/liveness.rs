@@ -53,14 +53,9 @@ impl Liveness {
             & self.test(self.live_in(block), value, Side::head(block))
     }
 
-    /// Whether a value whose extent includes `block` is live out of it.
-    pub fn leaves(&self, block: BlockId, value: Value) -> bool {
-        self.test(self.live_out(block), value, Side::end(block))
-    }
-
-    /// Whether a value may count as live where it is not, because a budget was exceeded.
-    pub fn is_approximate(&self, value: Value) -> bool {
-        self.sparse.is_approximate && self.columns.is_sparse(value)
+    /// Whether some value may count as live where it is not, because a budget was exceeded.
+    pub fn is_approximate(&self) -> bool {
+        self.sparse.is_approximate
     }
 
     /// The values that are live into each block, in order. It takes a step for each block of each

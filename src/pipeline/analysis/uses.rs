@@ -71,7 +71,7 @@ impl Uses {
         ranges: &mut Ranges<Point>,
     ) {
         self.reset(problem, liveness, ranges);
-        self.is_exact = !liveness.sparse.is_approximate;
+        self.is_exact = !liveness.is_approximate();
         let (mut budget, mut borders) = (ranges.all.len(), &liveness.sparse.borders[..]);
         // Half of the budget is earned along the way, so that no value's range stays open for long.
         budget += RANGES_PER_INST / 2 * problem.size();

@@ -15,8 +15,8 @@ pub(crate) struct Assignment {
     pub operands: Table<OperandId, Allocation>,
     /// The register of each of the residence's entries; `NO_REGISTER` until its block is reached.
     pub entries: Table<ListId, Register>,
-    /// By file.
-    pub copies: [Copies; 3],
+    /// Of the file that is being scanned.
+    pub(super) copies: Copies,
     /// Where the scan had each segment last.
     pub registers: Table<SegmentId, Register>,
     pub edits: Edits,

@@ -13,14 +13,14 @@ use crate::pipeline::spill::SpilledFile;
 
 /// The copies that each block begins with, in one file.
 #[derive(Default)]
-pub(crate) struct Copies {
+pub(super) struct Copies {
     /// `None` until an edge has reached the block.
     runs: Table<BlockId, Option<Run<ListId>>>,
     all: Table<ListId, (Register, Value)>,
 }
 
 impl Copies {
-    pub(super) fn reset(&mut self, problem: &Problem) {
+    pub fn reset(&mut self, problem: &Problem) {
         self.runs.reset(problem.blocks.len(), None);
         self.all.clear();
     }
@@ -29,12 +29,12 @@ impl Copies {
         self.runs[block].map_or(&[], |run| &self.all[run])
     }
 
-    pub(super) fn registers_at_head(&self, block: BlockId) -> Units {
+    pub fn registers_at_head(&self, block: BlockId) -> Units {
         self.at_head(block).iter().fold(0, |units, copy| units | bit(copy.0))
     }
 
     /// Meets an edge into `block`, which leaves the known values of the `intact` registers alone.
-    pub(super) fn arrive(
+    pub fn arrive(
         &mut self,
         SpilledFile { problem, analysis, .. }: SpilledFile<'_>,
         block: BlockId,

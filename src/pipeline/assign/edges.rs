@@ -162,7 +162,7 @@ impl Resolver {
         for edge in self.edges.ids().filter(|&edge| !self.edges[edge].moves.is_empty()) {
             let (moves, site) = (self.moves(edge), Site::on_edge(problem, edge));
             let intact =
-                self.staying(edge) | result.copies[file].registers_at_head(problem.edges[edge].to);
+                self.staying(edge) | result.copies.registers_at_head(problem.edges[edge].to);
             let kept =
                 moves.iter().fold(intact, |kept, one| kept | one.to.units(one.class, machine));
             result.edits.add_parallel(machine, site, moves, kept, result.cheap[file]);

@@ -34,7 +34,7 @@ mod solver;
 mod tests;
 
 pub(crate) use assignment::Assignment;
-pub(crate) use edits::{Edit, Edits, Owner, SlotId};
+pub(crate) use edits::{Edits, SlotId};
 pub(crate) use sequence::Place;
 
 use crate::Error;
@@ -117,7 +117,7 @@ impl Assigner {
         registers.cheap = plan.cheap[file];
         self.scan.solver.may_deviate = options.may_deviate;
         self.resolver.reset(problem);
-        result.copies[file].reset(problem);
+        result.copies.reset(problem);
         let is_flexible = options.may_deviate && is_exclusive;
         let mut relocations = plan.relocations_of(spilled.file);
         for block in problem.blocks.ids().filter(|&id| !analysis.uses.is_idle(id, spilled.file)) {
@@ -141,8 +141,7 @@ impl Assigner {
         let (problem, registers) = (spilled.problem, &self.scan.registers);
         for edge in problem.blocks[block].successors.iter() {
             let intact = registers.known & self.resolver.untouched(edge);
-            let copies = &mut result.copies[usize::from(spilled.file)];
-            copies.arrive(spilled, problem.edges[edge].to, registers, intact);
+            result.copies.arrive(spilled, problem.edges[edge].to, registers, intact);
         }
     }
 }

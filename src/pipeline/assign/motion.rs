@@ -170,8 +170,7 @@ impl<'a> Motion<'a> {
     /// What the edges into the block gain if a pair is swapped at its head; minus infinity if it cannot be.
     fn gain_at_head(&self, pair: Pair) -> f32 {
         // No edge moves a copy, so one that the block begins with has to keep its name.
-        let copies =
-            self.result.copies[usize::from(self.spilled.file)].registers_at_head(self.block);
+        let copies = self.result.copies.registers_at_head(self.block);
         if self.edges_in().is_empty() || copies & pair.units() != 0 {
             return f32::NEG_INFINITY;
         }

@@ -93,7 +93,7 @@ impl<'a> Scan<'a> {
         (self.registers.occupied, self.registers.known) = (0, 0);
         self.registers.displaced.clear();
 
-        for &(register, value) in self.result.copies[usize::from(file)].at_head(self.block) {
+        for &(register, value) in self.result.copies.at_head(self.block) {
             self.registers.write(register, value);
         }
         let run = residence.entries_of(file, self.block);

@@ -3,7 +3,6 @@
 //! 1. `slots` lays the slots out in the frame. Those that are needed at different times overlap, and
 //!    one that nothing reads is left out, with its stores.
 //! 2. The operands and the edits are written in the client's order and terms.
-//! 3. `debug` says where the labelled values are.
 //!
 //! ```text
 //! before 1: r0 → slot of a      before 1: r0 → stack0
@@ -11,10 +10,8 @@
 //! before 5: r2 → slot of b      before 5: r2 → stack0      a no longer needs it
 //! ```
 
-mod debug;
 mod frame;
 mod slots;
-mod spans;
 
 use crate::Error;
 use crate::index::Table;
@@ -41,7 +38,6 @@ pub(crate) struct Patcher {
     slots: Slots,
     /// The class of what each edit of the last output moves.
     edit_classes: Vec<ClassId>,
-    locator: debug::Locator,
 }
 
 impl Patcher {
@@ -59,9 +55,9 @@ impl Patcher {
     ) -> Result<(), Error> {
         self.slots.find_needs(problem, analysis, residence, &mut assignment.edits);
         output.num_spillslots = self.slots.lay_out(problem, analysis, &assignment.edits)?;
-        let decisions = Decisions { problem, analysis, residence, assignment };
-        self.write_edits(decisions, output);
-        self.locator.run(decisions, &self.slots, &mut output.debug_locations);
+
+        self.write_edits(problem, assignment, output);
+
         self.complete_operands(problem, analysis, assignment);
         write_operands(problem, &mut assignment.operands, output);
         output.stats = Default::default();
@@ -94,11 +90,7 @@ impl Patcher {
         }
     }
 
-    fn write_edits(
-        &mut self,
-        Decisions { problem, assignment, .. }: Decisions<'_>,
-        output: &mut Output,
-    ) {
+    fn write_edits(&mut self, problem: &Problem, assignment: &Assignment, output: &mut Output) {
         output.edits.clear();
         self.edit_classes.clear();
         for edit in &assignment.edits.all {

@@ -36,7 +36,7 @@ pub(super) struct Slots {
     accesses: Vec<(SlotId, InstId)>,
     /// Whether an edit reads each slot, or an operand is in it.
     is_read: Table<SlotId, bool>,
-    extents: Table<SlotId, Run<InstId>>,
+
     requests: Vec<Request>,
     ranges: Table<ListId, Run<InstId>>,
     frame: Frame,
@@ -47,11 +47,6 @@ impl Slots {
     /// `Allocation::none()` for a slot that is left out.
     pub fn name(&self, slot: SlotId) -> Allocation {
         self.names.get(slot.index()).copied().unwrap_or(Allocation::none())
-    }
-
-    /// The instructions within which a slot holds its class, wherever that is live.
-    pub fn extent(&self, slot: SlotId) -> Run<InstId> {
-        self.extents.get(slot.index()).copied().unwrap_or_default()
     }
 
     pub fn find_needs(
@@ -128,7 +123,7 @@ impl Slots {
 
     fn list_requests(&mut self, problem: &Problem, analysis: &Analysis, edits: &Edits) {
         self.names.reset(edits.slots.len(), Allocation::none());
-        self.extents.reset(edits.slots.len(), Run::default());
+
         self.requests.clear();
         self.ranges.clear();
         for accesses in self.accesses.chunk_by(|one, next| one.0 == next.0) {
@@ -139,7 +134,7 @@ impl Slots {
                 self.names[slot] = Allocation::stack(SpillSlot::new(leader.index()));
             } else if self.is_read[slot] {
                 let span = span_of(problem, analysis, accesses);
-                self.extents[slot] = span;
+
                 let (from, size) = (self.ranges.end(), problem.machine.classes[class].slot_size);
                 merge(live_ranges(analysis, leader, span), accesses, &mut self.ranges);
                 self.requests.push(Request {

@@ -1,7 +1,7 @@
 //! The fifth phase: advises the scan on registers, with a view of the whole function.
 //!
 //! A scan alone cannot know that a value will meet a call or a loop later on. So the `planner` gives
-//! each web in turn a register that is free wherever the web is, by the `weights` of its hints. If
+//! each web in turn a register that is free wherever the web is, by the weights of its hints. If
 //! there is none, `split` cuts the web where moves are cheapest. The planner never takes a register
 //! back, which keeps it quick, and leaves to the scan what it does not settle.
 //!
@@ -16,7 +16,6 @@ mod file_plan;
 mod occupancy;
 mod planner;
 mod split;
-mod weights;
 
 pub(crate) use planner::Planner;
 

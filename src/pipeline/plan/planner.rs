@@ -8,20 +8,18 @@ use super::Plan;
 use super::file_plan::FilePlan;
 use super::occupancy::Occupancy;
 use super::split::Splitter;
-use super::weights::Weights;
 use crate::heuristics::Heuristic;
 use crate::index::Run;
-use crate::machine::{NO_REGISTER, Register, Units, bit};
+use crate::machine::{NO_REGISTER, Register, Units, bit, members};
 use crate::pipeline::merge::{Hint, Web, Webs};
 use crate::pipeline::problem::tuning::{LONGEST_SPLIT, WORTH_SPLITTING};
-use crate::pipeline::spill::{Position, SpilledFile};
+use crate::pipeline::spill::{Position, SegmentId, SpilledFile};
 
 /// A split must leave less than this share of the cost, so that rounding never decides for one.
 const GAIN: f32 = 0.99;
 
 #[derive(Default)]
 pub(crate) struct Planner {
-    weights: Weights,
     splitter: Splitter,
     wanted: Occupancy,
 }
@@ -30,7 +28,7 @@ impl Planner {
     /// Adds one file's webs to `plan`.
     pub fn run(&mut self, spilled: SpilledFile<'_>, webs: &Webs, plan: &mut Plan) {
         let (problem, file) = (spilled.problem, usize::from(spilled.file));
-        let Self { weights, splitter, wanted } = self;
+        let Self { splitter, wanted } = self;
         let mut occupancy = core::mem::take(&mut plan.occupancy[file]);
         occupancy.clear(problem);
         occupancy.reserve(problem, file);
@@ -49,7 +47,7 @@ impl Planner {
         } else {
             for &web in &webs.ranked {
                 file_plan.set_shared_registers(web.leader, false);
-                place(&mut file_plan, weights, splitter, web);
+                place(&mut file_plan, splitter, web);
                 file_plan.set_shared_registers(web.leader, true);
             }
             plan.ends.resize(spilled.residence.segments.len(), Position::NONE);
@@ -60,7 +58,7 @@ impl Planner {
     }
 }
 
-fn place(plan: &mut FilePlan<'_>, weights: &mut Weights, splitter: &mut Splitter, web: Web) {
+fn place(plan: &mut FilePlan<'_>, splitter: &mut Splitter, web: Web) {
     let (webs, leader) = (plan.webs, web.leader);
     let free_in = |occupancy: &Occupancy| {
         webs.ranges(web).fold(Units::MAX, |free, range| free & occupancy.free(range))
@@ -75,12 +73,8 @@ fn place(plan: &mut FilePlan<'_>, weights: &mut Weights, splitter: &mut Splitter
         }
         return;
     }
-    weights.clear();
-    webs.hints(leader).for_each(|hint| weights.add(plan.hinted_register(hint), hint.weight));
-    let register = weights
-        .heaviest(openings)
-        .unwrap_or_else(|| plan.choose(openings, || free_in(plan.wanted)));
-    let missed = weights.besides(register);
+    let (heaviest, missed) = weigh_hints(plan, leader, openings);
+    let register = heaviest.unwrap_or_else(|| plan.choose(openings, || free_in(plan.wanted)));
     if missed >= WORTH_SPLITTING
         && web.length <= LONGEST_SPLIT
         && (webs.hints(leader).any(|hint| could_be_met(plan, web, hint, register))
@@ -98,6 +92,20 @@ fn place(plan: &mut FilePlan<'_>, weights: &mut Weights, splitter: &mut Splitter
             plan.plan.registers[segment] = register;
         }
     }
+}
+
+/// The opening that a web's hints weigh most for, if any, and the weight of all the others.
+fn weigh_hints(plan: &FilePlan<'_>, web: SegmentId, openings: Units) -> (Option<Register>, f32) {
+    let (mut weights, mut hinted) = ([0.0f32; Units::BITS as usize], 0);
+    for hint in plan.webs.hints(web) {
+        let register = plan.hinted_register(hint);
+        weights.get_mut(usize::from(register)).into_iter().for_each(|sum| *sum += hint.weight);
+        hinted |= bit(register);
+    }
+    let weight = |register: Register| weights[usize::from(register)];
+    let heaviest =
+        members(hinted & openings).max_by(|&one, &other| weight(one).total_cmp(&weight(other)));
+    (heaviest, members(hinted & !heaviest.map_or(0, bit)).map(weight).sum())
 }
 
 /// Whether a costly hint that `register` misses could be met up to a border of its block. If none can,

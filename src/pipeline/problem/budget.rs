@@ -14,7 +14,6 @@ pub(crate) enum Budget {
     Congruence,
     MinimumCut,
     FrameHoles,
-    DebugLocations,
 }
 
 /// A set of budgets. Every phase holds the problem by a shared reference, and a `Cell` would keep an

@@ -9,7 +9,7 @@ use super::outline::{Mapping, Outline, Stretch};
 use super::validate::{
     invalid_block, lay_out, mismatch, validate_edge, validate_entry, validate_machine,
 };
-use super::{Block, Edge, EdgeId, Label, Problem, Value};
+use super::{Block, Edge, EdgeId, Problem, Value};
 use crate::Error;
 use crate::index::Run;
 use crate::machine::{ClassId, slot_size};
@@ -25,7 +25,7 @@ pub(crate) struct Lowering {
     order: Order,
     outline: Outline,
     keeps_blocks: bool,
-    has_labels: bool,
+
     operands: Operands,
     /// Those of reachable blocks, and then the worklist of those that are used.
     parameters: Vec<Value>,
@@ -55,17 +55,13 @@ impl Lowering {
         self.order.compute(function)?;
         self.outline.compute(function, &self.order, !self.keeps_blocks);
         self.operands.begin(function, classes);
-        self.has_labels = !function.debug_value_labels().is_empty();
+
         self.parameters.clear();
         problem.clear();
         problem.reserve(function);
         problem.original_count = function.num_insts();
         problem.slots_named_by_last = function.multi_spillslot_named_by_last_slot();
-        for position in 0..self.outline.reachable {
-            self.lower_block(function, position, problem)?;
-        }
-        self.lower_labels(function, problem);
-        for position in self.outline.reachable..self.outline.stretches.len() {
+        for position in 0..self.outline.stretches.len() {
             self.lower_block(function, position, problem)?;
         }
         // `Machine::load` could not ask for the slot size of a file without registers.
@@ -188,9 +184,6 @@ impl Lowering {
                         return Err(mismatch(branch, target.raw_u32()));
                     }
                     Mapping::Empty(jump, next) => {
-                        if self.has_labels {
-                            problem.empty_jumps.push((problem.edges.end(), jump));
-                        }
                         arguments = function.branch_blockparams(target, jump, 0);
                         (target, branch, host) = (next, jump, jump);
                     }
@@ -206,14 +199,6 @@ impl Lowering {
             problem.edges.push(Edge { from: problem.blocks.end(), to, arguments, host });
         }
         Ok(())
-    }
-
-    fn lower_labels(&self, function: &dyn Function, problem: &mut Problem) {
-        let labels = function.debug_value_labels().iter().filter_map(|&(vreg, from, to, label)| {
-            let value = self.operands.value(vreg)?;
-            Some(Label { value, label, from: from.raw_u32(), to: to.raw_u32() })
-        });
-        problem.labels.extend(labels);
     }
 
     /// Passing a value to a parameter that no instruction ever reads does not keep it alive.
@@ -277,10 +262,10 @@ impl Problem {
         self.repeats.clear();
         self.values.clear();
         self.vregs.clear();
-        self.labels.clear();
+
         self.layout.clear();
         self.first_uses.clear();
-        self.empty_jumps.clear();
+
         self.has_values = [false; 3];
     }
 }

@@ -248,15 +248,6 @@ pub(crate) struct ValueInfo {
     pub used: bool,
 }
 
-/// A request to report where a value is over a range of the client's instructions.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Label {
-    pub value: Value,
-    pub label: u32,
-    pub from: u32,
-    pub to: u32,
-}
-
 #[derive(Default)]
 pub(crate) struct Problem {
     pub machine: Machine,
@@ -284,12 +275,10 @@ pub(crate) struct Problem {
     pub values: Table<Value, ValueInfo>,
     /// The client's name for each value.
     pub vregs: Table<Value, regalloc2::VReg>,
-    pub labels: Vec<Label>,
+
     pub recomputed: recomputed::Recomputed,
     /// The blocks in the order of the client's instructions.
     pub layout: Vec<BlockId>,
-    /// The jumps of the empty blocks along each edge. Kept only for a function with labels.
-    pub empty_jumps: Vec<(EdgeId, regalloc2::Inst)>,
     /// The client's instructions, those of empty blocks included.
     pub original_count: usize,
     /// Whether each file has any value.

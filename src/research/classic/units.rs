@@ -69,7 +69,7 @@ impl LiveUnits {
             "blocks in the extents of values",
             extents.map(Run::len).sum::<usize>() / 64,
         )?;
-        if problem.values.ids().any(|value| liveness.is_approximate(value)) {
+        if liveness.is_approximate() {
             return Err(past_budget("its exact liveness is too costly to compute"));
         }
         let mut live_in = liveness.list(problem);
