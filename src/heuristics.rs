@@ -22,34 +22,33 @@ macro_rules! heuristics {
 
 heuristics! {
     // Frequencies and next uses.
-    CallOdds: "take a branch to a call for unlikely",
-    ArgumentOdds: "take a branch that passes arguments for likely",
-    FarOdds: "take a branch that skips many blocks for unlikely",
-    SwitchTrips: "let a loop round a switch run once for each case",
-    JumpPrice: "charge an edit for the jump that it keeps alive",
-    LoopExits: "count a use beyond a loop's exit as far away",
+    CallOdds: "treat a branch to a call as unlikely",
+    ArgumentOdds: "treat a branch that passes arguments as likely",
+    FarOdds: "treat a branch that skips many blocks as unlikely",
+    SwitchTrips: "assume that a loop round a switch runs once for each case",
+    JumpPrice: "before copy motion, charge an edit for a jump that it keeps alive",
+    LoopExits: "count a use beyond a loop's exit as far away, and as none of the loop's",
     FixedUsesLater: "count a use in a fixed register as further away",
     // The spiller.
     PriceCalleeSaves: "use only the callee-saved registers that pay",
     LoadBeforeLoops: "load a loop's values before its header",
-    CleanVictims: "rather evict a value that needs no store",
-    OverwrittenVictims: "rather evict a value that a tie has overwritten",
+    CleanVictims: "prefer to evict a value that needs no store",
+    OverwrittenVictims: "prefer to evict a value that a tie has overwritten",
     SharedStores: "let one store at a definition serve all evictions",
-    FixedReloads: "price a reload into a fixed register lower",
+    FixedReloads: "in placement, price a reload into a fixed register lower",
     // Coalescing.
     SumCopies: "add up the costs of the edges that pass one argument",
     // The plan.
     SplitWhenFull: "split a web that no one register is free for",
     SplitForHints: "split a web to meet its hints",
-    SkipSplit: "look for no such split where it could only shift a move within its block",
     SpareHinted: "leave a register to an overlapping web that has a hint for it",
     // The scan.
-    ReuseCopies: "leave out an edit whose register still holds the value",
-    CarryCopies: "remember such registers across edges",
+    ReuseLeftovers: "leave out an edit whose register still holds the value",
+    CarryLeftovers: "remember such registers across edges",
     ReadInPlace: "read such a value where it is, in place of moving it",
     // Copy motion.
     Hoist: "hoist an edge's move into its block",
-    Swap: "swap the names of two registers to spare moves on edges",
+    Swap: "swap the names of two registers to save moves on edges",
     OpenCycles: "swap with a spare register to open a cycle of moves",
     SwapWithMove: "begin such a swap with a move",
 }

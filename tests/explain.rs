@@ -7,6 +7,7 @@ use std::collections::BTreeSet;
 use tessera_regalloc::Options;
 use tessera_regalloc::bank::BankOutput;
 use tessera_regalloc::explain::{Cause, Explanation, Reason, Step};
+use tessera_regalloc::options::Method;
 use tessera_regalloc::record::Listing;
 use tessera_testkit::{
     Pipeline, Verdict, assert_seeds, generate, generate_aliased, ion, pipelines, seeds,
@@ -131,7 +132,8 @@ fn what_is_said_of_random_problems_is_true() {
         for generate in [generate, generate_aliased] {
             assert_seeds(&pipeline.name(), seeds(10), generate, |listing| {
                 pipeline.allocate(listing).map_err(|error| error.to_string())?;
-                verify(listing, Some(&options))
+                // `fast` gives no reasons, but its values are found.
+                verify(listing, Some(&options).filter(|own| own.method() != Method::OnePass))
             });
         }
     }
@@ -228,7 +230,8 @@ impl Judge<'_> {
         were_live
             && match reason.cause() {
                 Cause::Evicted(inst, other) => {
-                    is_absent(Step::Instruction(inst))
+                    // Past a branch, another path may find the value left over in its register.
+                    (is_absent(Step::Instruction(inst)) || self.listing.problem().is_branch(inst))
                         && other.is_none_or(|other| has(inst, other).any(|pair| pair.1.is_reg()))
                 }
                 Cause::EvictedByCall(inst) => is_absent(Step::Instruction(inst)),

@@ -7,6 +7,7 @@ mod heap;
 use regalloc2::{Block, Function, Inst, InstRange, Operand, Output, PRegSet, RegClass, VReg};
 use regalloc2::{OperandConstraint, OperandKind, OperandPos};
 use std::collections::BTreeSet;
+use tessera_regalloc::record::Listing;
 use tessera_regalloc::record::Problem;
 use tessera_regalloc::{Allocator, Error, Options, check};
 use tessera_testkit::shapes::{Recipe, SHAPES};
@@ -105,16 +106,31 @@ fn recipes_make_valid_functions_and_read_back() {
     }
 }
 
-/// Past the budget a value has no debug location outside registers.
 #[test]
-fn labelled_values_are_followed_into_slots_within_a_budget() {
-    let values_with_slots = |size: usize| {
-        let output = allocate(&mut strict(Options::default()), &build("labelled", size)).unwrap();
-        let in_slots = output.debug_locations.iter().filter(|location| location.3.is_stack());
-        in_slots.map(|location| location.0).collect::<BTreeSet<_>>().len()
-    };
-    assert!(values_with_slots(100) > 80);
-    assert!((50..350).contains(&values_with_slots(700)));
+fn labelled_values_are_followed_into_their_slots() {
+    let output = allocate(&mut strict(Options::default()), &build("labelled", 700)).unwrap();
+    let in_slots = output.debug_locations.iter().filter(|location| location.3.is_stack());
+    assert!(in_slots.map(|location| location.0).collect::<BTreeSet<_>>().len() > 680);
+}
+
+/// All values are live in every other block, so they would have quadratically many locations.
+#[test]
+fn past_their_budget_debug_locations_are_fewer() {
+    let count = 1000;
+    let mut text =
+        String::from("tessera problem 1 \n file int \n class int: r0..r3 \n block entry: \n");
+    text.extend((0..count).map(|n| format!("v{n}:int = op \n")));
+    text.extend((0..count).map(|n| {
+        format!("branch -> trap{n}, next{n} \n block trap{n}: \n return \n block next{n}: \n")
+    }));
+    text.extend((0..count).map(|n| format!("use v{n} \n")));
+    text += "return \n";
+    text.extend((0..count).map(|n| format!("label {n} v{n} from 0 to {} \n", 4 * count)));
+    let listing = Listing::parse(&text, None).unwrap();
+    let (problem, mut allocator) = (listing.problem(), strict(Options::fast()));
+    let output = allocate(&mut allocator, problem).unwrap();
+    assert_eq!(allocator.exceeded_budgets(), 1);
+    assert!((count..count * count / 2).contains(&output.debug_locations.len()));
 }
 
 /// Here even 16 bytes of stack for each level would be too many.

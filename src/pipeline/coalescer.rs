@@ -17,16 +17,16 @@ use core::cmp::Reverse;
 
 /// A copy that is needless if its two ends share a place.
 #[derive(Clone, Copy)]
-pub(crate) struct Affinity<I> {
-    pub ends: [I; 2],
+struct Affinity<I> {
+    ends: [I; 2],
     /// The higher goes first, and of equal ones the first to be added.
-    pub priority: f32,
+    priority: f32,
 }
 
 pub(crate) struct Coalescer<I> {
     /// A forest, with a tree for each class. Its root is the class's first item, the *leader*.
     parents: Table<I, I>,
-    pub affinities: Vec<Affinity<I>>,
+    affinities: Vec<Affinity<I>>,
 }
 
 impl<I> Default for Coalescer<I> {

@@ -6,7 +6,8 @@
 //! | `analysis` | what is live where, how soon it is used, and how often each block runs | `Analysis` |
 //! | `spill` | which values are in registers at each point | `Residence` |
 //! | `merge` | which of those should keep one register | `Webs` |
-//! | `assign` | which register that is: a planner advises, and the scan decides | `Plan`, `Assignment` |
+//! | `plan` | a register for each of those, as advice | `Plan` |
+//! | `assign` | each operand's register and the edits, in a *scan* of the blocks | `Assignment` |
 //! | `patch` | where the slots lie | regalloc2's `Output` |
 //!
 //! Each reads only the results of those before it. `pieces` states an instruction as a puzzle, for

@@ -122,7 +122,8 @@ impl Research {
                 return Ok(());
             }
         }
-        pipeline.scan(ScanOptions { may_deviate: true, reuses_copies: reuses_copies(options) })
+        pipeline
+            .scan(ScanOptions { may_deviate: true, reuses_leftovers: reuses_leftovers(options) })
     }
 
     /// Makes a plan by `classic=` or `split=`, if either is asked for.
@@ -153,12 +154,13 @@ impl Research {
 
     fn follow_colouring(&self, options: &Options, pipeline: &mut Pipeline) -> Result<(), Error> {
         self.residence.write(&pipeline.problem, &mut pipeline.residence);
-        pipeline.scan(ScanOptions { may_deviate: false, reuses_copies: reuses_copies(options) })
+        pipeline
+            .scan(ScanOptions { may_deviate: false, reuses_leftovers: reuses_leftovers(options) })
     }
 }
 
 /// A paper's spiller gets exactly the loads that it asks for, so that its code shows its method.
-fn reuses_copies(options: &Options) -> bool {
+fn reuses_leftovers(options: &Options) -> bool {
     #[cfg(feature = "classic")]
     if options.classic() != crate::options::Classic::None {
         return false;

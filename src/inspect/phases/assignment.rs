@@ -38,7 +38,7 @@ fn hint(names: &Names<'_>, hint: &Hint) -> String {
         Target::Fixed(register) | Target::Shared(register, _) => {
             names.register_for(hint.segment, register)
         }
-        Target::Beside(other) => format!("as {}", names.segment(other)),
+        Target::SameAs(other) => format!("as {}", names.segment(other)),
     };
     format!("{target} ({:.2})", hint.weight)
 }

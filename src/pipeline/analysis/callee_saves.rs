@@ -10,6 +10,8 @@
 //! 2. The classes that would cost most take registers first. Those that cross no common call share one.
 //! 3. Calls or not, a register also spares a store and a load in each block that is short of it.
 //!
+//! Size counts for more in a larger function, so from 200 instructions on all are worth using.
+//!
 //! ```text
 //! a = load            a store                    Three calls, but only one store and one load:
 //! call; call; call                               2 edits in all, and the register costs 2 as well.

@@ -2,7 +2,7 @@
 //!
 //! Liveness and next uses are tables with a row for each block. A column for each value would make
 //! them quadratic, so values share columns. A value's *extent* is the blocks from its definition to
-//! its last use, and on to the end of any cycle that could lead back to that use. It is live nowhere
+//! its last use, and on to the end of any loop that could lead back to that use. It is live nowhere
 //! else, so values whose extents are disjoint can take turns, as in a linear scan:
 //!
 //! ```text
@@ -59,7 +59,7 @@ pub(crate) struct Columns {
     limit: usize,
     pub(super) has_sparse: bool,
     /// The state of the scan: a bit for each column in use, the first extent to end in each block,
-    /// and the headers whose cycles are open.
+    /// and the headers whose loops are open.
     taken: Vec<u64>,
     endings: Table<BlockId, ListId>,
     open_headers: Vec<BlockId>,
@@ -168,14 +168,14 @@ impl Columns {
     }
 
     /// Frees the columns of the values whose last use is in `block`, or extends them to the end of
-    /// the outermost open cycle that began after their definition.
+    /// the outermost open loop that began after their definition.
     fn end_extents(&mut self, problem: &Problem, flow: &Flow, block: BlockId) {
         if flow.blocks[block].is_header {
             self.open_headers.push(block);
         }
         while self
             .open_headers
-            .pop_if(|header| flow.blocks[*header].cycle_end == block.next())
+            .pop_if(|header| flow.blocks[*header].span_end == block.next())
             .is_some()
         {}
         let mut id = self.endings[block];
@@ -183,7 +183,7 @@ impl Columns {
             let home = problem.values[value].block;
             let outer = self.open_headers.partition_point(|&header| header <= home);
             if let Some(&header) = self.open_headers.get(outer) {
-                let last = Run::new(header, flow.blocks[header].cycle_end).last();
+                let last = Run::new(header, flow.blocks[header].span_end).last();
                 self.last_blocks[value] = last;
                 self.globals[id].next_ending = core::mem::replace(&mut self.endings[last], id);
             } else if let Some(word) = self.taken.get_mut(column.index() / 64) {

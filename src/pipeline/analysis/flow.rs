@@ -4,6 +4,8 @@
 //! after outer ones. One backward pass over the blocks therefore finds the loops from the inside out,
 //! and one forward pass, in `frequency`, weighs them. An irreducible loop is taken for a reducible one
 //! with some blocks too many, which only blurs the estimate.
+//!
+//! A loop need not be consecutive blocks. Its *span* is the blocks from its header to its last latch.
 
 use crate::index::{Run, Table};
 use crate::pipeline::problem::{BlockId, EdgeId, InstId, Problem};
@@ -19,9 +21,9 @@ pub(crate) struct BlockFlow {
     pub depth: u8,
     /// The target of a backward edge.
     pub is_header: bool,
-    /// For a header, the end of its cycle: no edge from there on leads back into the cycle, except
+    /// For a header, the end of its span: no edge from there on leads back into the span, except
     /// by way of an earlier header.
-    pub cycle_end: BlockId,
+    pub span_end: BlockId,
     /// For a header, the most targets of any branch in its loop, inner loops aside.
     pub(super) widest_branch: u32,
 }
@@ -34,7 +36,7 @@ pub(crate) struct Flow {
     pub chance: Table<EdgeId, f32>,
     pub headers: Vec<BlockId>,
     /// The stretches of blocks that backward edges span, in order and apart. No loop leaves its own.
-    pub cycles: Vec<Run<BlockId>>,
+    pub spans: Vec<Run<BlockId>>,
     /// Some loop can be entered other than through its header.
     pub is_irreducible: bool,
     pub(super) size_cost: f32,
@@ -69,16 +71,13 @@ impl Flow {
         self.edge_costs[edge]
     }
 
-    /// The instructions of the cycle that an instruction lies in, if any.
-    pub fn cycle_around(&self, problem: &Problem, inst: InstId) -> Option<Run<InstId>> {
-        let insts = |cycle: &Run<BlockId>| {
-            Run::new(
-                problem.blocks[cycle.start].insts.start,
-                problem.blocks[cycle.last()].insts.end,
-            )
+    /// The instructions of the span that an instruction lies in, if any.
+    pub fn span_around(&self, problem: &Problem, inst: InstId) -> Option<Run<InstId>> {
+        let insts = |span: &Run<BlockId>| {
+            Run::new(problem.blocks[span.start].insts.start, problem.blocks[span.last()].insts.end)
         };
-        let position = self.cycles.partition_point(|cycle| insts(cycle).end <= inst);
-        self.cycles.get(position).map(insts).filter(|cycle| cycle.start <= inst)
+        let position = self.spans.partition_point(|span| insts(span).end <= inst);
+        self.spans.get(position).map(insts).filter(|span| span.start <= inst)
     }
 
     /// The header of the innermost loop that a block is part of.
@@ -92,13 +91,13 @@ impl Flow {
             enclosing: BlockId::NONE,
             depth: 0,
             is_header: false,
-            cycle_end: BlockId::NONE,
+            span_end: BlockId::NONE,
             widest_branch: 0,
         };
         self.blocks.reset(problem.blocks.len(), outside_loops);
         self.is_irreducible = false;
         self.headers.clear();
-        self.cycles.clear();
+        self.spans.clear();
         self.outermost.clear();
         self.outermost.extend(problem.blocks.ids());
 
@@ -106,21 +105,21 @@ impl Flow {
             if let Some(latch) = problem.sources(block).next_back().filter(|&last| last >= block) {
                 self.headers.push(block);
                 self.blocks[block].is_header = true;
-                self.add_cycle(block, latch);
+                self.add_span(block, latch);
                 self.collect_body(problem, block);
             }
         }
-        self.cycles.reverse();
+        self.spans.reverse();
     }
 
-    /// The new cycle swallows those that begin within it.
-    fn add_cycle(&mut self, header: BlockId, last_latch: BlockId) {
+    /// The new span swallows those that begin within it.
+    fn add_span(&mut self, header: BlockId, last_latch: BlockId) {
         let mut end = last_latch.next();
-        while let Some(inner) = self.cycles.pop_if(|inner| inner.start < end) {
+        while let Some(inner) = self.spans.pop_if(|inner| inner.start < end) {
             end = end.max(inner.end);
         }
-        self.blocks[header].cycle_end = end;
-        self.cycles.push(Run::new(header, end));
+        self.blocks[header].span_end = end;
+        self.spans.push(Run::new(header, end));
     }
 
     /// Walks back from the latches to the header, stepping over inner loops.

@@ -86,7 +86,7 @@ impl Flow {
         let rules = [
             (arrival != self.loop_of(edge.from), EXIT_ODDS),
             (!edge.arguments.is_empty() && Heuristic::ArgumentOdds.applies(), ARGUMENT_ODDS),
-            (target.calls > 0 && Heuristic::CallOdds.applies(), call_odds),
+            (target.calls > 0 && !edge.is_backward() && Heuristic::CallOdds.applies(), call_odds),
             (is_far && Heuristic::FarOdds.applies(), FAR_ODDS),
         ];
         rules.into_iter().map(|(holds, odds)| if holds { odds } else { 1.0 }).product()

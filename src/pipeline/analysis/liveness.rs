@@ -15,7 +15,7 @@ use crate::machine::members;
 use crate::pipeline::problem::{BlockId, Problem, Value};
 use alloc::vec::Vec;
 
-/// Passes that an irreducible cycle gets, before all the function's values are left to `sparse`.
+/// Passes that an irreducible loop gets, before all the function's values are left to `sparse`.
 const MAX_PASSES: usize = 32;
 
 #[derive(Default)]
@@ -119,26 +119,26 @@ impl Liveness {
         }
     }
 
-    /// Returns false if some cycle has not settled.
+    /// Returns false if some loop has not settled.
     fn solve(&mut self, problem: &Problem, flow: &Flow) -> bool {
         self.seed(problem);
         let mut end = problem.blocks.end();
-        for &cycle in flow.cycles.iter().rev() {
-            self.pass(problem, Run::new(cycle.start, end));
+        for &span in flow.spans.iter().rev() {
+            self.pass(problem, Run::new(span.start, end));
             if !flow.is_irreducible {
-                self.inherit_from_outer_loops(flow, cycle);
-                self.pass(problem, cycle);
-            } else if (0..MAX_PASSES).all(|_| self.pass(problem, cycle)) {
+                self.inherit_from_outer_loops(flow, span);
+                self.pass(problem, span);
+            } else if (0..MAX_PASSES).all(|_| self.pass(problem, span)) {
                 return false;
             }
-            end = cycle.start;
+            end = span.start;
         }
         self.pass(problem, Run::new(BlockId::new(0), end));
         true
     }
 
-    fn inherit_from_outer_loops(&mut self, flow: &Flow, cycle: Run<BlockId>) {
-        for header in cycle.iter().filter(|&block| flow.blocks[block].is_header) {
+    fn inherit_from_outer_loops(&mut self, flow: &Flow, span: Run<BlockId>) {
+        for header in span.iter().filter(|&block| flow.blocks[block].is_header) {
             let outer = flow.blocks[header].enclosing;
             for word in (0..self.width).filter(|_| outer.is_some()) {
                 self.live_in[header.index() * self.width + word] |= self.live_in(outer)[word];

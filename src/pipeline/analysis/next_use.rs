@@ -126,11 +126,11 @@ impl NextUses {
             self.rows[header.index() * self.width..][..self.width].fill(0.0);
         }
 
-        // A cycle is passed twice, so that its backward edges see the first trip.
+        // A loop is passed twice, so that its backward edges see the first trip.
         let mut end = problem.blocks.end();
-        for &cycle in flow.cycles.iter().rev() {
-            self.pass(problem, flow, columns, Run::new(cycle.start, end));
-            end = cycle.end;
+        for &span in flow.spans.iter().rev() {
+            self.pass(problem, flow, columns, Run::new(span.start, end));
+            end = span.end;
         }
         self.pass(problem, flow, columns, Run::new(BlockId::new(0), end));
     }

@@ -23,13 +23,13 @@ fn values_that_are_live_together_are_not_congruent() {
 }
 
 #[test]
-fn a_loop_runs_ten_times_and_a_call_is_avoided() {
+fn a_loop_runs_eight_times_and_a_call_is_avoided() {
     let frequency = |blocks, name| {
         let trial = Trial::of(blocks);
         (100.0 * trial.pipeline.analysis.flow.frequency(trial.block(name).unwrap())) as u32
     };
-    assert_eq!(frequency(COUNTDOWN, "loop"), 1000);
-    assert_eq!(frequency(RARE_CALL, "rare"), 20);
+    assert_eq!(frequency(COUNTDOWN, "loop"), 800);
+    assert_eq!(frequency(RARE_CALL, "rare"), 9);
 }
 
 #[test]

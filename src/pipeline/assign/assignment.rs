@@ -1,7 +1,7 @@
 //! The result of the phase.
 
-use super::copies::Copies;
 use super::edits::Edits;
+use super::leftovers::Leftovers;
 use crate::index::Table;
 use crate::machine::{NO_REGISTER, Register, Units, preg};
 use crate::pipeline::problem::{ListId, OperandId, Problem};
@@ -16,11 +16,11 @@ pub(crate) struct Assignment {
     /// The register of each of the residence's entries; `NO_REGISTER` until its block is reached.
     pub entries: Table<ListId, Register>,
     /// Of the file that is being scanned.
-    pub(super) copies: Copies,
-    /// Where the scan had each segment last.
+    pub(super) leftovers: Leftovers,
+    /// Where the scan had each segment last, before any copy motion.
     pub registers: Table<SegmentId, Register>,
     pub edits: Edits,
-    /// Units that cost nothing more to write: the preferred ones, and those in use anyway.
+    /// Units that cost nothing more to write: the caller-saved ones, and those already in use.
     pub cheap: [Units; 3],
 }
 

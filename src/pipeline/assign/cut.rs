@@ -2,14 +2,15 @@
 //!
 //! A *cut* is a point at which both are dead, or hold the same value. Between two cuts they can swap
 //! names for free, unless an instruction there names one of them itself. One backward pass finds the
-//! cuts, by following the liveness of the two.
+//! cuts, by following the liveness of the two. The aim is to take moves off edges, so only a stretch
+//! that reaches the block's head or its end is of use.
 //!
 //! ```text
-//!                  live afterwards    swapped between the cuts
-//! r0 = load r2     r0                 r1 = load r2       a cut between its read and its write
-//! r1 = load r0     r0, r1             r0 = load r1
-//! use r0, r1       r0                 use r1, r0
-//! r0 → r1          r1                 nothing            another between its read and its write
+//!                    live afterwards    swapped from the cut to the end
+//! r0 = load r2       r0                 r1 = load r2       a cut between its read and its write
+//! r1 = load r0       r0, r1             r0 = load r1
+//! use r0, r1         r0                 use r1, r0
+//! r0 → r1, on edge   r1                 nothing
 //! ```
 
 use super::Assignment;
@@ -18,6 +19,9 @@ use crate::index::Run;
 use crate::machine::{Register, Units, bit};
 use crate::pipeline::problem::{BlockId, Constraint, InstId, Role};
 use crate::pipeline::spill::SpilledFile;
+
+/// The instructions that a hoisted move may pass, which keeps each search short.
+const LONGEST_HOIST: usize = 64;
 
 /// Two registers that are to swap names.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -52,9 +56,9 @@ pub(super) enum Cut {
     /// On the edges into the block.
     Head,
     Before(InstId, usize),
-    /// Between the read and the write of the edit before that one.
+    /// Between the read and the write of the preceding edit.
     InEdit(InstId, usize),
-    /// Between the reads and the writes of the instruction before that one.
+    /// Between the reads and the writes of the preceding instruction.
     InInst(InstId, usize),
     /// On the edges out of the block.
     End,
@@ -86,7 +90,7 @@ struct Accesses {
 struct Search {
     /// The stretch that the pass is in, and whether it has met an instruction that names the pair.
     current: Stretch,
-    is_pinned: bool,
+    is_blocked: bool,
     /// The stretch that reaches the end of the block.
     last: Option<Stretch>,
 }
@@ -94,11 +98,11 @@ struct Search {
 impl Search {
     /// Closes the stretch that begins here, and opens the one before.
     fn cut(&mut self, start: Cut, saves_move: bool) {
-        if !self.is_pinned && self.current.end == Cut::End {
+        if !self.is_blocked && self.current.end == Cut::End {
             self.last = Some(Stretch { start, saves_move, ..self.current });
         }
         (self.current.end, self.current.saves_move) = (start, saves_move);
-        self.is_pinned = false;
+        self.is_blocked = false;
     }
 }
 
@@ -117,8 +121,8 @@ impl BlockCode<'_> {
     /// 1. from the last cut to the end;
     /// 2. from the head to the first cut, or to the end if there is none. Unless the caller
     ///    `needs_head`, the pass stops before that;
-    /// 3. from a new move to the end. That move stands as early as it can without a point at which
-    ///    both are live, so that the next step finds its register dead.
+    /// 3. from a new move to the end. That move goes as early as it can while one of the two stays
+    ///    dead, which frees its source for a later step.
     pub fn find_stretches(
         &self,
         pair: Pair,
@@ -128,22 +132,22 @@ impl BlockCode<'_> {
         let (problem, file) = (self.spilled.problem, usize::from(self.spilled.file));
         let (both, mut edit) = (pair.units(), self.assignment.edits.all.len());
         let current = Stretch { start: Cut::Head, end: Cut::End, saves_move: false, moved: None };
-        let mut search = Search { current, is_pinned: false, last: None };
+        let mut search = Search { current, is_blocked: false, last: None };
         let (mut live, mut with_move, mut is_settled) = (live & both, None, false);
         for inst in problem.blocks[self.block].insts.iter().rev() {
             let (reserved, accesses) = (problem.reservations(inst), self.accesses(inst));
-            let pins =
+            let blocks =
                 (reserved.early[file] | reserved.late[file]) & both != 0 || reserved.has_limit;
-            search.is_pinned |= pins;
+            search.is_blocked |= blocks;
             live = (live & !accesses.writes | accesses.late_reads) & both;
-            if !pins && live | accesses.early_writes & both == 0 {
+            if !blocks && live | accesses.early_writes & both == 0 {
                 search.cut(Cut::InInst(inst.next(), edit), false);
             }
             live |= accesses.early_reads & both;
             if live == 0 {
                 search.cut(Cut::Before(inst, edit), false);
             }
-            is_settled |= search.is_pinned || search.current.end != Cut::End;
+            is_settled |= search.is_blocked || search.current.end != Cut::End;
             is_settled |= live == both && with_move.is_some();
             if live != both && !is_settled {
                 let moved = Some(live.trailing_zeros() as Register);
@@ -159,11 +163,11 @@ impl BlockCode<'_> {
                 }
                 (live, edit) = (live | from.bit() & both, edit - 1);
             }
-            if !needs_head && (search.is_pinned || search.current.end != Cut::End) {
+            if !needs_head && (search.is_blocked || search.current.end != Cut::End) {
                 return [search.last, None, with_move];
             }
         }
-        [search.last, Some(search.current).filter(|_| !search.is_pinned), with_move]
+        [search.last, Some(search.current).filter(|_| !search.is_blocked), with_move]
     }
 
     /// The earliest point from which a move could wait until the end of the block: nothing later
@@ -171,7 +175,7 @@ impl BlockCode<'_> {
     pub fn earliest_place_for(&self, action: &Move) -> Option<Cut> {
         let (problem, mut edit) = (self.spilled.problem, self.assignment.edits.all.len());
         let mut earliest = None;
-        for inst in problem.blocks[self.block].insts.iter().rev().take(64) {
+        for inst in problem.blocks[self.block].insts.iter().rev().take(LONGEST_HOIST) {
             let Accesses { early_reads, late_reads, writes, .. } = self.accesses(inst);
             // An instruction with reservations may clobber registers, or write a slot.
             if problem.insts[inst].reserved.is_some()

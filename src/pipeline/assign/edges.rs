@@ -162,7 +162,7 @@ impl Resolver {
         for edge in self.edges.ids().filter(|&edge| !self.edges[edge].moves.is_empty()) {
             let (moves, site) = (self.moves(edge), Site::on_edge(problem, edge));
             let intact =
-                self.staying(edge) | result.copies.registers_at_head(problem.edges[edge].to);
+                self.staying(edge) | result.leftovers.registers_at_head(problem.edges[edge].to);
             let kept =
                 moves.iter().fold(intact, |kept, one| kept | one.to.units(one.class, machine));
             result.edits.add_parallel(machine, site, moves, kept, result.cheap[file]);
@@ -170,7 +170,7 @@ impl Resolver {
     }
 }
 
-/// Where to take a value from: its segment's register, else a copy, else its slot.
+/// Where to take a value from: its segment's register, else a leftover, else its slot.
 pub(super) fn source(
     spilled: SpilledFile<'_>,
     value: Value,
@@ -178,6 +178,6 @@ pub(super) fn source(
     registers: &Registers,
     edits: &mut Edits,
 ) -> Place {
-    let register = if register == NO_REGISTER { registers.find_copy(value) } else { register };
+    let register = if register == NO_REGISTER { registers.find_leftover(value) } else { register };
     edits.place(spilled, value, register)
 }

@@ -1,4 +1,4 @@
-//! The scan's two quick paths, for instructions at which the plan is legal as it stands.
+//! The scan's two quick paths, for instructions at which no live value has to make way.
 //!
 //! They work on sets of registers, and so are for machines without aliasing. Whatever they do before
 //! they find a conflict is harmless: they only move and load values into vacant registers.
@@ -63,6 +63,9 @@ impl Scan<'_> {
                 self.registers.occupied = through;
                 continue;
             };
+            if def.role != Role::LateDef || residence.segments[segment].stores {
+                return inst;
+            }
             let (vacant, planned) = (!(through | late), self.registers.planned[segment]);
             let register = match def.constraint {
                 Constraint::Tied(input) => {
@@ -71,8 +74,7 @@ impl Scan<'_> {
                 }
                 _ => self.choose(segment, inst.late(), vacant),
             };
-            let is_usual = def.role == Role::LateDef && !residence.segments[segment].stores;
-            if bit(register) & vacant == 0 || !is_usual {
+            if bit(register) & vacant == 0 {
                 return inst;
             }
             self.result.set_register(id, file, register);
@@ -155,10 +157,10 @@ impl Scan<'_> {
     fn reload(&mut self, inst: InstId, input: OperandId, reserved: &Reserved) -> Option<Register> {
         let (residence, file) = (self.spilled.residence, usize::from(self.spilled.file));
         let segment = residence.operand_segments[input];
-        let copy = self.registers.find_copy(residence.segments[segment].value);
-        let is_spared = bit(copy) & !(reserved.early[file] | reserved.late[file]) != 0;
+        let leftover = self.registers.find_leftover(residence.segments[segment].value);
+        let is_spared = bit(leftover) & !(reserved.early[file] | reserved.late[file]) != 0;
         let register = if is_spared && Heuristic::ReadInPlace.applies() {
-            copy
+            leftover
         } else {
             let claimed = reserved.early[file] & !bit(self.registers.planned[segment]);
             self.choose(segment, inst.early(), !(self.registers.occupied | claimed))

@@ -2,7 +2,8 @@
 //! left every puzzle solvable. Each file is taken on its own, and block by block.
 //!
 //! 1. The `scan` walks the block's instructions, with the state of the `registers`. It takes the
-//!    plan's advice wherever that is legal (`follow`). Elsewhere the `solver` places the values.
+//!    plan's advice wherever that is legal (`follow`). If a value is in the way, the `solver`
+//!    places them all.
 //! 2. The edge resolver (`edges`) finds the parallel copy that each of the block's edges needs.
 //! 3. Copy `motion` takes those moves into the code before them, where that is cheaper.
 //!
@@ -19,11 +20,11 @@
 //! ```
 
 mod assignment;
-mod copies;
 mod cut;
 mod edges;
 mod edits;
 mod follow;
+mod leftovers;
 mod motion;
 mod nudge;
 mod registers;
@@ -58,11 +59,11 @@ pub(crate) struct ScanOptions {
     /// at every instruction, even if that takes a move.
     pub may_deviate: bool,
     /// A load or a move is left out if a register still holds the value from before.
-    pub reuses_copies: bool,
+    pub reuses_leftovers: bool,
 }
 
 impl ScanOptions {
-    pub const ALL: Self = Self { may_deviate: true, reuses_copies: true };
+    pub const ALL: Self = Self { may_deviate: true, reuses_leftovers: true };
 }
 
 /// The phase, with its buffers.
@@ -111,13 +112,14 @@ impl Assigner {
     ) -> Result<(), Error> {
         let (SpilledFile { problem, analysis, .. }, file) = (spilled, usize::from(spilled.file));
         let is_exclusive = !problem.machine.aliased;
-        let remembers = options.reuses_copies && is_exclusive && Heuristic::ReuseCopies.applies();
+        let remembers =
+            options.reuses_leftovers && is_exclusive && Heuristic::ReuseLeftovers.applies();
         let registers = &mut self.scan.registers;
         registers.knowable = if remembers { problem.machine.files[file].allocatable } else { 0 };
         registers.cheap = plan.cheap[file];
         self.scan.solver.may_deviate = options.may_deviate;
         self.resolver.reset(problem);
-        result.copies.reset(problem);
+        result.leftovers.reset(problem);
         let is_flexible = options.may_deviate && is_exclusive;
         let mut relocations = plan.relocations_of(spilled.file);
         for block in problem.blocks.ids().filter(|&id| !analysis.uses.is_idle(id, spilled.file)) {
@@ -130,18 +132,18 @@ impl Assigner {
                 Motion { spilled, block, first_edit, registers, resolver, result }
                     .run(&mut self.pairs);
             }
-            self.carry_copies(spilled, block, result);
+            self.carry_leftovers(spilled, block, result);
         }
         result.cheap[file] = self.scan.registers.cheap;
         self.resolver.emit(spilled, result);
         Ok(())
     }
 
-    fn carry_copies(&self, spilled: SpilledFile<'_>, block: BlockId, result: &mut Assignment) {
+    fn carry_leftovers(&self, spilled: SpilledFile<'_>, block: BlockId, result: &mut Assignment) {
         let (problem, registers) = (spilled.problem, &self.scan.registers);
         for edge in problem.blocks[block].successors.iter() {
             let intact = registers.known & self.resolver.untouched(edge);
-            result.copies.arrive(spilled, problem.edges[edge].to, registers, intact);
+            result.leftovers.arrive(spilled, problem.edges[edge].to, registers, intact);
         }
     }
 }

@@ -1,5 +1,5 @@
-//! Parallel copy motion (Bouchez, Colombet, Darte, Rastello and Guillon, 2010): takes moves to
-//! where they are cheaper or needless.
+//! Parallel copy motion (Bouchez, Colombet, Darte, Rastello and Guillon, 2010): takes moves off
+//! edges, to where they are cheaper or needless.
 //!
 //! A move on an edge often costs a jump too, and a cycle of moves costs a temporary. There are two
 //! ways to shift a move `a → b`:
@@ -21,7 +21,7 @@
 //!
 //! The steps are greedy: each lowers the estimated cost, and those that add no move to the block go
 //! first. A step stays within one block, which keeps it quick; a wider one gained nothing on real
-//! code. It is not for machines whose registers alias.
+//! code. It is not for blocks that seldom run, nor for machines whose registers alias.
 
 use super::Assignment;
 use super::cut::{BlockCode, Cut, Pair, Stretch};
@@ -169,9 +169,9 @@ impl<'a> Motion<'a> {
 
     /// What the edges into the block gain if a pair is swapped at its head; minus infinity if it cannot be.
     fn gain_at_head(&self, pair: Pair) -> f32 {
-        // No edge moves a copy, so one that the block begins with has to keep its name.
-        let copies = self.result.copies.registers_at_head(self.block);
-        if self.edges_in().is_empty() || copies & pair.units() != 0 {
+        // Edges do not move the leftovers that a block inherits, so those cannot be renamed.
+        let leftovers = self.result.leftovers.registers_at_head(self.block);
+        if self.edges_in().is_empty() || leftovers & pair.units() != 0 {
             return f32::NEG_INFINITY;
         }
         self.edges_in().iter().map(|&edge| self.gain_on_edge(edge, pair)).sum()
@@ -204,8 +204,8 @@ impl<'a> Motion<'a> {
 
     /// What these moves would cost on an edge.
     ///
-    /// - Only the last move to leave really saves the jump, but then no step would be the first to
-    ///   pay. So one of `n` moves is credited with `1 / n` of it.
+    /// - The jump goes only with the last move, which a greedy search would never reach. So removing
+    ///   one of `n` moves earns `1 / n` of it.
     /// - A move costs more if it has to wait, because its destination is `needed` or read by another.
     /// - A cycle takes one move more, into a temporary.
     fn cost(

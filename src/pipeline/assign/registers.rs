@@ -1,9 +1,9 @@
 //! The scan's state: where each segment is, and what each register holds.
 //!
 //! A register that a segment has left, or that a fixed operand was copied to, holds its value until
-//! something overwrites it. Such *copies* are remembered, so that no edit
-//! puts a value where it already is. Where registers alias none is, since a write to one register
-//! would have to be traced to all that overlap it.
+//! something overwrites it. Such *leftovers* are remembered, so that no edit puts a value where it
+//! already is. Where registers alias none is, since a write to one register would have to be traced
+//! to all that overlap it.
 
 use crate::index::Table;
 use crate::machine::{NO_REGISTER, Register, Units, bit, members};
@@ -27,9 +27,9 @@ pub(super) struct Registers {
     /// The registers whose values are known, and those values.
     pub known: Units,
     values: [Value; UNITS],
-    /// The registers in which copies are remembered.
+    /// The registers in which leftovers are remembered.
     pub knowable: Units,
-    /// Units that cost nothing more to write: the preferred ones, and those in use anyway.
+    /// Units that cost nothing more to write: the caller-saved ones, and those already in use.
     pub cheap: Units,
 }
 
@@ -87,7 +87,7 @@ impl Registers {
     }
 
     /// A vacant register that still holds a value, or `NO_REGISTER`.
-    pub fn find_copy(&self, value: Value) -> Register {
+    pub fn find_leftover(&self, value: Value) -> Register {
         let mut vacant = members(self.known & !self.occupied);
         vacant.find(|&register| self.value_in(register) == value).unwrap_or(NO_REGISTER)
     }

@@ -1,8 +1,8 @@
 //! Walks one block's instructions, and gives each operand its register.
 //!
 //! An instruction takes the first of three paths that can handle it. Most need no edit, and pass
-//! through `follow_without_edits`. `follow` adds loads and copies into free registers. Only where the
-//! plan is in conflict with the instruction does the `solver` place all the values anew.
+//! through `follow_without_edits`. `follow` adds loads and copies into free registers. Only if a value
+//! is in the way, or no register is vacant, does the `solver` place all the values anew.
 
 use super::Assignment;
 use super::edges::source;
@@ -93,7 +93,7 @@ impl<'a> Scan<'a> {
         (self.registers.occupied, self.registers.known) = (0, 0);
         self.registers.displaced.clear();
 
-        for &(register, value) in self.result.copies.at_head(self.block) {
+        for &(register, value) in self.result.leftovers.at_head(self.block) {
             self.registers.write(register, value);
         }
         let run = residence.entries_of(file, self.block);
@@ -105,8 +105,8 @@ impl<'a> Scan<'a> {
             self.registers.occupy(register, entry.segment);
             if entry.stores {
                 self.store(problem.blocks[self.block].insts.start, value, register);
-                self.registers.vacate_if(entry.ends, register);
             }
+            self.registers.vacate_if(entry.ends, register);
         }
     }
 

@@ -15,7 +15,7 @@ use crate::pipeline::problem::{BlockId, Constraint, InstId};
 use crate::pipeline::spill::{SegmentId, SpilledFile};
 use alloc::vec::Vec;
 
-/// Placements to spend on a solution near the hints, and then on any at all. The spiller has
+/// Search steps to spend on a solution near the hints, and then on any at all. The spiller has
 /// found one in far fewer than the second.
 const HINTED_STEPS: u32 = 256;
 const UNHINTED_STEPS: u32 = 1 << 22;

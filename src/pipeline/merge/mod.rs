@@ -13,10 +13,8 @@
 //!           branch loop(j), done
 //! ```
 //!
-//! The longest webs choose their registers first, since short ones fit into the gaps. To put the
-//! hottest first is no better: a web that comes too late is split, and in its coldest places. Most webs
-//! are *local*: they lie in one block and have no hint. Any register will do for those, so they are
-//! left to the scan.
+//! Most webs are *local*: they lie in one block and have no hint. Any register will do for those, so
+//! they are left to the scan. The others are ranked for the planner, the longest first.
 
 #[cfg(test)]
 mod tests;
@@ -43,7 +41,7 @@ pub(crate) enum Target {
     /// instruction reserves it for one half or for two, but only against other values.
     Shared(Register, u8),
     /// Wherever this other segment is.
-    Beside(SegmentId),
+    SameAs(SegmentId),
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -176,8 +174,8 @@ impl Webs {
     }
 
     fn attract(&mut self, one: (SegmentId, Position), other: (SegmentId, Position), weight: f32) {
-        self.hint(one, Target::Beside(other.0), weight);
-        self.hint(other, Target::Beside(one.0), weight);
+        self.hint(one, Target::SameAs(other.0), weight);
+        self.hint(other, Target::SameAs(one.0), weight);
     }
 
     fn hint(&mut self, (segment, position): (SegmentId, Position), target: Target, weight: f32) {

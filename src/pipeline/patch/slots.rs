@@ -1,7 +1,7 @@
 //! Finds when each slot is needed, and has `frame` give it a place.
 //!
-//! A slot is needed at each instruction that touches it, and wherever its class is live between the
-//! first of those and the last. A cycle can lead from any of its instructions to any other, so an
+//! A slot is needed at each instruction that touches it, and wherever its congruence class is live between the
+//! first of those and the last. A loop can lead from any of its instructions to any other, so an
 //! access within one counts as one at both its ends. That is more than the paths from a store to a
 //! load, but takes no second analysis of liveness.
 
@@ -133,10 +133,10 @@ impl Slots {
                 // Its slot is a phantom below the frame, which names the value: see `problem::recomputed`.
                 self.names[slot] = Allocation::stack(SpillSlot::new(leader.index()));
             } else if self.is_read[slot] {
-                let span = span_of(problem, analysis, accesses);
+                let extent = extent_of(problem, analysis, accesses);
 
                 let (from, size) = (self.ranges.end(), problem.machine.classes[class].slot_size);
-                merge(live_ranges(analysis, leader, span), accesses, &mut self.ranges);
+                merge(live_ranges(analysis, leader, extent), accesses, &mut self.ranges);
                 self.requests.push(Request {
                     grain: if size > WIDEST_SHARED { size } else { 1 },
                     start: self.ranges[from].start,
@@ -149,25 +149,26 @@ impl Slots {
     }
 }
 
-/// From the first access to the last, and over any cycle around either.
-fn span_of(problem: &Problem, analysis: &Analysis, accesses: &[(SlotId, InstId)]) -> Run<InstId> {
+/// From the first access to the last, and over any loop around either.
+fn extent_of(problem: &Problem, analysis: &Analysis, accesses: &[(SlotId, InstId)]) -> Run<InstId> {
     let [first, last] = [accesses[0].1, accesses[accesses.len() - 1].1].map(|inst| {
-        analysis.flow.cycle_around(problem, inst).unwrap_or(Run::new(inst, inst.next()))
+        analysis.flow.span_around(problem, inst).unwrap_or(Run::new(inst, inst.next()))
     });
     Run::new(first.start, last.end)
 }
 
-/// Where a class is live within `span`. The temporary of a parallel copy has no leader, and no range.
+/// Where a congruence class is live within `extent`. The temporary of a parallel copy has no leader,
+/// and no range.
 fn live_ranges(
     analysis: &Analysis,
     leader: Value,
-    span: Run<InstId>,
+    extent: Run<InstId>,
 ) -> impl Iterator<Item = Run<InstId>> {
     let ranges = leader.is_some().then(|| analysis.congruence.ranges(leader)).into_iter().flatten();
     ranges
         .map(|range| Run::new(range.start.inst(), range.end.next().inst()))
-        .take_while(move |insts| insts.start < span.end)
-        .map(move |insts| Run::new(insts.start.max(span.start), insts.end.min(span.end)))
+        .take_while(move |insts| insts.start < extent.end)
+        .map(move |insts| Run::new(insts.start.max(extent.start), insts.end.min(extent.end)))
         .filter(|insts| insts.start < insts.end)
 }
 

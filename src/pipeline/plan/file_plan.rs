@@ -28,7 +28,7 @@ impl<'a> FilePlan<'a> {
     pub fn note_wanted(&mut self, web: Web) {
         let fixed = |hint: &Hint| match hint.target {
             Target::Fixed(register) | Target::Shared(register, _) => bit(register),
-            Target::Beside(_) => 0,
+            Target::SameAs(_) => 0,
         };
         let units = self.webs.hints(web.leader).fold(0, |units, hint| units | fixed(hint));
         self.wanted_anywhere |= units;
@@ -41,7 +41,7 @@ impl<'a> FilePlan<'a> {
     pub fn hinted_register(&self, hint: &Hint) -> Register {
         match hint.target {
             Target::Fixed(register) | Target::Shared(register, _) => register,
-            Target::Beside(other) => self.plan.registers[other],
+            Target::SameAs(other) => self.plan.registers[other],
         }
     }
 

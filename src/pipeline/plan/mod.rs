@@ -48,7 +48,7 @@ pub(crate) struct Plan {
     occupancy: [Occupancy; 3],
     /// Sorted.
     pub relocations: Vec<Relocation>,
-    /// Units that cost nothing more to write: the preferred ones, and those that the plan uses.
+    /// Units that cost nothing more to write: the caller-saved ones, and those already in use.
     pub cheap: [Units; 3],
 }
 
@@ -62,11 +62,10 @@ impl Plan {
         self.cheap = problem.cheap;
     }
 
-    /// One of the `vacant` registers for a segment that begins at `start` and has no other, or
-    /// `NO_REGISTER`.
+    /// Picks a `vacant` register for a segment whose planned one is missing or taken, if there is any.
     ///
-    /// A local web takes one that the plan leaves free to its end, and any other segment one that is
-    /// free where it begins. Whatever is planned there later then has to begin elsewhere.
+    /// A local web prefers one that the plan leaves free to its end, and any other segment one that is
+    /// free at its `start`. A segment that is planned there later must then choose in its turn.
     #[inline]
     pub fn choose(
         &self,

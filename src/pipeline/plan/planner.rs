@@ -1,6 +1,9 @@
-//! Gives each web, in their order, a register that is free wherever the web is.
+//! Gives each web one of its *openings*: the registers that are free wherever the web is.
 //!
-//! It takes the one that its hints weigh most for. A web is split if no register is free throughout,
+//! The longest goes first, since short ones fit into the gaps. To put the hottest first is no better:
+//! a web that comes too late is split, and in its coldest places.
+//!
+//! A web takes the opening that its hints weigh most for. It is split if it has none,
 //! or if the moves of a split cost less than the hints that it would otherwise miss. The local webs
 //! are left to the scan, which knows best what is free when it gets there.
 
@@ -9,9 +12,8 @@ use super::file_plan::FilePlan;
 use super::occupancy::Occupancy;
 use super::split::Splitter;
 use crate::heuristics::Heuristic;
-use crate::index::Run;
-use crate::machine::{NO_REGISTER, Register, Units, bit, members};
-use crate::pipeline::merge::{Hint, Web, Webs};
+use crate::machine::{Register, Units, bit, members};
+use crate::pipeline::merge::{Web, Webs};
 use crate::pipeline::problem::tuning::{LONGEST_SPLIT, WORTH_SPLITTING};
 use crate::pipeline::spill::{Position, SegmentId, SpilledFile};
 
@@ -33,7 +35,7 @@ impl Planner {
         occupancy.clear(problem);
         occupancy.reserve(problem, file);
         wanted.clear(problem);
-        // Where registers alias, the splitter has dislikes of its own.
+        // Where registers alias, the splitter also avoids high bytes, so it must always be asked.
         let wanted_anywhere = if problem.machine.aliased { Units::MAX } else { 0 };
         let mut file_plan =
             FilePlan { spilled, webs, plan, occupancy: &mut occupancy, wanted, wanted_anywhere };
@@ -77,8 +79,6 @@ fn place(plan: &mut FilePlan<'_>, splitter: &mut Splitter, web: Web) {
     let register = heaviest.unwrap_or_else(|| plan.choose(openings, || free_in(plan.wanted)));
     if missed >= WORTH_SPLITTING
         && web.length <= LONGEST_SPLIT
-        && (webs.hints(leader).any(|hint| could_be_met(plan, web, hint, register))
-            || !Heuristic::SkipSplit.applies())
         && splitter.propose(plan, leader) < GAIN * missed
         && Heuristic::SplitForHints.applies()
     {
@@ -106,20 +106,4 @@ fn weigh_hints(plan: &FilePlan<'_>, web: SegmentId, openings: Units) -> (Option<
     let heaviest =
         members(hinted & openings).max_by(|&one, &other| weight(one).total_cmp(&weight(other)));
     (heaviest, members(hinted & !heaviest.map_or(0, bit)).map(weight).sum())
-}
-
-/// Whether a costly hint that `register` misses could be met up to a border of its block. If none can,
-/// splitting would only shift each move within its block.
-fn could_be_met(plan: &FilePlan<'_>, web: Web, hint: &Hint, register: Register) -> bool {
-    let (problem, hinted) = (plan.spilled.problem, plan.hinted_register(hint));
-    if hint.weight < WORTH_SPLITTING || [register, NO_REGISTER].contains(&hinted) {
-        return false;
-    }
-    let block = hint.position.block(problem);
-    let (head, end) = (Position::head(problem, block), Position::end(problem, block));
-    let is_free = |from, to| plan.occupancy.free(Run::new(from, to)) & bit(hinted) != 0;
-
-    let is_live_at = |at| plan.webs.ranges(web).any(|range| (range.start..range.end).contains(&at));
-    (is_live_at(end.previous()) && is_free(hint.position, end))
-        || (is_live_at(head) && is_free(head, hint.position.next().min(end)))
 }

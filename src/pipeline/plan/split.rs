@@ -162,7 +162,7 @@ impl Splitter {
         if range.start == Position::head(problem, block) {
             for &edge in problem.predecessors(block) {
                 let exit = Position::end(problem, problem.edges[edge].from).previous();
-                // Without its jump, so that an edge never goes before the blocks at its ends.
+                // The priority leaves out the jump, so that no edge outranks a copy in its blocks.
                 let priority = flow.edge_frequency(problem, edge) + problem.tuning.size_cost;
                 if let Some(source) = self.at(exit) {
                     self.add_copy(source, id, flow.edge_cost(edge), priority);

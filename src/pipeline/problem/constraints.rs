@@ -1,4 +1,7 @@
 //! Normalises one instruction's constraints, and rejects those that contradict each other.
+//!
+//! A tie makes its input `Overwritten` and the other inputs late, and fixed operands and clobbers
+//! become a `Reserved`. Later phases can then test an instruction by counting.
 
 use super::{Constraint, Inst, OperandId, Problem, Reserved, Role, Tie, Value};
 use crate::index::Run;

@@ -5,7 +5,7 @@
 
 use super::operands::Operands;
 use super::order::Order;
-use super::outline::{Mapping, Outline, Stretch};
+use super::outline::{Chain, Mapping, Outline};
 use super::validate::{
     invalid_block, lay_out, mismatch, validate_edge, validate_entry, validate_machine,
 };
@@ -61,7 +61,7 @@ impl Lowering {
         problem.reserve(function);
         problem.original_count = function.num_insts();
         problem.slots_named_by_last = function.multi_spillslot_named_by_last_slot();
-        for position in 0..self.outline.stretches.len() {
+        for position in 0..self.outline.chains.len() {
             self.lower_block(function, position, problem)?;
         }
         // `Machine::load` could not ask for the slot size of a file without registers.
@@ -85,7 +85,7 @@ impl Lowering {
         frequencies: &[f64],
         problem: &mut Problem,
     ) -> Result<(), Error> {
-        super::profile::weigh(function, frequencies, &self.outline.stretches, problem)
+        super::profile::weigh(function, frequencies, &self.outline.chains, problem)
     }
 
     fn lower_block(
@@ -94,7 +94,7 @@ impl Lowering {
         position: usize,
         problem: &mut Problem,
     ) -> Result<(), Error> {
-        let Stretch { first: original, last, insts, cold } = self.outline.stretches[position];
+        let Chain { first: original, last, insts, cold } = self.outline.chains[position];
         let is_reachable = position < self.outline.reachable;
         if insts.len() == 0 || insts.last().index() >= problem.original_count {
             return Err(invalid_block(original, "is empty or runs past the last instruction"));

@@ -25,7 +25,7 @@ pub(super) struct Order {
     pub blocks: Vec<Block>,
     /// The reachable ones, as the search has met them.
     pub preorder: Vec<Block>,
-    /// How many of them are reachable.
+    /// How many of `blocks` are reachable.
     pub reachable: usize,
     /// By the client's index, how far the search has got with each block.
     states: Vec<Visit>,

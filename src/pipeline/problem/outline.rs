@@ -11,7 +11,7 @@ use regalloc2::{Block, Function, Inst, InstRange, PRegSet};
 
 /// Blocks of the client, in consecutive instructions, that make one block.
 #[derive(Clone, Copy)]
-pub(super) struct Stretch {
+pub(super) struct Chain {
     pub first: Block,
     pub last: Block,
     pub insts: InstRange,
@@ -28,7 +28,7 @@ pub(super) enum Mapping {
 
 #[derive(Default)]
 pub(super) struct Outline {
-    pub stretches: Vec<Stretch>,
+    pub chains: Vec<Chain>,
     /// How many of them are reachable.
     pub reachable: usize,
     /// The jumps of the empty blocks.
@@ -53,46 +53,46 @@ impl Outline {
 
     /// Unless it may `simplify`, it keeps every block as it is.
     pub fn compute(&mut self, function: &dyn Function, order: &Order, simplify: bool) {
-        self.stretches.clear();
+        self.chains.clear();
         self.jumps.clear();
         self.mappings.clear();
         self.mappings.resize(order.blocks.len(), Mapping::Block(BlockId::NONE));
         let (mut next, mut is_in_order) = (0, true);
         for (position, &block) in order.blocks.iter().enumerate() {
             let is_reachable = position < order.reachable;
-            let stretch = Stretch {
+            let chain = Chain {
                 first: block,
                 last: block,
                 insts: function.block_insns(block),
                 cold: function.is_block_cold(block),
             };
-            if stretch.insts.len() > 0 {
-                is_in_order &= stretch.insts.first().index() == next;
-                next += stretch.insts.len();
+            if chain.insts.len() > 0 {
+                is_in_order &= chain.insts.first().index() == next;
+                next += chain.insts.len();
             }
             let is_simple = simplify
                 && is_reachable
                 && position > 0
                 && order.entrances(block) == 1
                 && function.block_params(block).is_empty();
-            if !(is_simple && self.absorb(function, stretch)) {
-                self.mappings[block.index()] = Mapping::Block(BlockId::new(self.stretches.len()));
-                self.stretches.push(stretch);
+            if !(is_simple && self.absorb(function, chain)) {
+                self.mappings[block.index()] = Mapping::Block(BlockId::new(self.chains.len()));
+                self.chains.push(chain);
             }
             if is_reachable {
-                self.reachable = self.stretches.len();
+                self.reachable = self.chains.len();
             }
         }
         self.is_in_order = is_in_order && next == function.num_insts();
     }
 
     /// Tries to do without a block that has one predecessor and no parameters.
-    fn absorb(&mut self, function: &dyn Function, stretch: Stretch) -> bool {
-        let Stretch { first: block, insts, cold, .. } = stretch;
+    fn absorb(&mut self, function: &dyn Function, chain: Chain) -> bool {
+        let Chain { first: block, insts, cold, .. } = chain;
         if insts.len() == 0 || insts.last().index() >= function.num_insts() {
             return false;
         }
-        if let Some(before) = self.stretches.last_mut()
+        if let Some(before) = self.chains.last_mut()
             && before.insts.len() > 0
             && before.insts.last().next() == insts.first()
             && before.cold == cold

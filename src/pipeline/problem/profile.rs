@@ -1,6 +1,6 @@
 //! Block frequencies that the client passes in place of the estimate.
 
-use super::outline::Stretch;
+use super::outline::Chain;
 use super::{BlockId, EdgeId, Problem};
 use crate::Error;
 use crate::index::Table;
@@ -19,7 +19,7 @@ pub(crate) struct Profile {
 pub(super) fn weigh(
     function: &dyn Function,
     frequencies: &[f64],
-    stretches: &[Stretch],
+    chains: &[Chain],
     problem: &mut Problem,
 ) -> Result<(), Error> {
     let Problem { profile, blocks, .. } = problem;
@@ -34,9 +34,9 @@ pub(super) fn weigh(
     let Some(least) = least else { return Ok(()) };
     let calls = frequencies[function.entry_block().index()].max(least);
     let scaled = |block: &Block| (frequencies[block.index()] / calls) as f32;
-    for (stretch, block) in stretches.iter().zip(blocks.iter()) {
-        profile.blocks.push(scaled(&stretch.first));
-        let targets = function.block_succs(stretch.last).iter().take(block.successors.len());
+    for (chain, block) in chains.iter().zip(blocks.iter()) {
+        profile.blocks.push(scaled(&chain.first));
+        let targets = function.block_succs(chain.last).iter().take(block.successors.len());
         profile.targets.extend(targets.map(scaled));
     }
     Ok(())

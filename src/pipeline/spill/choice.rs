@@ -1,8 +1,8 @@
 //! Chooses the register set at a join.
 //!
-//! A value that every edge brings in a register is kept. Any other is kept if what that spares
-//! outweighs loading it on the edges that lack it. A loop is no special case: its header runs more
-//! often than the edges into it, so the values that it uses soon are worth loading there.
+//! A value that every forward edge brings in a register is kept. Any other is kept if what that spares
+//! outweighs loading it on the edges that lack it. At a loop's header the values that the loop uses
+//! are candidates too, even if no edge brings them, and the same rule decides.
 //!
 //! The backward edges are not known yet, and the chance of a use is a guess. So the choice is only
 //! *tentative*: placement sends a value back to memory if that turns out cheaper. The reverse cannot be
@@ -21,7 +21,7 @@ use crate::pipeline::problem::tuning::LOOP_EXIT_TICKS;
 use crate::pipeline::problem::{BlockId, Value};
 use alloc::vec::Vec;
 
-/// Placements after which the values at an entry count as not fitting together.
+/// Search steps after which the values at an entry count as not fitting together.
 const PACKING_STEPS: u32 = 256;
 
 /// A value that might be in a register at the join, and what the forward edges bring of it.
@@ -128,9 +128,8 @@ impl Choice {
                 candidate.held += cost;
                 if !analysis.congruence.are_congruent(source.value, value) {
                     candidate.stores += cost;
-                } else {
-                    let store = store_cost(context, walked, source.value, cost);
-                    candidate.stores += if source.is_dirty { store } else { 0.0 };
+                } else if source.is_dirty {
+                    candidate.stores += store_cost(context, walked, source.value, cost);
                 }
             };
             for source in

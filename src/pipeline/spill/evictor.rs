@@ -14,7 +14,7 @@ use crate::machine::puzzle::{Puzzle, Resident};
 use crate::machine::{NO_REGISTER, members};
 use crate::pipeline::problem::{Constraint, OperandId, Problem};
 
-/// Placements after which a puzzle counts as unsolvable. The assigner tries far longer.
+/// Search steps after which a puzzle counts as unsolvable. The assigner tries far longer.
 const SEARCH_STEPS: u32 = 256;
 const LAST_RESORT_STEPS: u32 = 1 << 14;
 /// Stands in `operand_segments` for the segment of a result, until the walk begins it.
@@ -45,7 +45,7 @@ impl Evictor<'_> {
                 self.evict_all(&mut demand)?;
                 break;
             }
-            let victims = self.ranking.furthest(
+            let victims = self.ranking.best_victims(
                 self.context,
                 self.at,
                 (self.set, self.walked),

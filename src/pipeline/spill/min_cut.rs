@@ -31,7 +31,8 @@ impl ArcId {
 }
 
 /// How often each arc may be looked at, on average. Past that the nodes that are left stay true, and
-/// the cut is not the least. It still cuts no infinite arc: whatever makes a head false finds its tail.
+/// the cut is not the least. It still cuts no infinite arc: a search that reaches the head of one also
+/// reaches its tail.
 const STEPS_PER_ARC: usize = 64;
 /// Steps that any graph gets besides, so that a small one is always solved.
 const SPARE_STEPS: usize = 1 << 16;

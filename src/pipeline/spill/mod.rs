@@ -3,8 +3,8 @@
 //!
 //! 1. `walk` goes through the blocks in order with the *register set*, the values now in registers.
 //!    Where an instruction does not fit (`evictor`), it evicts those whose next use is furthest
-//!    (`victims`; Braun and Hack, 2009). `borders` carries the set along edges, and `choice`
-//!    selects one at a join, optimistically.
+//!    for what the eviction costs (`victims`; Braun and Hack, 2009). `borders` carries the set along
+//!    edges, and `choice` selects one at a join, optimistically.
 //! 2. `placement` now knows every eviction and every use. It decides which values really stay in
 //!    registers at joins, and where each is stored, for the least cost in loads and stores.
 //! 3. `trim` ends each live segment at its last read, which leaves the assigner the most freedom.

@@ -24,8 +24,8 @@
 //! In the example of the phase, `a` has two nodes that matter:
 //!
 //! ```text
-//! dirty(0)   if false, 1.15 for a store in `top`      if true, 0.32 for one in `rare`    so true
-//! held(1)    if false, 1.15 for a reload in `join`    if true, 0.32 for one on the edge  so true
+//! dirty(0)   if false, 1.19 for a store in `top`      if true, 0.34 for one in `rare`    so true
+//! held(1)    if false, 1.25 for a reload in `join`    if true, 0.34 for one on the edge  so true
 //! ```
 
 use super::min_cut::{MinCut, NodeId};
@@ -174,7 +174,8 @@ impl Placement {
     }
 
     /// Marks the definitions that are stored, and leaves the stores at the heads of blocks in `walked`.
-    /// An eviction's store costs the same anywhere in its block, and frees the register sooner there.
+    /// An eviction's store costs the same anywhere in its block. So it goes first, at the head or after
+    /// the definition, which frees the register soonest.
     fn place_stores(&self, walked: &mut Walked, Residence { segments, .. }: &mut Residence) {
         for &(block, id) in &walked.evictions {
             let id = segments[id].parent;

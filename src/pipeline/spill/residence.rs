@@ -70,7 +70,7 @@ pub(crate) struct Entry {
     pub link: Option<u8>,
     /// The value is stored before the first instruction.
     pub stores: bool,
-    /// That store is the segment's last use.
+    /// The segment ends there, after any such store.
     pub ends: bool,
 }
 

@@ -56,7 +56,7 @@ impl Ranking {
     }
 
     /// The `count` best victims. Under a policy there may be fewer: ask again if they do not suffice.
-    pub fn furthest(
+    pub fn best_victims(
         &mut self,
         context: FileContext<'_>,
         at: CurrentInst,

@@ -1,7 +1,7 @@
 //! The spiller's walk through the instructions.
 //!
 //! At each one it reloads the inputs that are missing, makes room, lets go of the values that die,
-//! and adds the results. It only counts registers, and visits each instruction once: an eviction is
+//! and adds the results. It chooses no registers, and visits each instruction once: an eviction is
 //! never taken back, though placement may move its store and its reload.
 
 use super::borders::Borders;
@@ -305,7 +305,7 @@ impl Walker<'_> {
         if idle == 0 {
             return Err(overfull(problem, at));
         }
-        let victim = self.ranking.furthest(self.context, at, (self.set, self.walked), idle, 1);
+        let victim = self.ranking.best_victims(self.context, at, (self.set, self.walked), idle, 1);
         self.evict(at, victim);
         Ok(victim)
     }

@@ -1,4 +1,6 @@
 //! What the walk tells placement and trimming about one file, besides the segments and the links.
+//!
+//! It notes each segment's last read in each block, so that `trim` need not visit the operands again.
 
 use super::{LinkId, Position, Residence, SegmentId};
 use crate::index::{Run, Table};

@@ -1,4 +1,4 @@
-//! Carries copies across edges.
+//! Carries leftovers across edges.
 //!
 //! A vacant register may still hold a live value at the end of a block (see `registers`). If it does
 //! so on every edge into the next block, that block can read it there. A loop header gets none,
@@ -11,15 +11,15 @@ use crate::machine::{Register, Units, bit, members};
 use crate::pipeline::problem::{BlockId, ListId, Problem, Value};
 use crate::pipeline::spill::SpilledFile;
 
-/// The copies that each block begins with, in one file.
+/// The leftovers that each block begins with, in one file.
 #[derive(Default)]
-pub(super) struct Copies {
+pub(super) struct Leftovers {
     /// `None` until an edge has reached the block.
     runs: Table<BlockId, Option<Run<ListId>>>,
     all: Table<ListId, (Register, Value)>,
 }
 
-impl Copies {
+impl Leftovers {
     pub fn reset(&mut self, problem: &Problem) {
         self.runs.reset(problem.blocks.len(), None);
         self.all.clear();
@@ -30,7 +30,7 @@ impl Copies {
     }
 
     pub fn registers_at_head(&self, block: BlockId) -> Units {
-        self.at_head(block).iter().fold(0, |units, copy| units | bit(copy.0))
+        self.at_head(block).iter().fold(0, |units, leftover| units | bit(leftover.0))
     }
 
     /// Meets an edge into `block`, which leaves the known values of the `intact` registers alone.
@@ -58,7 +58,7 @@ impl Copies {
             self.all.extend(held.filter(|&(_, value)| {
                 value.is_some()
                     && analysis.liveness.enters(problem, block, value)
-                    && Heuristic::CarryCopies.applies()
+                    && Heuristic::CarryLeftovers.applies()
             }));
         }
         self.runs[block] = Some(Run::new(start, self.all.end()));
