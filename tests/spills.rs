@@ -81,7 +81,7 @@ fn a_rare_call_in_an_inner_loop_keeps_its_spill_code_to_itself() {
         let listing = allocate(&format!(
             "block entry: \n {} = input \n jump -> outer({})
             block outer({}): \n {} = op {} \n jump -> inner
-            block inner: \n c:int = op \n branch c -> rare, skip
+            block inner: \n c:int = op {all} \n branch c -> rare, skip
             block rare: \n {CALL} \n jump -> latch
             block skip: \n jump -> latch
             block latch: \n d:int = op \n branch d -> again, leave, done

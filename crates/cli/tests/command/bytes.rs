@@ -205,9 +205,13 @@ fn switch(attributes: &str) -> String {
 
 #[test]
 fn markers_are_found_beside_jump_tables_cold_blocks_and_padding() {
-    for options in ["", "--set bb_padding_log2_minus_one=1", "--set enable_pinned_reg"] {
+    for options in ["", "--set bb_padding_log2_minus_one=1"] {
         assert_contains(&runs_with_high_bytes(&switch(""), options), &["jmpq *"]);
     }
+    // Code with a pinned register cannot be run from here.
+    let compile = "compile f.clif -a bytes=high --set enable_pinned_reg --check --emit vcode";
+    let listing = Folder::with(&[("f.clif", &switch(""))]).tessera(compile).success();
+    assert_contains(&listing, &["; rewritten as"]);
 }
 
 /// The first entry of the jump table of `%f`: the distance from the table to its target.
