@@ -35,7 +35,6 @@ heuristics! {
     CleanVictims: "prefer to evict a value that needs no store",
     OverwrittenVictims: "prefer to evict a value that a tie has overwritten",
     SharedStores: "let one store at a definition serve all evictions",
-    FixedReloads: "in placement, price a reload into a fixed register lower",
     // Coalescing.
     SumCopies: "add up the costs of the edges that pass one argument",
     // The plan.

@@ -105,8 +105,10 @@ impl Congruence {
                 |edge: EdgeId| problem.arguments[problem.edges[edge].arguments][position];
             for &edge in problem.predecessors(block) {
                 let total = &mut self.totals[argument(edge)];
-                if *total == 0.0 || Heuristic::SumCopies.applies() {
+                if Heuristic::SumCopies.applies() {
                     *total += flow.edge_cost(edge);
+                } else {
+                    coalescer.add(argument(edge), parameter, flow.edge_cost(edge));
                 }
             }
             for &edge in problem.predecessors(block) {

@@ -15,7 +15,7 @@ pub(crate) const CALL_ODDS: f32 = 0.25;
 /// for each entry to its loop, so values are spilled round the call, and not round the loop.
 pub(crate) const SLOW_PATH_ODDS: f32 = 0.1;
 /// An edge that passes arguments continues a computation; one that passes none often abandons it.
-pub(crate) const ARGUMENT_ODDS: f32 = 2.0;
+pub(crate) const ARGUMENT_ODDS: f32 = 1.5;
 /// A two-way branch that skips more than `FAR_BLOCKS` mostly gives up on what they do.
 pub(crate) const FAR_ODDS: f32 = 0.35;
 pub(crate) const FAR_BLOCKS: usize = 8;
@@ -33,16 +33,16 @@ pub(crate) const CALLEE_SAVE_PRICE: f32 = 2.0;
 /// larger a function, the less often it tends to be called, and the more its size counts.
 pub(crate) const SIZE_COST_PER_INST: f32 = 0.01;
 /// What a reload into a fixed register costs, relative to any other. It often stands in for a move.
-pub(crate) const FIXED_USE_PRICE: f32 = 0.4;
+pub(crate) const FIXED_USE_PRICE: f32 = 0.5;
 /// Evicting a value that a tie has just overwritten saves the move that kept it alive. This is the
 /// cost of that move, as a share of a reload.
-pub(crate) const COPY_SHARE: f32 = 0.75;
+pub(crate) const COPY_SHARE: f32 = 0.9;
 /// A store at the definition frees the register soonest, so it is a little cheaper and wins a tie.
 pub(crate) const STORE_AT_DEFINITION: f32 = 0.95;
 
 /// Looking for a split takes time for each block of the web. So it is done only for a move that runs
 /// on about every call of the function, and in a web short enough for one move to matter.
-pub(crate) const WORTH_SPLITTING: f32 = 1.0;
+pub(crate) const WORTH_SPLITTING: f32 = 1.25;
 pub(crate) const LONGEST_SPLIT: usize = 1000;
 /// Copy motion takes as long in a cold block as in a hot one, so it leaves out those below this frequency.
 pub(crate) const WORTH_MOVING: f32 = 0.05;
@@ -72,11 +72,11 @@ pub(crate) struct Tuning {
 impl Default for Tuning {
     fn default() -> Self {
         Self {
-            size_cost: 0.25,
+            size_cost: 0.4,
             jump_price: 0.25,
             waiting_price: 0.4,
             call_ticks: 32,
-            fixed_use_ticks: 128,
+            fixed_use_ticks: 192,
             callee_save_limit: u32::MAX,
             store_weight: 5.0,
         }

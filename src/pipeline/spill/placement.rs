@@ -24,8 +24,8 @@
 //! In the example of the phase, `a` has two nodes that matter:
 //!
 //! ```text
-//! dirty(0)   if false, 1.19 for a store in `top`      if true, 0.34 for one in `rare`    so true
-//! held(1)    if false, 1.25 for a reload in `join`    if true, 0.34 for one on the edge  so true
+//! dirty(0)   if false, 1.33 for a store in `top`      if true, 0.49 for one in `rare`    so true
+//! held(1)    if false, 1.40 for a reload in `join`    if true, 0.49 for one on the edge  so true
 //! ```
 
 use super::min_cut::{MinCut, NodeId};
@@ -80,9 +80,9 @@ impl Placement {
     fn build(&mut self, context: FileContext<'_>, walked: &Walked, residence: &Residence) {
         let FileContext { analysis, file, .. } = context;
         let segments = &residence.segments;
-        for &(reload, cost) in &walked.first_uses {
+        for &reload in &walked.first_uses {
             let held = self.held(segments[reload].parent);
-            self.graph.charge_if_false(held, cost);
+            self.graph.charge_if_false(held, analysis.flow.cost(segments[reload].block));
         }
         for &(block, segment) in &walked.evictions {
             let dirty = self.dirty(context, &segments[segments[segment].parent]).dirty;
@@ -222,7 +222,7 @@ impl Placement {
         walked: &Walked,
         Residence { segments, .. }: &mut Residence,
     ) {
-        for &(reload, _) in &walked.first_uses {
+        for &reload in &walked.first_uses {
             let parent = self.survivor(reload, segments);
             let origin = if parent == reload { Origin::Reload } else { Origin::Absent };
             (segments[reload].parent, segments[reload].origin) = (parent, origin);

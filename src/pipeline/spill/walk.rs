@@ -11,12 +11,10 @@ use super::register_set::{Member, Members, Occupant, RegisterSet};
 use super::victims::{CurrentInst, Ranking};
 use super::{FileContext, Origin, Residence, Walked};
 use crate::Error;
-use crate::heuristics::Heuristic;
 use crate::index::Run;
 use crate::machine::members;
 use crate::machine::puzzle::Puzzle;
 use crate::pipeline::analysis::next_use::{NEVER, time_of};
-use crate::pipeline::problem::tuning::FIXED_USE_PRICE;
 use crate::pipeline::problem::{BlockId, Constraint, Operand, OperandId, Value};
 
 /// The buffers of the walk.
@@ -211,7 +209,7 @@ impl Walker<'_> {
     fn read(&mut self, at: CurrentInst, operand: &Operand) -> Member {
         let member = self.set.find(operand.value).unwrap_or_else(|| self.reload(at, operand.value));
         if self.set[member].is_unread {
-            self.read_first(at, operand, member);
+            self.read_first(at, member);
         }
         self.set[member].is_overwritten = matches!(operand.constraint, Constraint::Overwritten(_));
         member
@@ -228,8 +226,7 @@ impl Walker<'_> {
     /// The first use after a join. If the value turns out not to be in a register there, this is
     /// where it is reloaded, so a segment begins here that placement either keeps or dissolves.
     #[inline(never)]
-    fn read_first(&mut self, at: CurrentInst, operand: &Operand, member: Member) {
-        let analysis = self.context.analysis;
+    fn read_first(&mut self, at: CurrentInst, member: Member) {
         let (occupant, segments) = (&mut self.set[member], &mut self.residence.segments);
         let join = occupant.segment;
         (occupant.is_unread, segments[join].is_needed) = (false, true);
@@ -239,10 +236,7 @@ impl Walker<'_> {
             self.residence.segments[occupant.segment].parent = join;
             self.walked.begin_span(at.early());
             self.walked.unfinished.push(occupant.segment);
-            let is_fixed = matches!(operand.constraint, Constraint::Fixed(_));
-            let price =
-                if is_fixed && Heuristic::FixedReloads.applies() { FIXED_USE_PRICE } else { 1.0 };
-            self.walked.first_uses.push((occupant.segment, price * analysis.flow.cost(at.block)));
+            self.walked.first_uses.push(occupant.segment);
         }
     }
 
@@ -276,7 +270,7 @@ impl Walker<'_> {
                 continue;
             }
             if self.set[member].is_unread {
-                self.read_first(at, operand, member);
+                self.read_first(at, member);
             }
             self.residence.operand_segments[id] = self.set[member].segment;
         }

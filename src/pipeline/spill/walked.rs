@@ -39,8 +39,8 @@ pub(super) struct Walked {
     pub evictions: Vec<(BlockId, SegmentId)>,
     /// The stores at the heads of blocks, in order. Placement fills it.
     pub stores: Vec<(BlockId, SegmentId)>,
-    /// The segments that continue a tentative one, each with the cost of reloading its value.
-    pub first_uses: Vec<(SegmentId, f32)>,
+    /// The segments that continue a tentative one, from its first use on.
+    pub first_uses: Vec<SegmentId>,
     /// The file's first link, and whether any of them begins or ends in a slot.
     pub first_link: LinkId,
     pub links_reach_slots: bool,
