@@ -78,6 +78,14 @@ def ratio(results: Results, allocator: str) -> str:
     return f"{overhead(results, allocator) / baseline:.3f}" if baseline else "-"
 
 
+def require_at_most(results: Results, allocator: str, limit: float) -> None:
+    if allocator not in allocators_of(results):
+        raise Failure(f"`{allocator}` is not one of {', '.join(allocators_of(results))}")
+    if overhead(results, allocator) > limit * overhead(results, BASELINE):
+        found = ratio(results, allocator)
+        raise Failure(f"`{allocator}` executes {found} of Ion's overhead, which is over {limit}")
+
+
 def losses(groups: Sequence[Results], allocator: str) -> str:
     count = sum(overhead(group, allocator) > LOSS * overhead(group, BASELINE) for group in groups)
     return f"{count} of {len(groups)}"

@@ -9,6 +9,7 @@ actions:
 """
 
 import argparse
+import re
 from pathlib import Path
 
 import counting
@@ -21,6 +22,14 @@ from workloads import BASELINE, add_options, chosen_modes, prepare, select
 Halves = dict[str, list[Workload]]
 
 
+def parse_limit(text: str) -> tuple[str, float]:
+    """Split `ALLOCATOR=RATIO`. The allocator's own text may have an equals sign."""
+    allocator, _, ratio = text.rpartition("=")
+    if not allocator or not re.fullmatch(r"\d+(\.\d+)?", ratio):
+        raise argparse.ArgumentTypeError(f"`{text}` is not ALLOCATOR=RATIO")
+    return allocator, float(ratio)
+
+
 def parse_arguments() -> argparse.Namespace:
     formatter = argparse.RawDescriptionHelpFormatter
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=formatter)
@@ -29,6 +38,14 @@ def parse_arguments() -> argparse.Namespace:
     add("--half", choices=list(HALVES), help="only this half (both)")
     add("-a", "--allocator", action="append", help="to compare with Ion; repeatable (default)")
     add("--true-frequencies", action="store_true", help="count: also with counted frequencies")
+    add(
+        "--at-most",
+        action="append",
+        default=[],
+        type=parse_limit,
+        metavar="ALLOCATOR=RATIO",
+        help="count: fail if it has more than this of Ion's overhead; repeatable",
+    )
     add("--recordings", type=Path, metavar="FOLDER", help="record: write here; count: read here")
     add("--repeat", type=int, metavar="N", help="time: runs of each workload (11)")
     add_options(parser)
@@ -36,6 +53,7 @@ def parse_arguments() -> argparse.Namespace:
     for option, actions in (
         ("allocator", ("count", "time")),
         ("true_frequencies", ("count",)),
+        ("at_most", ("count",)),
         ("recordings", ("count", "record")),
         ("repeat", ("time",)),
         ("mode", ("count", "time", "record")),
@@ -45,7 +63,8 @@ def parse_arguments() -> argparse.Namespace:
     if arguments.action == "record" and not arguments.recordings:
         parser.error("`record` needs --recordings")
     arguments.recordings = arguments.recordings and arguments.recordings.resolve()
-    arguments.allocator = arguments.allocator or ["default"]
+    limited = [allocator for allocator, _ in arguments.at_most]
+    arguments.allocator = (arguments.allocator or []) + limited or ["default"]
     return arguments
 
 
@@ -66,6 +85,9 @@ def count(arguments: argparse.Namespace, workshop: Workshop, halves: Halves, mod
         for half, workloads in halves.items()
     }
     print(f"{counting.report(results, mode)}\n", flush=True)
+    for allocator, limit in arguments.at_most:
+        for own in results.values():
+            counting.require_at_most(own, allocator, limit)
 
 
 def time(arguments: argparse.Namespace, workshop: Workshop, halves: Halves, mode: str) -> None:

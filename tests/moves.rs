@@ -178,3 +178,23 @@ fn debug_labels_do_not_change_the_code() {
     }
     assert!(labelled > 0);
 }
+
+/// The copy between two fixed slots borrows a dead register, whose save makes it seem live.
+#[test]
+fn no_move_goes_before_the_first_instruction() {
+    let text = "tessera problem 1
+        file int
+            class int: r0..r5
+            saved r1
+            stack r0 r3 r5
+        block entry:
+            a:int any, b:int in r2, c:int in r3 = input
+            jump -> next(a, b, a)
+        block next(x:int, y:int, z:int):
+            unused:int early = op
+            op y, z late
+            op x
+            return b any, c any";
+    let mut listing = Listing::parse(text, None).unwrap();
+    assert_eq!(Pipeline::new("default").runs(&mut listing), Ok(()));
+}

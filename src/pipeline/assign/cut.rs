@@ -149,7 +149,9 @@ impl BlockCode<'_> {
             }
             is_settled |= search.is_blocked || search.current.end != Cut::End;
             is_settled |= live == both && with_move.is_some();
-            if live != both && !is_settled {
+            // Saving a borrowed register can make it seem live before the function's first
+            // instruction, where no edit may go.
+            if live != both && !is_settled && inst != InstId::new(0) {
                 let moved = Some(live.trailing_zeros() as Register);
                 with_move = Some(Stretch { start: Cut::Before(inst, edit), moved, ..current });
             }

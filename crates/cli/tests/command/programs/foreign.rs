@@ -1,7 +1,7 @@
 //! The random programs on targets other than the host.
 //!
-//! Cranelift has a bug of its own with many `f32` results on riscv64, which no allocator can always
-//! avoid. So Tessera must be right wherever Ion is, and Ion must be right nearly everywhere.
+//! Cranelift has a bug of its own with an `f32` result in a slot on riscv64. Tessera avoids it while
+//! there are registers for a call's float results, so only programs with more than that may be wrong.
 
 use super::{KeptFolder, noise, wanted_count};
 use crate::support::Folder;
@@ -11,57 +11,60 @@ use tessera_programs::Types;
 
 /// So many share a file, and so one start of the command and of the emulator.
 const PROGRAMS_PER_FILE: usize = 6;
+/// On riscv64 two float results come back in registers, and a call spares eleven more.
+const RISCV_FLOAT_RESULTS: usize = 13;
 
 /// Runs programs of these types, in turn, under the `target` line that goes with each.
 fn agree_with_the_interpreter(kinds: &[(&str, Types)], options: &str) {
     let (folder, count) = (KeptFolder::new(), wanted_count(24));
-    let seeds: Vec<_> = (0..count).collect();
+    let (seeds, mut excused): (Vec<_>, _) = ((0..count).collect(), BTreeSet::new());
     for (index, seeds) in seeds.chunks(PROGRAMS_PER_FILE).enumerate() {
         let (target, types) = kinds[index / 2 % kinds.len()];
         let mut text = tessera_programs::header(["none", "speed"][index % 2]);
         text += &format!("target {target}\n");
         for &seed in seeds {
             let bytes = noise(seed, 8192);
-            text += &tessera_programs::program(
-                &mut Unstructured::new(&bytes),
-                types,
-                &format!("_{seed}"),
-            );
+            let suffix = format!("_{seed}");
+            let program = tessera_programs::program(&mut Unstructured::new(&bytes), types, &suffix);
+            if target.starts_with("riscv64") && most_float_results(&program) > RISCV_FLOAT_RESULTS {
+                excused.insert(format!("%main{suffix}"));
+            }
+            text += &program;
         }
         folder.write(&format!("{index}.clif"), text);
     }
     for allocator in ["default", "fast"] {
-        let wrong = wrong_lines(&folder, &format!(". -a {allocator} {options}"), Some(3 * count));
-        let files: BTreeSet<_> = wrong.iter().map(|line| line.split(':').next().unwrap()).collect();
-        let files = files.into_iter().collect::<Vec<_>>().join(" ");
-        let excused = match wrong.is_empty() {
-            true => BTreeSet::new(),
-            false => wrong_lines(&folder, &format!("{files} -a ion {options}"), None),
-        };
+        let wrong = wrong_lines(&folder, &format!(". -a {allocator} {options}"), 3 * count);
         println!(
             "{}: {allocator} is wrong on {} of {} run lines",
             kinds[0].0,
             wrong.len(),
             3 * count
         );
-        let ours: Vec<_> = wrong.difference(&excused).collect();
-        assert!(ours.is_empty(), "`{allocator}` is wrong where Ion is right: {ours:#?}");
-        assert!(8 * wrong.len() <= 3 * count, "too many lines test nothing: {wrong:#?}");
+        let ours: Vec<_> = wrong.iter().filter(|&function| !excused.contains(function)).collect();
+        assert!(ours.is_empty(), "`{allocator}` is wrong on {ours:?}");
     }
+    assert!(8 * excused.len() <= count, "too many programs test nothing: {excused:?}");
 }
 
-/// `FILE:LINE` of each run line with a wrong result. Any other failure is a panic, and so is a
+fn most_float_results(program: &str) -> usize {
+    let signatures = program.lines().filter(|line| line.starts_with("function"));
+    let results = signatures.filter_map(|line| Some(line.split_once("->")?.1));
+    let is_float = |word: &&str| matches!(*word, "f32" | "f64");
+    results.map(|list| list.split([' ', ',']).filter(is_float).count()).max().unwrap_or(0)
+}
+
+/// The function of each run line with a wrong result. Any other failure is a panic, and so is a
 /// count of executed lines other than `lines`.
-fn wrong_lines(folder: &Folder, arguments: &str, lines: Option<usize>) -> BTreeSet<String> {
+fn wrong_lines(folder: &Folder, arguments: &str, lines: usize) -> Vec<String> {
     let report = folder.tessera(&format!("test --verbose {arguments}")).stdout;
-    let executed =
-        lines.map_or("run lines executed".into(), |n| format!(" {n} run lines executed"));
+    let executed = format!(" {lines} run lines executed");
     assert!(report.contains(&executed) && !report.contains("handed to"), "{report}");
-    let place = |failure: &str| {
+    let function = |failure: &str| {
         assert!(failure.contains(": the result is "), "{failure}");
-        failure.split_once("] ").unwrap().1.split_once(": run:").unwrap().0.to_owned()
+        failure.split_once(": run: ").unwrap().1.split_once('(').unwrap().0.to_owned()
     };
-    report.lines().filter(|line| line.starts_with("    [")).map(place).collect()
+    report.lines().filter(|line| line.starts_with("    [")).map(function).collect()
 }
 
 #[test]
