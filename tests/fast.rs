@@ -164,3 +164,44 @@ fn real_functions_are_kept_and_get_about_as_many_edits_as_from_ion() {
     }
     assert!(10 * ours <= 11 * theirs, "{ours} instructions against {theirs}");
 }
+
+/// Each step passes ten variables on, or to an exit of its own at the end of the code.
+fn far_exits(steps: usize) -> String {
+    let list = |name: &str, suffix: &str| {
+        (0..10).map(|index| format!("{name}_{index}{suffix}")).collect::<Vec<_>>().join(", ")
+    };
+    let mut text = format!("block entry: \n {} = input", list("a", ":int any"));
+    let (mut exits, mut current) = (String::new(), list("a", ""));
+    for step in 0..steps {
+        let name = format!("v{step}");
+        text += &format!(
+            "\n jump -> step{step}({current}) \n block step{step}({}):
+            call clobbers r0 r1 \n branch -> next{step}, exit{step} \n block next{step}:",
+            list(&name, ":int")
+        );
+        current = list(&name, "");
+        exits += &format!("\n block exit{step}: \n op \n jump -> done({current})");
+    }
+    let results = (list("z", ":int"), list("z", " any"));
+    format!("{text} \n return {exits} \n block done({}): \n return {}", results.0, results.1)
+}
+
+/// The exits keep many more values open than there are columns.
+#[test]
+fn variables_that_far_exits_read_share_their_slots() {
+    let [few, many] =
+        [20, 200].map(|steps| allocate(listing("r0 r1", &far_exits(steps)).problem()));
+    assert!(many.num_spillslots <= 20, "{} slots", many.num_spillslots);
+    assert_eq!(many.edits.len(), few.edits.len());
+}
+
+#[test]
+fn a_value_from_before_a_loop_is_not_live_in_it_for_a_use_on_another_path() {
+    let body = "block entry: \n a:int in r0 = input \n call clobbers r0 \n branch -> first, other
+        block first: \n jump -> loop(a)
+        block loop(b:int): \n call clobbers r0 \n branch -> again, done
+        block again: \n c:int = op b \n jump -> loop(c)
+        block done: \n return
+        block other: \n return a in r0";
+    assert_eq!(allocate(listing("r0", body).problem()).num_spillslots, 1);
+}

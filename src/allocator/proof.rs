@@ -116,7 +116,9 @@ impl Allocator {
         let mut spare = None;
         let runner = match engine {
             Engine::Fast => {
-                return job.allocate_fast(&mut self.fast, &self.machine).map_err(Failure::from);
+                job.allocate_fast(&mut self.fast, &self.machine)?;
+                self.exceeded_budgets = self.fast.is_past_budget.into();
+                return Ok(());
             }
             Engine::Pipeline => &mut self.runner,
             Engine::Simplest => spare.insert(Runner::new(simplest())),

@@ -1,13 +1,13 @@
 //! The backward pass: next uses, last uses, hints, and the calls that each value lives across.
 //!
 //! The live values are one word of bits, which flows along forward edges only. Back edges need no
-//! second pass: a value that is defined before a loop counts as live all through it. When more
-//! values are open than the word has columns, the rest count as live from their definition to their
-//! end. Both rules can keep a value too long, which costs a register and never a store.
+//! second pass: a value that is defined before a loop, and is live anywhere in it, counts as live all
+//! through it. When more values are open than the word has columns, the rest count as live from
+//! their definition to their end, unless `sparse` does better. Both rules can keep a value too long.
 
 use super::Refusal::{Invalid, Unsupported};
 use super::flow::{Block, BlockId, EdgeId, Flow, Point};
-use super::liveness::{Argument, BlockLiveness, Call, Liveness};
+use super::liveness::{Argument, BlockLiveness, Call, Liveness, Loop};
 use super::operands::{self, Constraint, Form, Instruction, Name, Operand, Role, Shape};
 use super::registers::RegisterSet;
 use super::values::{Columns, LiveSet, OVERFLOW, ValueInfo, Values};
@@ -46,6 +46,7 @@ pub(super) fn run(
     result.instructions.reverse();
     result.operands.reverse();
     result.calls.reverse();
+    result.spread_through_loops(flow);
     let spared =
         |file: usize| result.calls.iter().fold(0, |spared, call| spared | !call.clobbers.0[file]);
     result.callee_saved = RegisterSet::from_fn(spared);
@@ -74,8 +75,10 @@ impl Pass<'_> {
         let block = &self.flow.blocks[id];
         self.live = LiveSet {
             point: block.end(),
+            block: id,
             loop_start: self.flow.blocks[block.header].start(),
             columns: self.live_out(id),
+            loop_columns: 0,
         };
         block.successors.iter().rev().try_for_each(|edge| self.edge(edge))?;
         self.instructions(block)?;
@@ -84,11 +87,12 @@ impl Pass<'_> {
         let has_parameters = self.parameters(id)?;
         let operands = u32::try_from(self.result.operands.len());
         let operands = operands.map_err(|_| Unsupported("so many operands"))?;
-        self.result.blocks[id] =
-            BlockLiveness { has_parameters, live_in: self.live, calls: self.calls, operands };
         if block.is_header() {
             self.leave_loop(id);
         }
+        self.result.blocks[block.outer_header].loop_columns |= self.live.columns;
+        let (live_in, calls, own) = (self.live, self.calls, &mut self.result.blocks[id]);
+        *own = BlockLiveness { has_parameters, live_in, calls, operands, ..*own };
         Ok(())
     }
 
@@ -96,18 +100,22 @@ impl Pass<'_> {
         let mut columns = ALWAYS_LIVE;
         for edge in &self.flow.edges[self.flow.blocks[id].successors] {
             let target = &self.result.blocks[edge.target].live_in;
-            // An edge into the middle of a loop can reach any use in it by a back edge.
+            // Wherever an edge enters a loop, a back edge can lead on to any use in it.
             let entered = self.result.loop_around(target.point);
-            let enters_midway = entered.is_some_and(|entered| entered.start < target.point);
-            columns |= if enters_midway { Columns::MAX } else { target.columns };
+            columns |= target.columns | entered.map_or(0, |entered| entered.columns);
         }
         columns & !self.free_columns
     }
 
     fn leave_loop(&mut self, header: BlockId) {
-        let whole = self.live.point..self.flow.end_of_loop(header);
-        while self.result.loops.pop_if(|inner| inner.start < whole.end).is_some() {}
-        self.result.loops.push(whole);
+        // The columns that are not free belong to values from before the loop.
+        let anywhere = &mut self.result.blocks[header].loop_columns;
+        self.live.columns |= *anywhere & !self.free_columns;
+        *anywhere = self.live.columns;
+        let (start, end) = (self.live.point, self.flow.end_of_loop(header));
+        while self.result.loops.pop_if(|inner| inner.start < end).is_some() {}
+        self.result.loops.push(Loop { start, end, columns: self.live.columns });
+        self.result.blocks[header].calls = self.calls;
         // What is live into a loop is also live at the calls that only a back edge follows.
         self.note_calls(self.live.columns, self.result.calls_in_loop(self.flow, header));
     }
@@ -168,7 +176,7 @@ impl Pass<'_> {
         let sources = self.function.inst_operands(inst);
         let count = u16::try_from(sources.len()).map_err(|_| Invalid("too many operands"))?;
         self.live.point = Point::at(inst);
-        let (after, mut form) = (self.live, Form::Reads);
+        let (after, mut form) = (self.live.columns, Form::Reads);
         let (mut defs, mut others) = (0, 0);
         for (position, &source) in sources.iter().enumerate().rev() {
             match operands::take_apart(source) {
@@ -190,7 +198,7 @@ impl Pass<'_> {
         }
         let clobbers = self.function.inst_clobbers(inst);
         if clobbers != PRegSet::empty() {
-            self.call(clobbers, after.columns, frequency);
+            self.call(clobbers, after, frequency);
             form = Form::Clobbers;
         }
         self.result.instructions.push(Instruction { operands: count, form });
@@ -263,7 +271,7 @@ impl Pass<'_> {
         name: Name,
         role: Role,
         constraint: Constraint,
-        after: LiveSet,
+        after: Columns,
     ) -> Result {
         let value = self.value(name)?;
         if self.values[value].definition == self.live.point {
@@ -275,13 +283,13 @@ impl Pass<'_> {
         self.result.operands.push(Operand { value, next_use, role, constraint, is_last });
         // A result that goes straight to its slot must not share that with an input.
         if is_argument && constraint != Constraint::Any {
-            self.result.passed.push((value, after));
+            self.result.passed.push((value, LiveSet { columns: after, ..self.live }));
         }
         Ok(())
     }
 
     #[inline(never)]
-    fn add_other(&mut self, name: Name, source: regalloc2::Operand, after: LiveSet) -> Result {
+    fn add_other(&mut self, name: Name, source: regalloc2::Operand, after: Columns) -> Result {
         let allocatable = self.machine.files[usize::from(name.file)].allocatable;
         let (role, constraint) = operands::decode(source, allocatable)?;
         match role {

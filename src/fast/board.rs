@@ -5,10 +5,11 @@
 
 use super::copy::Site;
 use super::edits::{Edit, Edits, Eviction, Place, Stage};
-use super::flow::{Block, Flow, Point};
+use super::flow::{Block, BlockId, Flow, Point};
+use super::liveness::Liveness;
 use super::registers::{ByRegister, Register, RegisterSet, members};
 use super::slots::SlotId;
-use super::values::{LiveSet, Values, successors};
+use super::values::{Values, successors};
 use super::{Refusal, Result, stores};
 use crate::index::Value;
 use crate::machine::{Machine, Units};
@@ -102,9 +103,11 @@ impl Board {
         self.values[value].first_register = register;
     }
 
-    pub fn keep_only(&mut self, live: &LiveSet) {
+    /// Drops the values that are not live into a block.
+    pub fn keep_live_in(&mut self, liveness: &Liveness, block: BlockId) {
+        let live = &liveness.blocks[block].live_in;
         for register in self.occupied.iter() {
-            let is_live = live.contains(&self.values[self.holder(register)]);
+            let is_live = liveness.contains(live, &self.values, self.holder(register));
             self.occupied.set(register, is_live);
         }
     }

@@ -45,7 +45,7 @@ fn resolve_edge(id: EdgeId, flow: &Flow, liveness: &Liveness, boards: &Boards, b
     for entry in boards.at_end(flow.edges[id].source) {
         if entry.is_dirty
             && !stays_dirty.contains(entry.register)
-            && live_in.contains(&board.values[entry.value])
+            && liveness.contains(live_in, &board.values, entry.value)
         {
             board.clean(entry.register);
         }

@@ -104,7 +104,7 @@ impl Joins {
         let Some((edge, source)) = entrances.reduce(hotter) else { return };
         boards.resume_after(source, board);
         if !liveness.has_own_board(flow, id) {
-            return board.keep_only(&liveness.blocks[id].live_in);
+            return board.keep_live_in(liveness, id);
         }
         self.parameters.clear();
         for argument in liveness.arguments(edge) {
@@ -113,7 +113,7 @@ impl Joins {
                 self.parameters.push((argument.parameter, register));
             }
         }
-        board.keep_only(&liveness.blocks[id].live_in);
+        board.keep_live_in(liveness, id);
         let mut is_changed = self.intersect(id, source, flow, boards, board);
         self.place_parameters(board);
         if flow.blocks[id].is_header() {

@@ -1,10 +1,11 @@
 //! What the backward pass finds out: the operands with their next uses, and what is live where.
 
 use super::Refusal::{Invalid, Unsupported};
-use super::flow::{BlockId, EdgeId, Flow, Point};
+use super::flow::{BlockId, ENTRY, EdgeId, Flow, Point};
 use super::operands::{Form, Instruction, Operand};
 use super::registers::RegisterSet;
-use super::values::LiveSet;
+use super::sparse::Sparse;
+use super::values::{Columns, LiveSet, OVERFLOW, SPARSE, ValueInfo, Values};
 use super::{Result, require};
 use crate::index::{Table, Value};
 use crate::machine::units_of;
@@ -27,11 +28,20 @@ pub(super) struct Call {
     pub clobbers: RegisterSet,
 }
 
+pub(super) struct Loop {
+    pub start: Point,
+    pub end: Point,
+    /// The values that are defined before it, and live anywhere in it.
+    pub columns: Columns,
+}
+
 #[derive(Clone, Copy, Default)]
 pub(super) struct BlockLiveness {
     pub has_parameters: bool,
     /// Without its parameters.
     pub live_in: LiveSet,
+    /// For a header, the values that are live all through its loop.
+    pub loop_columns: Columns,
     /// How often the calls from here to the end of the code run.
     pub calls: f64,
     /// How many operands there are from here to the end of the code.
@@ -53,12 +63,30 @@ pub(super) struct Liveness {
     pub arguments: Vec<Argument>,
     pub argument_ranges: Table<EdgeId, Range<u32>>,
     /// The loops that the pass has left, and that no other such loop contains. The first is on top.
-    pub loops: Vec<Range<Point>>,
+    pub loops: Vec<Loop>,
+    pub sparse: Sparse,
     /// Most calls have one of a few sets of clobbers, which are slow to convert.
     known_clobbers: Vec<(PRegSet, RegisterSet)>,
 }
 
 impl Liveness {
+    /// Whether a value is in a set. It errs only towards yes.
+    #[inline(always)]
+    pub fn contains(&self, live: &LiveSet, values: &Values, value: Value) -> bool {
+        let info = &values[value];
+        let may_reach_use = if info.column == SPARSE {
+            // The scan cannot tell its last use in a block, so it lasts to the end of that.
+            info.definition >= self.blocks[live.block].live_in.point
+                || self.sparse.live_in(live.block).binary_search(&value).is_ok()
+        } else {
+            // No path to a use needs a back edge unless the value is defined before the loop, since
+            // it would pass the definition again.
+            let round = if info.definition < live.loop_start { live.loop_columns } else { 0 };
+            (live.columns | round) >> info.column & 1 != 0
+        };
+        (info.definition < live.point) & (live.point < info.end) & may_reach_use
+    }
+
     pub fn arguments(&self, edge: EdgeId) -> &[Argument] {
         let range = &self.argument_ranges[edge];
         &self.arguments[range.start as usize..range.end as usize]
@@ -110,16 +138,54 @@ impl Liveness {
         self.passed.clear();
         self.arguments.clear();
         self.loops.clear();
+        self.sparse.clear();
         self.blocks.reset(flow.blocks.len() + 1, BlockLiveness::default());
         self.argument_ranges.reset(flow.edges.len(), 0..0);
     }
 
     /// The outermost loop around `point` among those that the pass has left.
     #[inline(always)]
-    pub fn loop_around(&self, point: Point) -> Option<&Range<Point>> {
+    pub fn loop_around(&self, point: Point) -> Option<&Loop> {
         self.loops.last().filter(|first| first.start <= point)?;
         let position = self.loops.partition_point(|later| later.start > point);
         self.loops.get(position).filter(|found| point <= found.end)
+    }
+
+    /// What is live all through a loop is so in its inner loops too. That is known only once the
+    /// backward pass has ended.
+    pub fn spread_through_loops(&mut self, flow: &Flow) {
+        self.blocks[ENTRY].loop_columns = 0;
+        for (id, block) in flow.blocks.ids().zip(flow.blocks.iter()) {
+            let outer = self.blocks[block.outer_header].loop_columns;
+            self.blocks[id].live_in.loop_columns = outer;
+            self.blocks[id].loop_columns |= outer;
+        }
+    }
+
+    /// Adds the same to the set that `passed` has for a value.
+    pub fn complete(&self, flow: &Flow, live: LiveSet, value: &ValueInfo) -> LiveSet {
+        let block = &flow.blocks[live.block];
+        let header = if value.is_parameter() { block.outer_header } else { block.header };
+        LiveSet { loop_columns: self.blocks[header].loop_columns, ..live }
+    }
+
+    /// Lets `sparse` follow the values that have no column. Returns whether it reached them all.
+    pub fn refine(&mut self, flow: &Flow, values: &mut Values) -> bool {
+        let lacks_column = |info: &ValueInfo| info.column == OVERFLOW && info.is_used();
+        if !self.passed.iter().any(|&(value, _)| lacks_column(&values[value])) {
+            return true;
+        }
+        let mut sparse = core::mem::take(&mut self.sparse);
+        for (id, block) in flow.blocks.ids().zip(flow.blocks.iter()) {
+            let operands = &self.operands[self.first_operand(id)..self.first_operand(id.next())];
+            let arguments = block.successors.iter().flat_map(|edge| self.arguments(edge));
+            let named = operands.iter().map(|operand| operand.value);
+            for value in named.chain(arguments.map(|argument| argument.value)) {
+                sparse.mention(flow, values, id, value);
+            }
+        }
+        self.sparse = sparse;
+        self.sparse.explore(flow, values, self.instructions.len())
     }
 
     pub fn convert(&mut self, clobbers: PRegSet) -> RegisterSet {

@@ -8,9 +8,10 @@
 //!
 //! 1. `flow` reads the blocks, which come in reverse postorder. A loop is the interval from the
 //!    target of a back edge to its source, and is taken to run eight times.
-//! 2. `backward` reads the instructions from the last to the first. It gives each operand its value's next use, and
-//!    says whether the value dies there. It gives each value a hint: a fixed register that it is
-//!    read in, or the parameter or tied result that it becomes.
+//! 2. `backward` reads the instructions from the last to the first. It gives each operand its
+//!    value's next use, and says whether the value dies there. It gives each value a hint: a fixed
+//!    register that it is read in, or the parameter or tied result that it becomes. If too many
+//!    values are live for its one word of bits, `sparse` follows the rest.
 //! 3. `sharing` gives a parameter and its arguments one slot, if they are never live together.
 //! 4. `scan` goes forwards with a `board`, which says what each register holds. It loads the values
 //!    that an instruction reads and finds registers for its results. If none is free, it evicts the
@@ -59,6 +60,7 @@ mod registers;
 mod scan;
 mod sharing;
 mod slots;
+mod sparse;
 mod stores;
 mod values;
 
@@ -93,6 +95,8 @@ pub(crate) struct Fast {
     sharing: Sharing,
     scan: Scan,
     board: Board,
+    /// Whether the last function exceeded the budget of `sparse`.
+    pub is_past_budget: bool,
 }
 
 impl Fast {
@@ -104,10 +108,11 @@ impl Fast {
         frequencies: &[f64],
         output: &mut Output,
     ) -> Result {
-        let Self { flow, liveness, sharing, scan, board } = self;
+        let Self { flow, liveness, sharing, scan, board, is_past_budget } = self;
         registers::validate(machine)?;
         flow.compute(function, frequencies)?;
         backward::run(function, machine, flow, &mut board.values, liveness)?;
+        *is_past_budget = !liveness.refine(flow, &mut board.values);
         board.reset(machine, liveness.callee_saved);
         sharing.run(flow, liveness, &mut board.values, &mut board.edits.slots);
 

@@ -16,7 +16,6 @@ use regalloc2::{Allocation, Inst, Output};
 #[derive(Default)]
 pub(super) struct Scan {
     pub boards: Boards,
-
     joins: Joins,
     constraints: Constraints,
     /// The index of the next instruction with clobbers, among those.

@@ -1,6 +1,6 @@
 //! What is known of each value, by the number of its vreg.
 
-use super::flow::Point;
+use super::flow::{BlockId, Point};
 use super::registers::Register;
 use super::slots::SlotId;
 use crate::index::{Table, Value};
@@ -11,6 +11,9 @@ pub(super) type Columns = u64;
 
 /// The column of the values that find no other. It is in every set.
 pub(super) const OVERFLOW: u8 = Columns::BITS as u8 - 1;
+
+/// Stands for the column of such a value once `sparse` knows where it is live.
+pub(super) const SPARSE: u8 = OVERFLOW + 1;
 
 pub(super) type Values = Table<Value, ValueInfo>;
 
@@ -82,20 +85,13 @@ impl ValueInfo {
 #[derive(Clone, Copy, Default)]
 pub(super) struct LiveSet {
     pub point: Point,
+    pub block: BlockId,
     /// The start of the innermost loop around the point.
     pub loop_start: Point,
     /// The values with a use that forward edges lead to.
     pub columns: Columns,
-}
-
-impl LiveSet {
-    /// It errs only towards yes. No path to a use needs a back edge unless the value is defined
-    /// before the loop, since it would pass the definition again.
-    pub fn contains(&self, value: &ValueInfo) -> bool {
-        let may_reach_use =
-            (value.definition < self.loop_start) | (self.columns >> value.column & 1 != 0);
-        (value.definition < self.point) & (self.point < value.end) & may_reach_use
-    }
+    /// The values that are live into a loop around the point, and so all through it.
+    pub loop_columns: Columns,
 }
 
 /// What is known of a value's successor, and of that one's. Looking further buys nothing.
