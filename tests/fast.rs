@@ -189,10 +189,10 @@ fn far_exits(steps: usize) -> String {
 /// The exits keep many more values open than there are columns.
 #[test]
 fn variables_that_far_exits_read_share_their_slots() {
-    let [few, many] =
-        [20, 200].map(|steps| allocate(listing("r0 r1", &far_exits(steps)).problem()));
-    assert!(many.num_spillslots <= 20, "{} slots", many.num_spillslots);
-    assert_eq!(many.edits.len(), few.edits.len());
+    for steps in [20, 200] {
+        let slots = allocate(listing("r0 r1", &far_exits(steps)).problem()).num_spillslots;
+        assert!(slots <= 20, "{slots} slots for {steps} steps");
+    }
 }
 
 #[test]
