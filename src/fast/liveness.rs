@@ -185,7 +185,7 @@ impl Liveness {
             }
         }
         self.sparse = sparse;
-        self.sparse.explore(flow, values, self.instructions.len())
+        self.sparse.explore(flow, values, self.instructions.len() + self.arguments.len())
     }
 
     pub fn convert(&mut self, clobbers: PRegSet) -> RegisterSet {

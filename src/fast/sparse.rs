@@ -10,9 +10,9 @@ use super::values::{OVERFLOW, SPARSE, Values};
 use crate::index::{Table, Value};
 use alloc::vec::Vec;
 
-/// The edges that the search may follow for each instruction. A value that it has no steps left for
-/// counts as live from its definition to its end.
-const STEPS_PER_INSTRUCTION: usize = 32;
+/// The edges that the search may follow for each instruction and argument. A value that it has no
+/// steps left for counts as live from its definition to its end.
+const STEPS: usize = 32;
 
 #[derive(Default)]
 pub(super) struct Sparse {
@@ -44,9 +44,9 @@ impl Sparse {
         }
     }
 
-    /// Returns whether the steps sufficed.
-    pub fn explore(&mut self, flow: &Flow, values: &mut Values, instructions: usize) -> bool {
-        let mut steps = STEPS_PER_INSTRUCTION * instructions;
+    /// `size` is the number of instructions and arguments. Returns whether the steps sufficed.
+    pub fn explore(&mut self, flow: &Flow, values: &mut Values, size: usize) -> bool {
+        let mut steps = STEPS * size;
         self.live_in.resize(flow.blocks.len(), Vec::new());
         self.uses.sort_unstable();
         for uses in self.uses.chunk_by(|one, other| one.0 == other.0) {
