@@ -109,7 +109,9 @@ def draw_axes(across: Axis, up: Axis) -> Iterator[str]:
 def draw_point(point: Point, x: float, y: float) -> Iterator[str]:
     kind = "ours" if point.name in OURS else "theirs"
     yield f'<circle class="{kind}" cx="{x}" cy="{y}" r="7"/>'
-    yield text(point.name, x, y + (20 if point.name in OURS else -20), 'class="name" text-anchor="middle"')
+    yield text(
+        point.name, x, y + (20 if point.name in OURS else -20), 'class="name" text-anchor="middle"'
+    )
 
 
 def draw(points: list[Point]) -> str:
