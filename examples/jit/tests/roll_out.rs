@@ -60,7 +60,7 @@ fn embedder() -> wasmtime::Result<()> {
     println!("compatibility: {}", hasher.finish());
     // SAFETY: if the file exists, an earlier life of this program serialised it.
     let earlier = unsafe { Module::deserialize_file(&engine, "first.cwasm") };
-    println!("artifact: {}", earlier.map_or_else(|error| error.to_string(), |_| "loads".into()));
+    println!("artifact: {}", earlier.map_or_else(|error| format!("{error:#}"), |_| "loads".into()));
     if !fs::exists("first.cwasm")? {
         fs::write("first.cwasm", module.serialize()?)?;
     }
