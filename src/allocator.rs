@@ -1,6 +1,6 @@
 //! The public entry points. They choose a pipeline once, and keep its buffers between functions.
 
-#[cfg(all(feature = "std", any(unix, windows)))]
+#[cfg(all(feature = "std", not(target_os = "none")))]
 mod evidence;
 mod jobs;
 mod on_bank;

@@ -30,7 +30,7 @@ pub(super) trait Job {
     fn verify(&self, machine: &Machine, verifier: &mut Verifier) -> Result<Proved, CheckError>;
 
     /// The extension and the contents of a file that poses the problem again.
-    #[cfg_attr(not(all(feature = "std", any(unix, windows))), expect(dead_code))]
+    #[cfg_attr(not(all(feature = "std", not(target_os = "none"))), expect(dead_code))]
     fn record(&self) -> (&'static str, Vec<u8>);
 }
 
@@ -133,7 +133,7 @@ impl Allocator {
     }
 }
 
-#[cfg(all(feature = "std", any(unix, windows)))]
+#[cfg(all(feature = "std", not(target_os = "none")))]
 fn catch_panic(work: impl FnOnce() -> Result<(), Failure>) -> Result<(), Failure> {
     extern crate std;
     use alloc::string::String;
@@ -145,7 +145,7 @@ fn catch_panic(work: impl FnOnce() -> Result<(), Failure>) -> Result<(), Failure
     })
 }
 
-#[cfg(not(all(feature = "std", any(unix, windows))))]
+#[cfg(not(all(feature = "std", not(target_os = "none"))))]
 fn catch_panic(work: impl FnOnce() -> Result<(), Failure>) -> Result<(), Failure> {
     work()
 }

@@ -41,7 +41,7 @@ pub(super) enum Failure {
     Invalid(&'static str),
     Refused(Error),
     Wrong(CheckError),
-    #[cfg_attr(not(all(feature = "std", any(unix, windows))), expect(dead_code))]
+    #[cfg_attr(not(all(feature = "std", not(target_os = "none"))), expect(dead_code))]
     Panicked(String),
 }
 
@@ -143,9 +143,9 @@ impl Allocator {
             Failure::Wrong(fault) => fault.clone(),
             _ => CheckError::new(&words),
         });
-        #[cfg(all(feature = "std", any(unix, windows)))]
+        #[cfg(all(feature = "std", not(target_os = "none")))]
         super::evidence::keep(job);
-        #[cfg(not(all(feature = "std", any(unix, windows))))]
+        #[cfg(not(all(feature = "std", not(target_os = "none"))))]
         let _ = job;
         words
     }
